@@ -1,0 +1,92 @@
+//! The one error type, and the places in a user's file that errors point to.
+
+use std::fmt::Display;
+use std::ops::Range;
+use std::sync::Arc;
+
+use miette::{Diagnostic, LabeledSpan, NamedSource, SourceCode};
+
+/// The result of anything in tenside that can fail.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// What went wrong, where, and what to do about it.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{}", .0.message)]
+pub struct Error(Box<Details>);
+
+#[derive(Clone, Debug)]
+struct Details {
+    bad_input: bool,
+    message: String,
+    help: Option<String>,
+    origin: Option<Origin>,
+}
+
+impl Error {
+    /// A mistake in what the user gave us. The command exits with 2.
+    pub fn input(message: impl Into<String>) -> Self {
+        Self::new(true, message.into())
+    }
+
+    /// A run that could not go on. The command exits with 1.
+    pub fn run(message: impl Into<String>) -> Self {
+        Self::new(false, message.into())
+    }
+
+    fn new(bad_input: bool, message: String) -> Self {
+        Self(Box::new(Details { bad_input, message, help: None, origin: None }))
+    }
+
+    /// Adds the cure.
+    pub fn with_help(mut self, help: impl Into<String>) -> Self {
+        self.0.help = Some(help.into());
+        self
+    }
+
+    /// 2 for bad input, 1 for a run that failed.
+    pub fn exit_code(&self) -> u8 {
+        if self.0.bad_input { 2 } else { 1 }
+    }
+}
+
+impl Diagnostic for Error {
+    fn help(&self) -> Option<Box<dyn Display + '_>> {
+        self.0.help.as_ref().map(|help| Box::new(help) as _)
+    }
+
+    fn source_code(&self) -> Option<&dyn SourceCode> {
+        self.0.origin.as_ref().map(|origin| &*origin.file as _)
+    }
+
+    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
+        let span = self.0.origin.as_ref()?.span.clone();
+        Some(Box::new(std::iter::once(LabeledSpan::new_primary_with_span(None, span))))
+    }
+}
+
+/// A stretch of text in a user's file.
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub file: Arc<NamedSource<String>>,
+    pub span: Range<usize>,
+}
+
+impl Origin {
+    /// Bad input, shown with this text underlined.
+    pub fn error(&self, message: impl Into<String>) -> Error {
+        let mut error = Error::input(message);
+        error.0.origin = Some(self.clone());
+        error
+    }
+}
+
+/// Help for a name that is not known: the nearest one if it is near, or else all of them.
+pub(crate) fn did_you_mean<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> String {
+    let known: Vec<&str> = known.into_iter().collect();
+    let distance = |other: &str| strsim::damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
+    match known.iter().min_by_key(|other| distance(other)) {
+        Some(best) if distance(best) <= name.chars().count().div_ceil(3) => format!("did you mean `{best}`?"),
+        Some(_) => format!("the choices are `{}`", known.join("`, `")),
+        None => "there are none to choose from".to_owned(),
+    }
+}

@@ -1,0 +1,4 @@
+//! Formulas: parsing, exact derivatives and batched evaluation.
+
+#[derive(Clone, Debug)]
+pub struct Expr;

@@ -1,0 +1,7 @@
+//! Transport on and around moving interfaces, by the space-time cut finite element method.
+
+mod error;
+mod formula;
+mod mesh;
+mod output;
+mod scene;

@@ -1,0 +1,6 @@
+//! Simplex meshes.
+
+pub mod gmsh;
+mod raw;
+
+pub use raw::RawMesh;

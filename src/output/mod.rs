@@ -1,0 +1,5 @@
+//! Result folders: what is in them, and how they are written and read.
+
+mod record;
+
+pub use record::*;

@@ -1,0 +1,49 @@
+//! What a simulation hands over to be saved, as plain data.
+
+use std::collections::BTreeMap;
+
+/// The cut geometry at one time, with the species on it.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Frame {
+    pub time: f64,
+    pub dimension: usize,
+    /// The corners of the box that holds the whole mesh.
+    pub bounds: [[f64; 3]; 2],
+    /// The sides that hold a species. It has no cells in a surface-only scene.
+    pub bulk: Shape,
+    /// Oriented so that normals point outside; in 2D the inside is to the left of a segment.
+    pub surface: Shape,
+}
+
+/// Simplices that share their points, with a linear field per species.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Shape {
+    pub points: Vec<[f64; 3]>,
+    /// Points per cell: 2, 3 or 4.
+    pub corners: usize,
+    pub cells: Vec<u32>,
+    /// Per cell of the bulk, −1 inside and 1 outside. The two sides share no point. Empty for the surface.
+    pub side: Vec<i8>,
+    pub fields: Vec<Field>,
+}
+
+/// One species at the points of a [`Shape`].
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Field {
+    pub name: String,
+    /// The side it lives on, or 0 on the surface. On the other side its values are zero.
+    pub side: i8,
+    pub values: Vec<f64>,
+}
+
+/// Enough to resume a run: named arrays, whose meaning is up to the system that saved them.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct State {
+    pub time: f64,
+    /// Slabs solved so far, so the series has one row more than this.
+    pub slabs: usize,
+    pub arrays: BTreeMap<String, Vec<f64>>,
+}
+
+/// One row of the series. A column is named by its path, such as `["species", "u_B", "mass"]`.
+pub type Row = Vec<(Vec<String>, f64)>;

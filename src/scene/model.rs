@@ -1,0 +1,259 @@
+//! A scene after reading: names resolved, parameters substituted, defaults filled in.
+
+use std::sync::Arc;
+
+use super::data::DataField;
+use crate::error::Origin;
+use crate::formula::Expr;
+use crate::mesh::RawMesh;
+
+/// The most quadrature times that a slab can have.
+pub const MAX_TIMES: usize = 8;
+
+/// Everything that defines a run.
+#[derive(Clone, Debug)]
+pub struct Scene {
+    /// The file's text, decoded.
+    pub text: String,
+    /// The `NAME=VALUE` overrides, as given.
+    pub overrides: Vec<String>,
+    pub dimension: usize,
+    pub mesh: MeshSource,
+    pub time: Time,
+    pub interface: Interface,
+    pub velocity: Velocity,
+    /// Bulk species in the file's order, then surface species.
+    pub species: Vec<Species>,
+    pub couplings: Vec<Coupling>,
+    pub reactions: Vec<Reaction>,
+    pub manufactured: bool,
+    pub form: Form,
+    pub conservation: Conservation,
+    pub stabilization: Stabilization,
+    pub penalized_faces: PenalizedFaces,
+    pub solver: Solver,
+    /// Simulated time between frames.
+    pub frame_interval: Option<f64>,
+}
+
+/// An expression in x, y, z and t, with the text it came from. In a rate, `Var::Input(s)` is species `s`.
+#[derive(Clone, Debug)]
+pub struct Formula {
+    pub expr: Expr,
+    /// What the user calls it, such as "the diffusivity of `u_B`".
+    pub label: String,
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub enum MeshSource {
+    /// In 2D the third entries are zero.
+    Box { min: [f64; 3], max: [f64; 3], cells: [usize; 3] },
+    /// A mesh from a file, split uniformly `refinements` times.
+    File { mesh: Arc<RawMesh>, refinements: u32 },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Time {
+    pub end: f64,
+    /// The step that was asked for. Slabs are `end / slabs` long, which may be less.
+    pub step: f64,
+    pub slabs: usize,
+    /// Points of the Gauss–Lobatto rule: 2 is the trapezoidal rule and 3 is Simpson's.
+    pub points: usize,
+    pub degree: usize,
+}
+
+#[derive(Clone, Debug)]
+pub struct Interface {
+    pub level_set: LevelSetSource,
+    pub motion: Motion,
+    pub reinitialize: Reinitialize,
+    /// The text of `level_set`.
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub enum LevelSetSource {
+    Formula(Formula),
+    Data(Arc<DataField>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Motion {
+    Advected,
+    Prescribed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Reinitialize {
+    Never,
+    /// When the gradient has degraded.
+    Auto,
+    /// At the start, and then at this interval of simulated time.
+    Every(f64),
+}
+
+#[derive(Clone, Debug)]
+pub enum Velocity {
+    Rest,
+    /// One per axis.
+    Formulas(Vec<Formula>),
+    Data(Arc<DataField>),
+}
+
+/// Where a species lives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Region {
+    /// Where the level set is negative.
+    Inside,
+    /// Where the level set is positive.
+    Outside,
+    /// The interface between them.
+    Surface,
+}
+
+#[derive(Clone, Debug)]
+pub struct Species {
+    pub name: String,
+    pub region: Region,
+    pub diffusivity: Formula,
+    pub initial: Formula,
+    pub source: Option<Formula>,
+    pub exact: Option<Formula>,
+    /// Conditions by the name of a part of the outer boundary. Elsewhere there is no diffusive flux.
+    pub boundary: Vec<(String, Condition)>,
+}
+
+/// A condition on the outer boundary, whose outward normal is n.
+#[derive(Clone, Debug)]
+pub enum Condition {
+    /// u = g.
+    Value(Formula),
+    /// k ∂u/∂n = g, so a positive g brings mass in.
+    Flux(Formula),
+    /// k ∂u/∂n = transfer (value − u).
+    Robin { transfer: Formula, value: Formula },
+    /// Where the flow enters it carries this value, and elsewhere there is no diffusive flux.
+    Inflow(Formula),
+}
+
+/// An exchange at the rate f: the surface species gains f and the bulk species loses `damkohler` f.
+#[derive(Clone, Debug)]
+pub struct Coupling {
+    pub law: Law,
+    pub bulk: usize,
+    pub surface: usize,
+    pub damkohler: f64,
+    /// The text of `model`.
+    pub origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub enum Law {
+    /// An index into the models that the scene was read with, and its parameters in the model's order.
+    Model { index: usize, parameters: Vec<Formula> },
+    Formula(Formula),
+}
+
+/// A reaction in one bulk region or on the surface, where it may involve bulk species too.
+#[derive(Clone, Debug)]
+pub struct Reaction {
+    pub region: Region,
+    pub rate: Formula,
+    /// The net stoichiometry: each species gains this multiple of the rate.
+    pub changes: Vec<(usize, f64)>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Form {
+    /// The paper's weak form.
+    Advective,
+    /// The time derivative and convection act on the test function, so mass balances by itself.
+    Conservative,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Conservation {
+    Balance,
+    Constant,
+    Exact,
+    Off,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stabilization {
+    Scaled,
+    Fixed { bulk: f64, surface: f64 },
+}
+
+/// Which faces the bulk penalty acts on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum PenalizedFaces {
+    /// `Band`, and with `Scaled` also wherever convection dominates.
+    Auto,
+    /// The faces of the cells that the interface sweeps.
+    Band,
+    All,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Solver {
+    /// Iterative, with the direct solver for small systems and as the fallback.
+    Auto,
+    Direct,
+}
+
+/// What the reader must know of a coupling model.
+#[derive(Clone, Debug)]
+pub struct ModelSignature {
+    pub name: &'static str,
+    /// The rate, as `tenside models` prints it.
+    pub formula: &'static str,
+    pub parameters: Vec<Parameter>,
+}
+
+/// A parameter that a coupling model declares.
+#[derive(Clone, Copy, Debug)]
+pub struct Parameter {
+    pub(crate) name: &'static str,
+    pub(crate) meaning: &'static str,
+    pub(crate) range: Range,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Range {
+    Any,
+    NonNegative,
+    Positive,
+}
+
+impl Parameter {
+    /// A parameter that may have either sign.
+    pub const fn any(name: &'static str, meaning: &'static str) -> Self {
+        Self { name, meaning, range: Range::Any }
+    }
+
+    /// A parameter that may be zero but not negative.
+    pub const fn non_negative(name: &'static str, meaning: &'static str) -> Self {
+        Self { name, meaning, range: Range::NonNegative }
+    }
+
+    /// A parameter that must be above zero.
+    pub const fn positive(name: &'static str, meaning: &'static str) -> Self {
+        Self { name, meaning, range: Range::Positive }
+    }
+}
+
+impl Range {
+    /// What is wrong with `value`, worded to follow "is".
+    pub fn complaint(self, value: f64) -> Option<&'static str> {
+        match self {
+            _ if value.is_nan() => Some("not a number"),
+            _ if value.is_infinite() => Some("infinite"),
+            Self::NonNegative if value < 0.0 => Some("negative"),
+            Self::Positive if value <= 0.0 => Some("not positive"),
+            _ => None,
+        }
+    }
+}
