@@ -5,3 +5,4 @@ mod formula;
 mod mesh;
 mod output;
 mod scene;
+mod text;
