@@ -2,6 +2,7 @@
 
 mod error;
 mod formula;
+mod geometry;
 mod mesh;
 mod output;
 mod scene;

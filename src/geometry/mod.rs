@@ -1,0 +1,3 @@
+//! Geometry that knows nothing of the world.
+
+pub mod nearest;
