@@ -1,0 +1,245 @@
+//! The layout of the sections, as in the chapter "Gmsh file formats" of Gmsh's manual.
+//!
+//! Nothing is reserved on the word of a count: memory grows only with what has been read.
+
+use super::contents::{Contents, Element, Node};
+use super::cursor::{Cursor, Encoding};
+use super::{Parsed, Problem};
+
+/// The most physical groups that one curve or surface may be in. Each holds a copy of its facets.
+const MAX_GROUPS_PER_ENTITY: usize = 1000;
+
+#[derive(Clone, Copy)]
+enum Version {
+    Two,
+    Four,
+}
+
+pub(super) fn is_binary(bytes: &[u8]) -> bool {
+    let mut cursor = Cursor::new(bytes);
+    // A binary file of a version that we refuse still has to be told from one that is no mesh at all.
+    find_format(&mut cursor).is_ok() && cursor.float().is_ok() && matches!(cursor.int(), Ok(1))
+}
+
+pub(super) fn read(mut cursor: Cursor) -> Parsed<Contents> {
+    let cursor = &mut cursor;
+    let version = format(cursor)?;
+    let mut contents = Contents::default();
+    while let Some(section) = cursor.open_section()? {
+        match (section, version) {
+            (b"PhysicalNames", _) => physical_names(cursor, &mut contents)?,
+            (b"Nodes", Version::Two) => node_list(cursor, false, &mut contents)?,
+            (b"ParametricNodes", Version::Two) => node_list(cursor, true, &mut contents)?,
+            (b"Elements", Version::Two) => element_list(cursor, &mut contents)?,
+            (b"Entities", Version::Four) => entities(cursor, &mut contents)?,
+            (b"Nodes", Version::Four) => node_blocks(cursor, &mut contents)?,
+            (b"Elements", Version::Four) => element_blocks(cursor, &mut contents)?,
+            (b"PartitionedEntities", _) => {
+                let help = "export it whole: without `-part`, or after Mesh > Unpartition";
+                return Err(cursor.problem("the mesh is partitioned").with_help(help));
+            }
+            _ => {
+                cursor.skip_section()?;
+                continue;
+            }
+        }
+        cursor.close_section()?;
+    }
+    Ok(contents)
+}
+
+fn find_format(cursor: &mut Cursor) -> Parsed<()> {
+    loop {
+        match cursor.open_section()? {
+            Some(b"MeshFormat") => return Ok(()),
+            Some(b"NOD") => return Err(cursor.problem("version 1 of the Gmsh format is not supported")),
+            Some(_) => cursor.skip_section()?,
+            None => return Err(Problem::at(0, "this is not a Gmsh mesh: it has no `$MeshFormat`")),
+        }
+    }
+}
+
+/// Reads `$MeshFormat`, and sets the cursor's encoding by it.
+fn format(cursor: &mut Cursor) -> Parsed<Version> {
+    find_format(cursor)?;
+    let version = match cursor.float()? {
+        2.2 => Version::Two,
+        4.1 => Version::Four,
+        other => return Err(cursor.problem(format!("version {other} of the Gmsh format is not supported"))),
+    };
+    let (file_type, data_size) = (cursor.int()?, cursor.int()?);
+    if file_type != 0 {
+        let wide = match (file_type, version, data_size) {
+            (1, Version::Four, 8) => true,
+            (1, Version::Four, 4) | (1, Version::Two, 8) => false,
+            _ => {
+                return Err(
+                    cursor.problem(format!("unknown file type {file_type} with data size {data_size}"))
+                );
+            }
+        };
+        cursor.rest_of_line();
+        cursor.encoding = Encoding::Binary { big_endian: false, wide };
+        // The number 1 follows, to show the byte order.
+        match cursor.int()? {
+            1 => {}
+            0x0100_0000 => cursor.encoding = Encoding::Binary { big_endian: true, wide },
+            _ => return Err(cursor.problem("the binary header is damaged")),
+        }
+    }
+    cursor.close_section()?;
+    Ok(version)
+}
+
+fn physical_names(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
+    for _ in 0..cursor.count_line()? {
+        let dimension = cursor.text("a dimension")?;
+        let group = cursor.text("the number of a physical group")?;
+        let line = crate::text::decode(cursor.rest_of_line())
+            .map_err(|_| cursor.problem("this name is not text"))?;
+        let name = line.trim().trim_matches('"');
+        if !name.is_empty() {
+            contents.group_to_name.insert((dimension, group), name.to_owned());
+        }
+    }
+    Ok(())
+}
+
+fn node_list(cursor: &mut Cursor, parametric: bool, contents: &mut Contents) -> Parsed<()> {
+    for _ in 0..cursor.count_line()? {
+        let tag = cursor.size()?;
+        contents.nodes.push(node(cursor, tag)?);
+        if parametric {
+            let (dimension, _entity) = (dimension(cursor)?, cursor.int()?);
+            cursor.skip(if dimension == 3 { 0 } else { dimension }, Cursor::float)?;
+        }
+    }
+    Ok(())
+}
+
+fn element_list(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
+    let mut remaining = cursor.count_line()?;
+    while remaining > 0 {
+        // A binary file gives the type once for a run of elements, before their tags.
+        let text_tag = if cursor.encoding == Encoding::Text { Some(cursor.size()?) } else { None };
+        let dimension = simplex_dimension(cursor)?;
+        let run = if text_tag.is_some() { 1 } else { cursor.count()? };
+        remaining =
+            remaining.checked_sub(run).ok_or_else(|| cursor.problem("more elements than announced"))?;
+        let labels = cursor.count()?;
+        for _ in 0..run {
+            let tag = text_tag.map_or_else(|| cursor.size(), Ok)?;
+            // The first label is the physical group, or 0 for none. It stands in for the entity.
+            let group = if labels > 0 { cursor.int()? } else { 0 };
+            cursor.skip(labels.saturating_sub(1), Cursor::int)?;
+            if group != 0 {
+                contents
+                    .entity_to_groups
+                    .entry((dimension, group))
+                    .or_insert_with(|| vec![group.unsigned_abs()]);
+            }
+            contents.elements[dimension].push(element(cursor, dimension, tag, group)?);
+        }
+    }
+    Ok(())
+}
+
+fn entities(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
+    let counts = [cursor.count()?, cursor.count()?, cursor.count()?, cursor.count()?];
+    for (dimension, count) in counts.into_iter().enumerate() {
+        for _ in 0..count {
+            let entity = cursor.int()?;
+            // A position or a bounding box.
+            cursor.skip(if dimension == 0 { 3 } else { 6 }, Cursor::float)?;
+            let group_count = cursor.count()?;
+            if group_count > MAX_GROUPS_PER_ENTITY {
+                let message =
+                    format!("entity {entity} is in more than {MAX_GROUPS_PER_ENTITY} physical groups");
+                return Err(cursor.problem(message));
+            }
+            // The sign gives an orientation.
+            let groups = (0..group_count).map(|_| cursor.int().map(i32::unsigned_abs));
+            contents.entity_to_groups.insert((dimension, entity), groups.collect::<Parsed<_>>()?);
+            let bounding_entities = if dimension == 0 { 0 } else { cursor.count()? };
+            cursor.skip(bounding_entities, Cursor::int)?;
+        }
+    }
+    Ok(())
+}
+
+fn node_blocks(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
+    for _ in 0..block_count(cursor)? {
+        let (dimension, _entity, parametric) = (dimension(cursor)?, cursor.int()?, cursor.int()? != 0);
+        let tags: Vec<u64> = (0..cursor.count()?).map(|_| cursor.size()).collect::<Parsed<_>>()?;
+        for tag in tags {
+            contents.nodes.push(node(cursor, tag)?);
+            cursor.skip(if parametric { dimension } else { 0 }, Cursor::float)?;
+        }
+    }
+    Ok(())
+}
+
+fn element_blocks(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
+    for _ in 0..block_count(cursor)? {
+        let (_entity_dimension, entity, dimension) =
+            (cursor.int()?, cursor.int()?, simplex_dimension(cursor)?);
+        for _ in 0..cursor.count()? {
+            let tag = cursor.size()?;
+            contents.elements[dimension].push(element(cursor, dimension, tag, entity)?);
+        }
+    }
+    Ok(())
+}
+
+/// Reads the numbers of blocks and of entries, and the range of tags.
+fn block_count(cursor: &mut Cursor) -> Parsed<usize> {
+    let (blocks, _entries) = (cursor.count()?, cursor.count()?);
+    cursor.skip(2, Cursor::size)?;
+    Ok(blocks)
+}
+
+fn dimension(cursor: &mut Cursor) -> Parsed<usize> {
+    match cursor.int()? {
+        dimension @ 0..=3 => Ok(dimension as usize),
+        other => Err(cursor.problem(format!("expected a dimension from 0 to 3, found {other}"))),
+    }
+}
+
+fn node(cursor: &mut Cursor, tag: u64) -> Parsed<Node> {
+    let point = [cursor.float()?, cursor.float()?, cursor.float()?];
+    if !point.iter().all(|coordinate| coordinate.is_finite()) {
+        return Err(cursor.problem(format!("node {tag} is at {point:?}, which is not finite")));
+    }
+    Ok(Node { tag, offset: cursor.mark, point })
+}
+
+fn element(cursor: &mut Cursor, dimension: usize, tag: u64, entity: i32) -> Parsed<Element> {
+    let offset = cursor.mark;
+    let mut nodes = [0; 4];
+    for node in &mut nodes[..=dimension] {
+        *node = cursor.size()?;
+    }
+    Ok(Element { tag, offset, entity, nodes })
+}
+
+/// Reads an element type, which has to be a point, line, triangle or tetrahedron of first order.
+fn simplex_dimension(cursor: &mut Cursor) -> Parsed<usize> {
+    const SIMPLICES: &str = "tenside needs triangles or tetrahedra: remove `Recombine` from the model, set \
+                             `Mesh.RecombineAll = 0;` and `Mesh.SubdivisionAlgorithm = 0;`, and export it again";
+    const FIRST_ORDER: &str = "export it with `Mesh.ElementOrder = 1;`, or run gmsh with `-order 1`";
+    let number = cursor.int()?;
+    let (kind, help) = match number {
+        15 => return Ok(0),
+        1 => return Ok(1),
+        2 => return Ok(2),
+        4 => return Ok(3),
+        3 => ("quadrangles", SIMPLICES),
+        5 => ("hexahedra", SIMPLICES),
+        6 => ("prisms", SIMPLICES),
+        7 => ("pyramids", SIMPLICES),
+        8..=14 | 16..=19 => ("second-order elements", FIRST_ORDER),
+        20..=140 => ("high-order elements", FIRST_ORDER),
+        _ => return Err(cursor.problem(format!("unknown element type {number}"))),
+    };
+    Err(cursor.problem(format!("the mesh has {kind} (element type {number})")).with_help(help))
+}
