@@ -37,7 +37,9 @@ fn windows_1252(byte: u8) -> char {
 fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
     let (pairs, odd_byte) = bytes.as_chunks();
     let text: Result<String, _> = char::decode_utf16(pairs.iter().copied().map(unit)).collect();
-    text.ok().filter(|_| odd_byte.is_empty()).ok_or_else(|| "it starts as UTF-16 text but is damaged".to_owned())
+    text.ok()
+        .filter(|_| odd_byte.is_empty())
+        .ok_or_else(|| "it starts as UTF-16 text but is damaged".to_owned())
 }
 
 #[cfg(test)]

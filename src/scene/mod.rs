@@ -1,6 +1,24 @@
 //! Scene files: from RON text to a checked [`Scene`].
+//!
+//! `syntax` makes a tree of `node`s, and `read` hands each field of it to the module of that name.
 
+mod couplings;
 pub mod data;
+mod dataset;
+mod files;
+mod flow;
+mod mesh;
 mod model;
+mod names;
+mod node;
+mod physics;
+mod reactions;
+mod read;
+mod shape;
+mod species;
+mod syntax;
+#[cfg(test)]
+mod tests;
+mod time;
 
 pub use model::*;

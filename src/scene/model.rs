@@ -152,7 +152,10 @@ pub struct Coupling {
 #[derive(Clone, Debug)]
 pub enum Law {
     /// An index into the models that the scene was read with, and its parameters in the model's order.
-    Model { index: usize, parameters: Vec<Formula> },
+    Model {
+        index: usize,
+        parameters: Vec<Formula>,
+    },
     Formula(Formula),
 }
 

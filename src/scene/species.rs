@@ -1,0 +1,105 @@
+//! The `bulk` and `surface` fields.
+
+use super::names::{BUILT_IN, Names, check_name};
+use super::node::{Field, Node, Text};
+use super::{Condition, MeshSource, Range, Region, Species};
+use crate::error::Result;
+
+/// The names that result files put beside those of the species.
+const IN_RESULTS: [&str; 4] = ["points", "cells", "side", "time"];
+const WHOLE_BOUNDARY: &str = "all";
+
+/// The species' names, in the order of `Scene::species`.
+pub fn names<'a>(bulk: Field<'a>, surface: Field<'a>) -> Result<Vec<&'a str>> {
+    let reserved = [&BUILT_IN[..], &IN_RESULTS].concat();
+    let mut names = Vec::new();
+    for (name, _) in bulk.entries()?.iter().chain(surface.entries()?) {
+        check_name(name, "a species", &reserved)?;
+        if names.contains(&name.value.as_str()) {
+            let error = name.origin.error(format!("`{}` is a bulk species already", name.value));
+            return Err(error.with_help("give each species a name of its own"));
+        }
+        names.push(&name.value);
+    }
+    Ok(names)
+}
+
+pub fn read(bulk: Field, surface: Field, names: &Names, mesh: &MeshSource) -> Result<Vec<Species>> {
+    let mut species = Vec::new();
+    for (name, node) in bulk.entries()? {
+        let [shared @ .., side, boundary] =
+            node.fields("Species", ["diffusivity", "initial", "source", "exact", "side", "boundary"])?;
+        let side = side.choice(&[("Outside", Region::Outside), ("Inside", Region::Inside)])?;
+        species.push(Species {
+            boundary: read_boundary(boundary, &name.value, names, mesh)?,
+            ..read_one(&name.value, side.unwrap_or(Region::Outside), shared, names)?
+        });
+    }
+    for (name, node) in surface.entries()? {
+        let fields = node.fields("Species", ["diffusivity", "initial", "source", "exact"])?;
+        species.push(read_one(&name.value, Region::Surface, fields, names)?);
+    }
+    Ok(species)
+}
+
+/// The index of the species with this name.
+pub fn find(name: &Text, species: &[Species]) -> Result<usize> {
+    name.find_in(&species.iter().map(|species| species.name.as_str()).collect::<Vec<_>>(), "species")
+}
+
+fn read_one(name: &str, region: Region, fields: [Field; 4], names: &Names) -> Result<Species> {
+    let [diffusivity, initial, source, exact] = fields;
+    let formula = |node, what: &str, range| names.formula(node, format!("the {what} of `{name}`"), range);
+    let Some(initial) = initial.optional().or(exact.optional()) else {
+        return Err(initial
+            .missing()
+            .with_help(format!("give `{name}` an `initial` value or an `exact` solution")));
+    };
+    Ok(Species {
+        name: name.to_owned(),
+        region,
+        diffusivity: formula(diffusivity.required()?, "diffusivity", Range::NonNegative)?,
+        exact: exact.optional().map(|node| formula(node, "exact solution", Range::Any)).transpose()?,
+        initial: formula(initial, "initial value", Range::Any)?,
+        source: source.optional().map(|node| formula(node, "source", Range::Any)).transpose()?,
+        boundary: Vec::new(),
+    })
+}
+
+fn read_boundary(
+    field: Field,
+    species: &str,
+    names: &Names,
+    mesh: &MeshSource,
+) -> Result<Vec<(String, Condition)>> {
+    let (spellings, parts): (Vec<&str>, Vec<&str>) =
+        mesh.part_names().into_iter().chain([(WHOLE_BOUNDARY, WHOLE_BOUNDARY)]).unzip();
+    let mut conditions: Vec<(String, Condition)> = Vec::new();
+    for (key, node) in field.entries()? {
+        let part = parts[key.find_in(&spellings, "boundary part")?];
+        if conditions.iter().any(|(other, _)| other == part) {
+            return Err(key.origin.error(format!("the side `{part}` is given twice, under its two names")));
+        }
+        conditions
+            .push((part.to_owned(), read_condition(node, &format!("of `{species}` on `{part}`"), names)?));
+    }
+    // The first match wins, so the catch-all goes last.
+    conditions.sort_by_key(|(part, _)| part == WHOLE_BOUNDARY);
+    Ok(conditions)
+}
+
+fn read_condition(node: &Node, place: &str, names: &Names) -> Result<Condition> {
+    let formula = |node, what: &str, range| names.formula(node, format!("the {what} {place}"), range);
+    Ok(match node.variant(&["Value", "Flux", "Robin", "Inflow"])? {
+        "Value" => Condition::Value(formula(node.argument("value")?, "value", Range::Any)?),
+        "Flux" => Condition::Flux(formula(node.argument("flux")?, "flux", Range::Any)?),
+        "Inflow" => Condition::Inflow(formula(node.argument("value")?, "inflow value", Range::Any)?),
+        _ => {
+            let [transfer, value] = node.arguments(["transfer", "value"])?;
+            Condition::Robin {
+                transfer: formula(transfer.required()?, "transfer coefficient", Range::NonNegative)?,
+                value: formula(value.required()?, "ambient value", Range::Any)?,
+            }
+        }
+    })
+}
