@@ -46,27 +46,21 @@ pub(super) struct Batch<'a> {
 #[derive(Clone, Copy)]
 enum Operand<'a> {
     Uniform(f64),
-    Lanes(&'a [f64; LANES]),
+    Lanes(&'a [f64]),
 }
 
-impl Operand<'_> {
+impl<'a> Operand<'a> {
+    /// A value for each lane. A uniform one is spread over `spare`.
     #[inline(always)]
-    fn at(self, lane: usize) -> f64 {
+    fn lanes(self, spare: &'a mut Register) -> &'a [f64] {
         match self {
-            Self::Uniform(value) => value,
-            Self::Lanes(values) => values[lane],
+            Self::Lanes(values) => values,
+            Self::Uniform(value) => {
+                spare.0.fill(value);
+                &spare.0
+            }
         }
     }
-}
-
-/// A loop of its own for each use, with the formula written into it. A closure might not be inlined.
-macro_rules! for_lanes {
-    ($result:ident, |$($operand:ident),+| $value:expr) => {
-        for (lane, result) in $result.iter_mut().enumerate() {
-            $(let $operand = $operand.at(lane);)+
-            *result = $value;
-        }
-    };
 }
 
 #[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl+avx2+fma", "x86_64+avx2+fma"))]
@@ -78,6 +72,7 @@ pub(super) fn run(
 ) {
     const FUSED: bool = target_cfg_f!(any(target_feature = "fma", target_arch = "aarch64"));
     let count = batch.points.len();
+    let [spare_a, spare_b, spare_c] = &mut [Register([0.0; LANES]); 3];
     for first in (0..count).step_by(LANES) {
         let width = LANES.min(count - first);
         for instruction in instructions {
@@ -87,18 +82,21 @@ pub(super) fn run(
                     let (result, above) = rest.split_at_mut(1);
                     let operand = |arg: usize| match args[arg] {
                         Source::Uniform(index) => Operand::Uniform(batch.uniforms[index]),
-                        Source::Register(index) if index < target => Operand::Lanes(&below[index].0),
-                        Source::Register(index) => Operand::Lanes(&above[index - target - 1].0),
+                        Source::Register(index) if index < target => Operand::Lanes(&below[index].0[..width]),
+                        Source::Register(index) => Operand::Lanes(&above[index - target - 1].0[..width]),
                     };
                     let result = &mut result[0].0[..width];
                     match op {
                         Op::Constant(bits) => result.fill(f64::from_bits(bits)),
                         Op::Var(var) => load(var, batch, first, result),
-                        Op::Unary(op) => unary::<FUSED>(op, operand(0), result),
+                        Op::Unary(op) => unary::<FUSED>(op, operand(0).lanes(spare_a), result),
                         Op::Binary(op) => binary(op, operand(0), operand(1), result),
                         Op::Select => {
-                            let (condition, yes, no) = (operand(0), operand(1), operand(2));
-                            for_lanes!(result, |condition, yes, no| select(condition, yes, no));
+                            let branches = operand(1).lanes(spare_b).iter().zip(operand(2).lanes(spare_c));
+                            let lanes = result.iter_mut().zip(operand(0).lanes(spare_a)).zip(branches);
+                            for ((result, &condition), (&yes, &no)) in lanes {
+                                *result = select(condition, yes, no);
+                            }
                         }
                     }
                 }
@@ -127,50 +125,72 @@ fn load(var: Var, batch: &Batch, first: usize, result: &mut [f64]) {
 }
 
 #[inline(always)]
-fn unary<const FUSED: bool>(op: Unary, a: Operand, result: &mut [f64]) {
+fn unary<const FUSED: bool>(op: Unary, a: &[f64], result: &mut [f64]) {
     match op {
-        Unary::Neg => for_lanes!(result, |a| -a),
-        Unary::Abs => for_lanes!(result, |a| a.abs()),
-        Unary::Sqrt => for_lanes!(result, |a| a.sqrt()),
-        Unary::Exp => for_lanes!(result, |a| elementary::exp::<FUSED>(a)),
-        Unary::Ln => for_lanes!(result, |a| a.ln()),
+        Unary::Neg => map(a, result, |a| -a),
+        Unary::Abs => map(a, result, f64::abs),
+        Unary::Sqrt => map(a, result, f64::sqrt),
+        Unary::Exp => map(a, result, elementary::exp::<FUSED>),
+        Unary::Ln => map(a, result, f64::ln),
         Unary::Sin => {
-            for_lanes!(result, |a| elementary::sin::<FUSED>(a));
-            redo_large_angles(f64::sin, a, result);
+            map(a, result, elementary::sin::<FUSED>);
+            redo_large_angles(a, result, f64::sin);
         }
         Unary::Cos => {
-            for_lanes!(result, |a| elementary::cos::<FUSED>(a));
-            redo_large_angles(f64::cos, a, result);
+            map(a, result, elementary::cos::<FUSED>);
+            redo_large_angles(a, result, f64::cos);
         }
-        _ => for_lanes!(result, |a| op.apply(a)),
+        _ => map(a, result, |a| op.apply(a)),
     }
 }
 
 #[inline(always)]
-fn redo_large_angles(function: fn(f64) -> f64, angles: Operand, result: &mut [f64]) {
-    let is_large = |lane| angles.at(lane).abs() > LARGEST_ANGLE;
+fn redo_large_angles(angles: &[f64], result: &mut [f64], function: fn(f64) -> f64) {
+    let is_large = |angle: &f64| angle.abs() > LARGEST_ANGLE;
     // Unlike `any`, this does not stop early, and so it vectorises.
-    if (0..result.len()).fold(false, |found, lane| found | is_large(lane)) {
-        for lane in (0..result.len()).filter(|&lane| is_large(lane)) {
-            result[lane] = function(angles.at(lane));
+    if angles[..result.len()].iter().fold(false, |found, angle| found | is_large(angle)) {
+        for (result, &angle) in result.iter_mut().zip(angles).filter(|(_, angle)| is_large(angle)) {
+            *result = function(angle);
         }
     }
 }
 
+/// Each operation gets a loop of its own, because a loop with a `match` inside does not vectorise.
 #[inline(always)]
 fn binary(op: Binary, a: Operand, b: Operand, result: &mut [f64]) {
     match op {
-        Binary::Add => for_lanes!(result, |a, b| a + b),
-        Binary::Sub => for_lanes!(result, |a, b| a - b),
-        Binary::Mul => for_lanes!(result, |a, b| a * b),
-        Binary::Div => for_lanes!(result, |a, b| a / b),
-        Binary::Pow => for_lanes!(result, |a, b| a.powf(b)),
-        Binary::Atan2 => for_lanes!(result, |a, b| a.atan2(b)),
-        Binary::Min => for_lanes!(result, |a, b| Binary::Min.apply(a, b)),
-        Binary::Max => for_lanes!(result, |a, b| Binary::Max.apply(a, b)),
-        Binary::Less => for_lanes!(result, |a, b| Binary::Less.apply(a, b)),
-        Binary::LessEqual => for_lanes!(result, |a, b| Binary::LessEqual.apply(a, b)),
-        Binary::Equal => for_lanes!(result, |a, b| Binary::Equal.apply(a, b)),
-        Binary::NotEqual => for_lanes!(result, |a, b| Binary::NotEqual.apply(a, b)),
+        Binary::Add => combine(a, b, result, |a, b| a + b),
+        Binary::Sub => combine(a, b, result, |a, b| a - b),
+        Binary::Mul => combine(a, b, result, |a, b| a * b),
+        Binary::Div => combine(a, b, result, |a, b| a / b),
+        Binary::Pow => combine(a, b, result, f64::powf),
+        Binary::Atan2 => combine(a, b, result, f64::atan2),
+        Binary::Min => combine(a, b, result, |a, b| Binary::Min.apply(a, b)),
+        Binary::Max => combine(a, b, result, |a, b| Binary::Max.apply(a, b)),
+        Binary::Less => combine(a, b, result, |a, b| Binary::Less.apply(a, b)),
+        Binary::LessEqual => combine(a, b, result, |a, b| Binary::LessEqual.apply(a, b)),
+        Binary::Equal => combine(a, b, result, |a, b| Binary::Equal.apply(a, b)),
+        Binary::NotEqual => combine(a, b, result, |a, b| Binary::NotEqual.apply(a, b)),
+    }
+}
+
+#[inline(always)]
+fn map(a: &[f64], result: &mut [f64], function: impl Fn(f64) -> f64) {
+    for (result, &a) in result.iter_mut().zip(a) {
+        *result = function(a);
+    }
+}
+
+#[inline(always)]
+fn combine(a: Operand, b: Operand, result: &mut [f64], function: impl Fn(f64, f64) -> f64) {
+    match (a, b) {
+        (Operand::Uniform(a), Operand::Uniform(b)) => result.fill(function(a, b)),
+        (Operand::Uniform(a), Operand::Lanes(b)) => map(b, result, |b| function(a, b)),
+        (Operand::Lanes(a), Operand::Uniform(b)) => map(a, result, |a| function(a, b)),
+        (Operand::Lanes(a), Operand::Lanes(b)) => {
+            for ((result, &a), &b) in result.iter_mut().zip(a).zip(b) {
+                *result = function(a, b);
+            }
+        }
     }
 }
