@@ -16,6 +16,7 @@ fn syntax() {
     assert_all_refused(
         r#"
         time: (‹end: 1› step: 0.1) ==> a comma is missing
+        time: (‹end: 1› s, step: 0.1) ==> without spaces or units
         velocity: [‹1› 2] ==> a comma is missing
         time: (end: 1‹;› step: 0.1) ==> expected a comma
         time: (end ‹=› 1, step: 0.1) ==> expected `:`
@@ -41,6 +42,7 @@ fn syntax() {
     assert_refused("// nothing\n‹›", "empty");
     assert_refused("‹mesh›: Box()", "inside the parentheses");
     assert_refused("Scene‹(›time: (end: 1)", "never closed");
+    assert_refused("Scene(\n  time: ‹(›end: 1,\n  velocity: [0, 0],\n)\n", "never closed");
     assert_refused("Scene() ‹)›", "after the scene's end");
     assert_refused("‹Scene(›\ntime: (end: 1, step: 1))", "`mesh` is missing");
 }
