@@ -3,12 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::f64::consts::PI;
 use std::ops::RangeInclusive;
-use std::sync::Arc;
-
-use miette::NamedSource;
 
 use super::node::{Kind, Node, Text, unquoted_formula};
-use super::{Formula, Range};
+use super::{Formula, Range, syntax};
 use crate::error::{Error, Origin, Result};
 use crate::formula::{self, Expr, ParseError, Scope, Var};
 
@@ -210,7 +207,7 @@ pub fn overridden(parameters: &[(Text, Node)], overrides: &[String]) -> Result<V
     let known: Vec<&str> = parameters.iter().map(|(name, _)| name.value.as_str()).collect();
     let mut result = parameters.to_vec();
     for setting in overrides {
-        let file = Arc::new(NamedSource::new("--set", setting.clone()));
+        let file = syntax::source("--set", setting)?;
         let whole = Origin { file, span: 0..setting.len() };
         let Some((name, value)) = setting.split_once('=').filter(|(_, value)| !value.trim().is_empty())
         else {

@@ -2,9 +2,6 @@
 
 use std::io::Read;
 use std::path::Path;
-use std::sync::Arc;
-
-use miette::NamedSource;
 
 use super::names::{self, Names};
 use super::node::Field;
@@ -53,7 +50,7 @@ impl Scene {
     /// Checks a scene's text. `path` names it in messages, and the files it mentions are relative to that.
     pub fn parse(text: &str, path: &Path, overrides: &[String], models: &[ModelSignature]) -> Result<Scene> {
         check_size(text.len(), path)?;
-        let root = syntax::parse(&Arc::new(NamedSource::new(path.display().to_string(), text.to_owned())))?;
+        let root = syntax::parse(&syntax::source(&path.display().to_string(), text)?)?;
         let [mesh, time, parameters, interface, velocity, bulk, surface, couplings, reactions, settings @ ..] =
             root.fields("Scene", FIELDS)?;
         let [manufactured, form, conservation, stabilization, penalized_faces, solver, output] = settings;

@@ -17,6 +17,19 @@ use crate::error::{Error, Origin, Result};
 use crate::formula::{self, Expr};
 
 const MAX_NESTING: usize = 32;
+/// miette panics when it underlines beyond column 65,535.
+const MAX_LINE_LENGTH: usize = 60_000;
+
+/// Text that errors can point into.
+pub fn source(name: &str, text: &str) -> Result<Arc<NamedSource<String>>> {
+    // A tab is shown up to four columns wide.
+    let is_too_long = |line: &str| line.len() + 3 * line.matches('\t').count() > MAX_LINE_LENGTH;
+    if let Some(index) = text.lines().position(is_too_long) {
+        let message = format!("line {} of `{name}` is longer than {MAX_LINE_LENGTH} bytes", index + 1);
+        return Err(Error::input(message).with_help("break it: a formula may run over several lines"));
+    }
+    Ok(Arc::new(NamedSource::new(name, text.to_owned())))
+}
 
 /// Parses a whole file, which holds one value.
 pub fn parse(file: &Arc<NamedSource<String>>) -> Result<Node> {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use miette::Diagnostic;
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{Config, RngSeed};
@@ -55,13 +55,23 @@ fn what_is_not_a_scene_file_is_refused() {
 }
 
 #[test]
-fn depth_is_limited_and_length_is_not() {
+fn brackets_are_limited_in_depth_and_parameters_are_not() {
     for bracket in ["(", "[", "Some(", "{\"a\":"] {
-        assert!(words(&parse(&bracket.repeat(100_000), &[]).unwrap_err()).contains("nested more than 32"));
+        assert!(words(&parse(&bracket.repeat(10_000), &[]).unwrap_err()).contains("nested more than 32"));
     }
-    let chain: String = (0..5000).map(|i| format!("\"p{i}\": \"p{} + 1\", ", i + 1)).collect();
+    let chain: String = (0..5000).map(|i| format!("\"p{i}\": \"p{} + 1\",\n", i + 1)).collect();
     let scene = scene(&format!("parameters: {{ {chain} \"p5000\": 0 }}, output: (every: \"p0\")"));
     assert_eq!(scene.frame_interval, Some(5000.0));
+}
+
+#[test]
+fn a_mistake_on_a_very_long_line_can_be_shown() {
+    for (padding, expected) in [(59_000, "test.ron:1:59002"), (70_000, "longer than 60000")] {
+        let error = parse(&format!("({}?", " ".repeat(padding)), &[]).unwrap_err();
+        let mut shown = String::new();
+        GraphicalReportHandler::new_themed(GraphicalTheme::none()).render_report(&mut shown, &error).unwrap();
+        assert!(shown.contains(expected));
+    }
 }
 
 /// Either the text is a scene, or the error points at whole characters of it.
