@@ -1,0 +1,165 @@
+//! A result folder that a run is writing.
+
+use std::fs::{self, File, TryLockError};
+use std::path::Path;
+use std::sync::mpsc::{self, SyncSender};
+use std::thread::{self, JoinHandle};
+
+use super::file;
+use super::frame::Outline;
+use super::layout::{self, Contents};
+use super::record::{Frame, Row, State};
+use super::resume::{self, Resumed};
+use super::saver::{Job, Saver, SharedSeries};
+use super::series::{Header, Series};
+use crate::error::{Error, Result};
+
+/// Saves that may wait while one is written. Each holds a frame in memory.
+const QUEUE: usize = 1;
+
+/// A result folder, held against other runs until it is finished or dropped.
+///
+/// Files are written in the background, so a failed save is the error of a later call, and of every
+/// call after that. Dropping the folder also saves what is pending, but tells of no error.
+pub struct Folder {
+    series: SharedSeries,
+    saver: Option<(SyncSender<Job>, JoinHandle<Result<()>>)>,
+    outcome: Result<()>,
+    _lock: Lock,
+}
+
+impl Folder {
+    /// Starts a new result. `force` removes an earlier one, and leaves all other files alone.
+    pub fn create(dir: &Path, header: Header, force: bool) -> Result<Self> {
+        let lock = Lock::take(dir)?;
+        let contents = Contents::of(dir)?;
+        if force {
+            for path in contents.results.iter().chain(&contents.set_aside).rev() {
+                file::remove(path)?;
+            }
+        } else if !contents.results.is_empty() {
+            return Err(Error::input(format!("{} already holds a result", dir.display()))
+                .with_help("continue it with --resume, replace it with --force, or choose another with -o"));
+        }
+        contents.partial.iter().try_for_each(|path| file::remove(path))?;
+        Self::start(dir, lock, Series::new(header), Vec::new())
+    }
+
+    /// Continues the result in `dir` from its latest whole state, or starts afresh if it has none.
+    pub fn resume(dir: &Path, header: Header) -> Result<(Self, Resumed)> {
+        let lock = Lock::take(dir)?;
+        let (series, frames, resumed) = resume::rewind(dir, header)?;
+        Ok((Self::start(dir, lock, series, frames)?, resumed))
+    }
+
+    fn start(dir: &Path, lock: Lock, series: Series, frames: Vec<Outline>) -> Result<Self> {
+        create_dir(&dir.join(layout::FRAMES))?;
+        let series = SharedSeries::new(series);
+        let saver = Saver::new(dir.to_owned(), series.clone(), frames);
+        let (queue, jobs) = mpsc::sync_channel(QUEUE);
+        let thread = thread::Builder::new().name("output".into()).spawn(move || saver.run(&jobs));
+        let thread = thread.map_err(|cause| file::cannot("start a thread to write", dir, &cause))?;
+        Ok(Self { series, saver: Some((queue, thread)), outcome: Ok(()), _lock: lock })
+    }
+
+    /// Adds the row of t = 0 or of a slab. It reaches the disk with a later save.
+    pub fn push_row(&mut self, row: Row) -> Result<()> {
+        if self.saver.as_ref().is_none_or(|(_, thread)| thread.is_finished()) {
+            return self.stop();
+        }
+        self.series.lock().push(row)
+    }
+
+    /// Keeps a warning with the result. One that is there already is not repeated.
+    pub fn push_warning(&mut self, warning: String) {
+        self.series.lock().warn(warning);
+    }
+
+    /// Saves the next frame. The row of its slab must have been pushed.
+    pub fn save_frame(&mut self, frame: Frame, state: State) -> Result<()> {
+        self.check_series_reaches(&state)?;
+        self.send(Job::Frame(Box::new(frame), state))
+    }
+
+    /// Saves a state between frames, in place of the last such. The row of its slab must have been pushed,
+    /// and its frame saved if one is due, since a run that resumes from here goes on with the next slab.
+    pub fn save_checkpoint(&mut self, state: State) -> Result<()> {
+        self.check_series_reaches(&state)?;
+        self.send(Job::Checkpoint(state))
+    }
+
+    /// Waits until everything is on the disk.
+    pub fn finish(mut self) -> Result<()> {
+        self.stop()
+    }
+
+    fn check_series_reaches(&self, state: &State) -> Result<()> {
+        self.outcome.clone()?;
+        if state.slabs < self.series.lock().rows() {
+            return Ok(());
+        }
+        Err(Error::run(format!(
+            "the state after slab {} was saved before its row of the series",
+            state.slabs
+        )))
+    }
+
+    fn send(&mut self, job: Job) -> Result<()> {
+        let sent = self.saver.as_ref().is_some_and(|(queue, _)| queue.send(job).is_ok());
+        if sent { Ok(()) } else { self.stop() }
+    }
+
+    fn stop(&mut self) -> Result<()> {
+        if let Some((queue, thread)) = self.saver.take() {
+            drop(queue);
+            self.outcome = thread.join().unwrap_or_else(|_| Err(Error::run("the output thread panicked")));
+        }
+        self.outcome.clone()
+    }
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        let _ = self.stop();
+    }
+}
+
+/// The system's lock on a folder, which ends with the process however that ends.
+///
+/// Its file stays: removing it would let two runs lock two different files of the one name.
+struct Lock(File);
+
+impl Lock {
+    fn take(dir: &Path) -> Result<Self> {
+        if dir.to_str().is_none() {
+            return Err(Error::input(format!("HDF5 cannot open {}, which is not UTF-8", dir.display()))
+                .with_help("choose another folder with -o"));
+        }
+        create_dir(dir)?;
+        let file = File::options().write(true).create(true).truncate(false).open(dir.join(layout::LOCK));
+        let file = file.map_err(|cause| file::cannot("write in", dir, &cause))?;
+        match file.try_lock() {
+            Err(TryLockError::WouldBlock) => {
+                Err(Error::input(format!("another run is writing to {}", dir.display()))
+                    .with_help("wait for it to end, or choose another folder with -o"))
+            }
+            // Some cluster file systems have no locks, which is no reason not to run there.
+            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self(file)),
+        }
+    }
+}
+
+impl Drop for Lock {
+    fn drop(&mut self) {
+        // Closing is not enough while a child process that is being started shares the file.
+        let _ = self.0.unlock();
+    }
+}
+
+fn create_dir(dir: &Path) -> Result<()> {
+    if dir.is_file() {
+        return Err(Error::input(format!("{} is a file, not a folder", dir.display()))
+            .with_help("choose another folder with -o"));
+    }
+    fs::create_dir_all(dir).map_err(|cause| file::cannot("create the folder", dir, &cause))
+}

@@ -1,0 +1,231 @@
+//! The file of one frame, and the checkpoint, which is such a file with only its state.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use hdf5::{Dataset, Group};
+
+use super::h5::{self, Checksum};
+use super::record::{Field, Frame, Shape, State};
+use crate::error::{Error, Result};
+
+/// The sizes and names in a frame, which is all that the XDMF files say of it.
+pub struct Outline {
+    pub number: usize,
+    pub time: f64,
+    pub bulk: Option<ShapeOutline>,
+    pub surface: ShapeOutline,
+}
+
+pub struct ShapeOutline {
+    pub points: usize,
+    pub cells: usize,
+    pub corners: usize,
+    pub fields: Vec<String>,
+}
+
+impl Frame {
+    /// The bulk's fields, then the surface's.
+    pub fn fields(&self) -> impl Iterator<Item = &Field> {
+        self.bulk.fields.iter().chain(&self.surface.fields)
+    }
+
+    /// Says what is wrong if the arrays do not fit together.
+    fn check(&self) -> Result<(), String> {
+        if !(2..=3).contains(&self.dimension) {
+            return Err(format!("it has {} dimensions", self.dimension));
+        }
+        self.bulk.check(self.dimension + 1, true).map_err(|why| format!("in the bulk, {why}"))?;
+        self.surface.check(self.dimension, false).map_err(|why| format!("on the surface, {why}"))
+    }
+}
+
+impl Shape {
+    /// The corners of each cell.
+    pub fn simplices(&self) -> std::slice::ChunksExact<'_, u32> {
+        self.cells.chunks_exact(self.corners.max(1))
+    }
+
+    /// The side of a cell, which is 0 on the surface, as it is for a field.
+    pub fn side_of(&self, cell: usize) -> i8 {
+        self.side.get(cell).copied().unwrap_or(0)
+    }
+
+    /// The corners of each cell on one side.
+    pub fn simplices_on(&self, side: i8) -> impl Iterator<Item = &[u32]> {
+        self.simplices()
+            .enumerate()
+            .filter(move |&(cell, _)| self.side_of(cell) == side)
+            .map(|(_, cell)| cell)
+    }
+
+    fn check(&self, corners: usize, sided: bool) -> Result<(), &'static str> {
+        if !self.cells.is_empty() && (self.corners != corners || !self.cells.len().is_multiple_of(corners)) {
+            Err("the cells have the wrong number of corners")
+        } else if self.cells.iter().any(|&point| point as usize >= self.points.len()) {
+            Err("a cell names a point that is not there")
+        } else if !self.points.as_flattened().iter().all(|x| x.is_finite()) {
+            Err("a point is not finite")
+        } else if sided && self.side.len() != self.cells.len() / corners {
+            Err("there is not one side per cell")
+        } else if self.fields.iter().any(|field| field.values.len() != self.points.len()) {
+            Err("a species does not have one value per point")
+        } else if self.fields.iter().any(|field| field.name.is_empty()) {
+            Err("a species has an empty name")
+        } else {
+            Ok(())
+        }
+    }
+}
+
+/// The name of a species' dataset.
+pub fn field_link(name: &str) -> String {
+    h5::link_name(name, &["points", "cells", "side"])
+}
+
+/// Writes a frame, and gives its outline and the size of its file.
+pub fn write(path: &Path, number: usize, frame: &Frame, state: &State) -> Result<(Outline, u64)> {
+    frame.check().map_err(|why| Error::run(format!("cannot write {}: {why}", path.display())))?;
+    let outline_of = |shape: &Shape, corners| ShapeOutline {
+        points: shape.points.len(),
+        cells: shape.cells.len() / corners,
+        corners,
+        fields: shape.fields.iter().map(|field| field.name.clone()).collect(),
+    };
+    let bulk = (!frame.bulk.fields.is_empty()).then(|| outline_of(&frame.bulk, frame.dimension + 1));
+    let surface = outline_of(&frame.surface, frame.dimension);
+    let size = h5::write(path, |root| {
+        h5::put_number(root, "time", frame.time)?;
+        h5::put_number(root, "dimension", frame.dimension as u64)?;
+        h5::put_numbers(root, "bounds", &[2, 3], frame.bounds.as_flattened())?;
+        if let Some(outline) = &bulk {
+            let group = root.create_group("bulk")?;
+            put_shape(&group, &frame.bulk, outline)?;
+            h5::put_array(&group, "side", &[outline.cells], &frame.bulk.side)?;
+        }
+        put_shape(&root.create_group("surface")?, &frame.surface, &surface)?;
+        put_state(root, state)
+    })?;
+    Ok((Outline { number, time: frame.time, bulk, surface }, size))
+}
+
+pub fn write_checkpoint(path: &Path, state: &State) -> Result<u64> {
+    h5::write(path, |root| put_state(root, state))
+}
+
+fn put_shape(group: &Group, shape: &Shape, outline: &ShapeOutline) -> hdf5::Result<()> {
+    h5::put_array(group, "points", &[outline.points, 3], shape.points.as_flattened())?;
+    h5::put_array(group, "cells", &[outline.cells, outline.corners], &shape.cells)?;
+    for (order, field) in shape.fields.iter().enumerate() {
+        let dataset = h5::put_array(group, &field_link(&field.name), &[outline.points], &field.values)?;
+        h5::put_number(&dataset, "side", field.side)?;
+        h5::put_number(&dataset, "order", order as u64)?;
+    }
+    Ok(())
+}
+
+fn put_state(root: &Group, state: &State) -> hdf5::Result<()> {
+    let group = root.create_group("state")?;
+    h5::put_number(&group, "time", state.time)?;
+    h5::put_number(&group, "slabs", state.slabs as u64)?;
+    h5::put_number(&group, "checksum", checksum(state))?;
+    for (name, values) in &state.arrays {
+        if name.is_empty() {
+            return Err("an array of the state has an empty name".into());
+        }
+        h5::put_array(&group, &h5::link_name(name, &[]), &[values.len()], values)?;
+    }
+    Ok(())
+}
+
+fn checksum(state: &State) -> u32 {
+    let mut checksum = Checksum::default();
+    checksum.add("", &[state.time, state.slabs as f64]);
+    for (name, values) in &state.arrays {
+        checksum.add(name, values);
+    }
+    checksum.value()
+}
+
+pub fn read(path: &Path) -> Result<Frame> {
+    h5::read(path, |root| {
+        let bounds: Vec<f64> = root.attr("bounds")?.read_raw()?;
+        let (&[min, max], []) = bounds.as_chunks() else {
+            return Err("its bounds are not two points".into());
+        };
+        let frame = Frame {
+            time: h5::number(root, "time")?,
+            dimension: h5::number(root, "dimension")?,
+            bounds: [min, max],
+            bulk: bulk_group(root)?.as_ref().map(read_shape).transpose()?.unwrap_or_default(),
+            surface: read_shape(&root.group("surface")?)?,
+        };
+        frame.check()?;
+        Ok(frame)
+    })
+}
+
+pub fn read_outline(path: &Path, number: usize) -> Result<Outline> {
+    h5::read(path, |root| {
+        Ok(Outline {
+            number,
+            time: h5::number(root, "time")?,
+            bulk: bulk_group(root)?.as_ref().map(read_shape_outline).transpose()?,
+            surface: read_shape_outline(&root.group("surface")?)?,
+        })
+    })
+}
+
+pub fn read_time(path: &Path) -> Result<f64> {
+    h5::read(path, |root| h5::number(root, "time"))
+}
+
+pub fn read_state(path: &Path) -> Result<State> {
+    h5::read(path, |root| {
+        let group = root.group("state")?;
+        let array = |link: &String| Ok((h5::user_name(link), group.dataset(link)?.read_raw()?));
+        let arrays = group.member_names()?.iter().map(array).collect::<hdf5::Result<_>>()?;
+        let state = State { time: h5::number(&group, "time")?, slabs: h5::number(&group, "slabs")?, arrays };
+        if checksum(&state) != h5::number::<u32>(&group, "checksum")? {
+            return Err("its state does not match its checksum".into());
+        }
+        Ok(state)
+    })
+}
+
+fn bulk_group(root: &Group) -> hdf5::Result<Option<Group>> {
+    root.link_exists("bulk").then(|| root.group("bulk")).transpose()
+}
+
+fn read_shape_outline(group: &Group) -> hdf5::Result<ShapeOutline> {
+    let (points, cells) = (group.dataset("points")?.shape(), group.dataset("cells")?.shape());
+    let (&[points, 3], &[cells, corners @ 2..=4]) = (&points[..], &cells[..]) else {
+        return Err("its points or cells have the wrong shape".into());
+    };
+    Ok(ShapeOutline { points, cells, corners, fields: fields_in(group)?.map(|(name, _)| name).collect() })
+}
+
+fn read_shape(group: &Group) -> hdf5::Result<Shape> {
+    let field = |(name, dataset): (String, Dataset)| {
+        Ok(Field { name, side: h5::number(&dataset, "side")?, values: dataset.read_raw()? })
+    };
+    Ok(Shape {
+        corners: read_shape_outline(group)?.corners,
+        points: group.dataset("points")?.read_raw()?.as_chunks().0.to_vec(),
+        cells: group.dataset("cells")?.read_raw()?,
+        side: if group.link_exists("side") { group.dataset("side")?.read_raw()? } else { Vec::new() },
+        fields: fields_in(group)?.map(field).collect::<hdf5::Result<_>>()?,
+    })
+}
+
+/// The species of a shape, in the scene's order. Other datasets have no order.
+fn fields_in(group: &Group) -> hdf5::Result<impl Iterator<Item = (String, Dataset)>> {
+    let mut fields = BTreeMap::new();
+    for link in group.member_names()? {
+        let dataset = group.dataset(&link)?;
+        if let Ok(order) = h5::number::<u64>(&dataset, "order") {
+            fields.insert(order, (h5::user_name(&link), dataset));
+        }
+    }
+    Ok(fields.into_values())
+}

@@ -1,0 +1,71 @@
+//! The values of species at the closest point of their domain.
+
+use std::collections::BTreeMap;
+
+use super::record::{Field, Shape};
+use crate::geometry::nearest::Nearest;
+
+/// A shape, made ready for many queries.
+pub struct Probe {
+    corners: usize,
+    /// The cells of each side that holds a species, and their search tree.
+    sides: BTreeMap<i8, (Vec<u32>, Nearest)>,
+}
+
+/// A field's value at the closest point of its side.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Sample {
+    pub value: f64,
+    /// From the query to that point, so zero within a bulk species' domain.
+    pub distance: f64,
+}
+
+impl Probe {
+    pub fn new(shape: &Shape) -> Self {
+        let mut sides = BTreeMap::new();
+        for field in &shape.fields {
+            sides.entry(field.side).or_insert_with(|| {
+                let cells: Vec<u32> = shape.simplices_on(field.side).flatten().copied().collect();
+                let nearest = Nearest::new(&shape.points, &cells, shape.corners);
+                (cells, nearest)
+            });
+        }
+        Self { corners: shape.corners, sides }
+    }
+
+    /// Samples one of the shape's fields. `None` if its side has no cells.
+    pub fn sample(&self, field: &Field, point: [f64; 3]) -> Option<Sample> {
+        let (cells, nearest) = self.sides.get(&field.side)?;
+        let hit = nearest.find(point)?;
+        let corners = &cells[hit.cell * self.corners..][..self.corners];
+        let terms =
+            corners.iter().zip(hit.weights).map(|(&point, weight)| weight * field.values[point as usize]);
+        Some(Sample { value: terms.sum(), distance: hit.distance })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::output::samples::{self, linear};
+
+    #[test]
+    fn a_linear_field_is_exact_within_its_side_and_constant_along_normals_beyond() {
+        for (dimension, z) in [(2, 0.0), (3, 0.21)] {
+            let frame = samples::layers(dimension, 0.0);
+            let [outside, inside] = &frame.bulk.fields[..] else { panic!("two bulk species") };
+            let (bulk, surface) = (Probe::new(&frame.bulk), Probe::new(&frame.surface));
+            let (query, foot) = ([0.37, -0.4, z], [0.1, -0.4, z]);
+            for (sample, at, distance) in [
+                (bulk.sample(outside, query), query, 0.0),
+                (bulk.sample(inside, query), foot, 0.27),
+                (surface.sample(&frame.surface.fields[0], query), foot, 0.27),
+            ] {
+                let sample = sample.unwrap();
+                assert!(
+                    (sample.value - linear(at)).abs() < 1e-14 && (sample.distance - distance).abs() < 1e-14
+                );
+            }
+        }
+    }
+}

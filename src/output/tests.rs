@@ -1,0 +1,223 @@
+//! Writing, reading and resuming whole folders.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use tempfile::{TempDir, tempdir};
+
+use super::samples::{self, header, layers, row, row_after, state};
+use super::*;
+use crate::error::Result;
+
+/// Three frames, after slabs 0, 2 and 4.
+fn finished() -> TempDir {
+    let dir = tempdir().unwrap();
+    samples::write_result(dir.path(), |time| layers(2, time));
+    dir
+}
+
+fn files(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let paths = [dir, &dir.join("frames")].map(|dir| fs::read_dir(dir).unwrap()).into_iter().flatten();
+    let paths = paths.map(|entry| entry.unwrap().path()).filter(|path| path.is_file());
+    paths.map(|path| (path.strip_prefix(dir).unwrap().to_owned(), fs::read(&path).unwrap())).collect()
+}
+
+fn names(dir: &Path) -> Vec<String> {
+    files(dir).keys().map(|path| path.display().to_string()).filter(|name| name != layout::LOCK).collect()
+}
+
+#[track_caller]
+fn assert_refused<T>(outcome: Result<T>, words: &str) {
+    let message = outcome.err().expect("a refusal").to_string();
+    assert!(message.contains(words), "{message}");
+}
+
+/// Flips one bit of a stored number, which HDF5 itself does not notice.
+fn flip(path: &Path, value: f64) {
+    let mut bytes = fs::read(path).unwrap();
+    let at = bytes.windows(8).position(|window| window == value.to_le_bytes()).unwrap();
+    bytes[at] ^= 1;
+    fs::write(path, bytes).unwrap();
+}
+
+#[test]
+fn what_is_written_reads_back() {
+    for dimension in [2, 3] {
+        let dir = tempdir().unwrap();
+        samples::write_result(dir.path(), |time| layers(dimension, time));
+        let frames = ["frames/000000.h5", "frames/000001.h5", "frames/000002.h5"];
+        assert_eq!(names(dir.path()), [&["bulk.xdmf"], &frames[..], &["series.h5", "surface.xdmf"]].concat());
+        let results = Results::open(dir.path()).unwrap();
+        assert_eq!(results.series.header, header());
+        assert_eq!((results.series.rows(), results.series.last_row()), (5, Some(row_after(4))));
+        assert_eq!(results.frames[1], Entry { number: 1, time: 0.5 });
+        assert_eq!(results.frame(1).unwrap(), layers(dimension, 0.5));
+        assert_refused(results.frame(3), "no frame 3");
+    }
+}
+
+#[test]
+fn a_scene_without_bulk_species_has_no_bulk() {
+    let dir = tempdir().unwrap();
+    let frame_at = |time| Frame { bulk: Shape::default(), ..layers(2, time) };
+    samples::write_result(dir.path(), frame_at);
+    assert!(!dir.path().join("bulk.xdmf").exists());
+    assert_eq!(Results::open(dir.path()).unwrap().frame(0).unwrap(), frame_at(0.0));
+}
+
+#[test]
+fn odd_names_stay_text_and_missing_values_are_nan() {
+    let dir = tempdir().unwrap();
+    let mut folder = Folder::create(dir.path(), Header::default(), false).unwrap();
+    let odd = ["a/b", ".", "..", "%2F", "points", "Γ <\"&>: \0"];
+    let mut frame = layers(2, 0.0);
+    frame.surface.fields =
+        odd.map(|name| Field { name: name.into(), ..frame.surface.fields[0].clone() }).into();
+    folder.push_row(row(&[(&["a", "b"], 1.0)])).unwrap();
+    folder.push_row(odd.iter().map(|&name| (vec![name.into()], 2.0)).collect()).unwrap();
+    assert_refused(folder.push_row(row(&[(&["new"], 0.0), (&["a"], 0.0)])), "both a column and a group");
+    assert_refused(folder.push_row(row(&[(&["a", "b", "c"], 0.0)])), "both a column and a group");
+    assert_refused(folder.push_row(row(&[(&["a", ""], 0.0)])), "empty");
+    assert_refused(folder.push_row(row(&[(&["x"], 0.0), (&["x"], 0.0)])), "twice");
+    assert_refused(folder.save_checkpoint(state(2)), "before its row");
+    folder.save_frame(frame.clone(), state(1)).unwrap();
+    folder.finish().unwrap();
+
+    let results = Results::open(dir.path()).unwrap();
+    assert_eq!(results.frame(0).unwrap(), frame);
+    assert_eq!(results.series.columns.len(), 1 + odd.len());
+    assert_eq!(format!("{:?}", results.series.column(&["a", "b"]).unwrap().values), "[1.0, NaN]");
+    for name in odd {
+        assert_eq!(format!("{:?}", results.series.column(&[name]).unwrap().values), "[NaN, 2.0]");
+    }
+}
+
+#[test]
+fn only_force_replaces_a_result_and_it_spares_other_files() {
+    let dir = finished();
+    let foreign = ["frames/0000001.h5", "frames/1.h5", "notes.partial", "series.h5.bak"];
+    for name in foreign.iter().chain(&["frames/000009.h5.partial", "checkpoint.h5.damaged-1"]) {
+        fs::write(dir.path().join(name), "text").unwrap();
+    }
+    let before = files(dir.path());
+    assert_refused(Folder::create(dir.path(), header(), false), "already holds a result");
+    assert_eq!(files(dir.path()), before);
+    Folder::create(dir.path(), header(), true).unwrap().finish().unwrap();
+    assert_eq!(names(dir.path()), foreign);
+    Folder::create(dir.path(), header(), false).unwrap();
+}
+
+#[test]
+fn a_second_run_is_refused_until_the_first_ends() {
+    let dir = finished();
+    let first = Folder::resume(dir.path(), header()).unwrap();
+    let before = files(dir.path());
+    assert_refused(Folder::create(dir.path(), header(), true), "another run");
+    assert_refused(Folder::resume(dir.path(), header()), "another run");
+    assert_eq!(files(dir.path()), before);
+    drop(first);
+    Folder::resume(dir.path(), header()).unwrap();
+}
+
+#[test]
+fn a_failed_save_is_reported_and_loses_nothing() {
+    let dir = finished();
+    let (mut folder, _) = Folder::resume(dir.path(), header()).unwrap();
+    let before = names(dir.path());
+    fs::create_dir(dir.path().join("frames/000003.h5")).unwrap();
+    folder.push_row(row_after(5)).unwrap();
+    folder.save_frame(layers(2, 1.25), state(5)).unwrap();
+    assert_refused(folder.finish(), "000003.h5");
+    assert_eq!(names(dir.path()), before);
+    assert_eq!(Folder::resume(dir.path(), header()).unwrap().1.state, Some(state(4)));
+}
+
+#[test]
+fn a_checkpoint_serves_until_a_later_frame_is_saved() {
+    let dir = finished();
+    let (mut folder, _) = Folder::resume(dir.path(), header()).unwrap();
+    folder.push_row(row_after(5)).unwrap();
+    folder.push_warning("coarse".into());
+    folder.save_checkpoint(state(5)).unwrap();
+    folder.push_row(row_after(6)).unwrap();
+    drop(folder);
+    fs::write(dir.path().join("series.h5.partial"), "half").unwrap();
+
+    let (mut folder, resumed) = Folder::resume(dir.path(), header()).unwrap();
+    assert_eq!((resumed.state, resumed.last_row), (Some(state(5)), Some(row_after(5))));
+    folder.push_row(row_after(6)).unwrap();
+    folder.save_frame(layers(2, 1.5), state(6)).unwrap();
+    folder.finish().unwrap();
+    assert!(!names(dir.path()).iter().any(|name| name.contains("checkpoint") || name.contains("partial")));
+    let results = Results::open(dir.path()).unwrap();
+    assert_eq!((results.series.rows(), results.frames[3]), (7, Entry { number: 3, time: 1.5 }));
+    assert_eq!(results.series.warnings, ["coarse"]);
+}
+
+#[test]
+fn resume_steps_back_over_damage_and_sets_it_aside() {
+    let dir = finished();
+    fs::write(dir.path().join("checkpoint.h5"), "").unwrap();
+    fs::File::options().write(true).open(dir.path().join("frames/000002.h5")).unwrap().set_len(900).unwrap();
+    flip(&dir.path().join("frames/000001.h5"), 2.123);
+    assert_eq!(Results::open(dir.path()).unwrap().unreadable.len(), 1);
+
+    let (_, resumed) = Folder::resume(dir.path(), header()).unwrap();
+    assert_eq!((resumed.state, resumed.warnings.len()), (Some(state(0)), 3));
+    assert_eq!(names(dir.path()).iter().filter(|name| name.ends_with(".h5.damaged-1")).count(), 3);
+    let results = Results::open(dir.path()).unwrap();
+    assert_eq!((results.series.rows(), results.frames.len()), (1, 1));
+    assert!(!fs::read_to_string(dir.path().join("bulk.xdmf")).unwrap().contains("000001.h5"));
+
+    flip(&dir.path().join("frames/000000.h5"), 0.123);
+    let (_, resumed) = Folder::resume(dir.path(), header()).unwrap();
+    assert_eq!((resumed.state, resumed.last_row), (None, None));
+}
+
+#[test]
+fn resume_uses_only_a_state_that_the_series_reaches() {
+    let dir = finished();
+    let mut series = Results::open(dir.path()).unwrap().series;
+    series.resize(4);
+    series.write(&dir.path().join("series.h5")).unwrap();
+    assert_eq!(Folder::resume(dir.path(), header()).unwrap().1.state, Some(state(2)));
+    assert_eq!(Results::open(dir.path()).unwrap().frames.len(), 2);
+}
+
+#[test]
+fn resume_starts_afresh_in_a_missing_folder() {
+    let dir = tempdir().unwrap();
+    assert_refused(Results::open(dir.path()), "has no series.h5");
+    assert_eq!(Folder::resume(&dir.path().join("a b/é"), header()).unwrap().1, Default::default());
+}
+
+#[test]
+fn resume_refuses_changed_physics_a_damaged_series_and_a_newer_format() {
+    let dir = finished();
+    let series = dir.path().join("series.h5");
+    let assert_left_alone = |header, words| {
+        let before = files(dir.path());
+        assert_refused(Folder::resume(dir.path(), header), words);
+        assert_eq!(files(dir.path()), before);
+    };
+    let physics = [("bulk.u".into(), 1), ("mesh".into(), u64::MAX), ("velocity".into(), 3)].into();
+    assert_left_alone(Header { physics, ..header() }, "changed in `bulk.u`, `velocity`");
+    flip(&series, 1.75);
+    assert_left_alone(header(), "do not match their checksum");
+    h5::write(&series, |root| h5::put_number(root, "format_version", 2)).unwrap();
+    assert_left_alone(header(), "format version 2");
+}
+
+#[test]
+fn a_long_run_ends_with_every_frame_listed() {
+    let dir = tempdir().unwrap();
+    let mut folder = Folder::create(dir.path(), header(), false).unwrap();
+    for slabs in 0..150 {
+        folder.push_row(row_after(slabs)).unwrap();
+        folder.save_frame(layers(2, state(slabs).time), state(slabs)).unwrap();
+    }
+    folder.finish().unwrap();
+    assert_eq!(fs::read_to_string(dir.path().join("surface.xdmf")).unwrap().matches("<Time ").count(), 150);
+    assert_eq!(Folder::resume(dir.path(), header()).unwrap().1.state, Some(state(149)));
+}
