@@ -1,0 +1,6 @@
+//! The command line.
+
+mod export;
+mod info;
+mod plot;
+mod select;
