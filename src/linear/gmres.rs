@@ -1,0 +1,128 @@
+//! The generalised minimal residual method.
+
+use super::vector::{combine, norm, products};
+
+const RESTART: usize = 30;
+
+#[derive(Default)]
+pub struct Gmres {
+    basis: Vec<Vec<f64>>,
+    start: Vec<f64>,
+}
+
+/// How a solve went.
+pub struct Outcome {
+    pub iterations: usize,
+    pub converged: bool,
+}
+
+impl Gmres {
+    /// Overwrites `x` with the solution of `operator`(y) = `x`, to a weighted residual below `tolerance`.
+    /// It gives up when a whole cycle does not gain a digit.
+    pub fn solve(
+        &mut self,
+        mut operator: impl FnMut(&[f64], &mut [f64]),
+        weights: &[f64],
+        tolerance: f64,
+        x: &mut [f64],
+    ) -> Outcome {
+        self.start.resize(x.len(), 0.0);
+        combine(&mut self.start, 0.0, &[1.0], &[&*x]);
+        self.basis.resize_with(RESTART + 1, Vec::new);
+        self.basis[0].resize(x.len(), 0.0);
+        combine(&mut self.basis[0], 0.0, &[1.0], &[&*x]);
+        let mut iterations = 0;
+        loop {
+            let initial = norm(weights, &self.basis[0]);
+            let (factors, residual) = self.cycle(&mut operator, weights, initial, tolerance);
+            combine(x, if iterations == 0 { 0.0 } else { 1.0 }, &factors, &self.basis[..factors.len()]);
+            iterations += factors.len();
+            let converged = residual <= tolerance && residual.is_finite();
+            if converged || !residual.is_finite() || residual > 0.1 * initial {
+                return Outcome { iterations, converged };
+            }
+            operator(x, &mut self.basis[0]);
+            combine(&mut self.basis[0], -1.0, &[1.0], &[&self.start]);
+        }
+    }
+
+    /// Builds a Krylov basis from the residual in `basis[0]`. Gives its best combination and the residual left.
+    /// The basis is orthogonal but not normalised, which saves a pass over each vector.
+    fn cycle(
+        &mut self,
+        operator: &mut impl FnMut(&[f64], &mut [f64]),
+        weights: &[f64],
+        initial: f64,
+        tolerance: f64,
+    ) -> (Vec<f64>, f64) {
+        let mut lengths = vec![initial];
+        let mut problem = LeastSquares::new(initial);
+        for step in 0..RESTART {
+            if problem.residual() <= tolerance || !problem.residual().is_finite() {
+                break;
+            }
+            let (known, next) = self.basis.split_at_mut(step + 1);
+            let next = &mut next[0];
+            next.resize(weights.len(), 0.0);
+            operator(&known[step], next);
+            // The operator is near the identity, so most of `next` is its input. Taking that out first
+            // leaves little to cancel, and one round of Gram–Schmidt is enough.
+            combine(next, 1.0 / lengths[step], &[-1.0 / lengths[step]], &known[step..]);
+            let mut column: Vec<f64> = products(weights, next, known)
+                .iter()
+                .zip(&lengths)
+                .map(|(dot, length)| dot / length)
+                .collect();
+            let removals: Vec<f64> =
+                column.iter().zip(&lengths).map(|(part, length)| -part / length).collect();
+            combine(next, 1.0, &removals, known);
+            lengths.push(norm(weights, next));
+            column[step] += 1.0;
+            column.push(lengths[step + 1]);
+            problem.push(column);
+        }
+        let factors = problem.solve().iter().zip(&lengths).map(|(factor, length)| factor / length).collect();
+        (factors, problem.residual())
+    }
+}
+
+/// A growing Hessenberg least-squares problem, kept triangular by Givens rotations.
+struct LeastSquares {
+    columns: Vec<Vec<f64>>,
+    rotations: Vec<(f64, f64)>,
+    target: Vec<f64>,
+}
+
+impl LeastSquares {
+    fn new(initial: f64) -> Self {
+        Self { columns: Vec::new(), rotations: Vec::new(), target: vec![initial] }
+    }
+
+    fn residual(&self) -> f64 {
+        self.target[self.columns.len()].abs()
+    }
+
+    fn push(&mut self, mut column: Vec<f64>) {
+        let rotate = |(cos, sin): (f64, f64), pair: &mut [f64]| {
+            (pair[0], pair[1]) = (cos * pair[0] + sin * pair[1], cos * pair[1] - sin * pair[0]);
+        };
+        self.rotations.iter().enumerate().for_each(|(row, &rotation)| rotate(rotation, &mut column[row..]));
+        let last = self.columns.len();
+        let length = column[last].hypot(column[last + 1]);
+        let rotation = (column[last] / length, column[last + 1] / length);
+        self.target.push(0.0);
+        rotate(rotation, &mut column[last..]);
+        rotate(rotation, &mut self.target[last..]);
+        self.rotations.push(rotation);
+        self.columns.push(column);
+    }
+
+    fn solve(&self) -> Vec<f64> {
+        let mut solution = self.target[..self.columns.len()].to_vec();
+        for (last, column) in self.columns.iter().enumerate().rev() {
+            solution[last] /= column[last];
+            (0..last).for_each(|row| solution[row] -= column[row] * solution[last]);
+        }
+        solution
+    }
+}

@@ -1,0 +1,168 @@
+//! The one door to the linear solvers.
+
+use super::direct::Direct;
+use super::gmres::Gmres;
+use super::multigrid::{Multigrid, Structure};
+use super::patch::Patch;
+use super::{BlockMatrix, Border, vector};
+use crate::memory;
+
+/// Below this many unknowns the direct solver costs next to nothing.
+const SMALL: usize = 300;
+
+/// A matrix, with what else is known about it.
+#[derive(Clone, Copy)]
+pub struct Problem<'a> {
+    pub matrix: &'a BlockMatrix,
+    pub border: Option<&'a Border>,
+    pub structure: Option<Structure<'a>>,
+}
+
+/// No solver could solve the system.
+#[derive(Debug)]
+pub struct Singular;
+
+/// GMRES, preconditioned from the left so that its residual is an estimate of the error. The direct solver
+/// takes the preconditioner's place on request, for small systems, and whenever the iteration stalls.
+#[derive(Default)]
+pub struct Solver {
+    always_direct: bool,
+    /// That of the mesh, which tells how much memory the direct solver would take.
+    dimension: usize,
+    pub iterations: usize,
+    pub fallbacks: usize,
+    inverse: Inverse,
+    gmres: Gmres,
+    product: Vec<f64>,
+}
+
+/// An approximate inverse of the bordered matrix, which satisfies the constraints exactly.
+#[derive(Default)]
+struct Inverse {
+    direct: Option<Direct>,
+    multigrid: Multigrid,
+    patch: Patch,
+    /// A⁻¹ B, and the diagonal of C A⁻¹ B − E.
+    responses: Vec<f64>,
+    schur: Vec<f64>,
+}
+
+impl Solver {
+    pub fn new(dimension: usize, always_direct: bool) -> Self {
+        Self { always_direct, dimension, ..Self::default() }
+    }
+
+    /// Builds the preconditioner and makes an estimate with it. It goes on serving while the matrix's values
+    /// change a little.
+    pub fn prepare(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) -> Result<(), Singular> {
+        self.inverse.prepare(problem, self.always_direct || problem.matrix.unknowns() < SMALL)?;
+        self.estimate(problem, b, x);
+        if vector::is_finite(x) { Ok(()) } else { self.fall_back(problem, b, x) }
+    }
+
+    /// Writes a first approximation of the solution to `x`.
+    pub fn estimate(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) {
+        self.inverse.apply(problem, b, x);
+    }
+
+    /// Turns the estimate in `x` into a solution whose error is about `tolerance`, in the norm of `weights`.
+    pub fn refine(
+        &mut self,
+        problem: Problem,
+        b: &[f64],
+        weights: &[f64],
+        tolerance: f64,
+        x: &mut [f64],
+    ) -> Result<(), Singular> {
+        if self.iterate(problem, weights, tolerance, x) {
+            return Ok(());
+        }
+        self.fall_back(problem, b, x)?;
+        if self.iterate(problem, weights, tolerance, x) { Ok(()) } else { Err(Singular) }
+    }
+
+    fn fall_back(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) -> Result<(), Singular> {
+        if memory::of_direct_solver(self.dimension, b.len() as f64) > memory::available() / 2.0 {
+            return Err(Singular);
+        }
+        self.fallbacks += usize::from(self.inverse.direct.is_none());
+        self.inverse.prepare(problem, true)?;
+        self.estimate(problem, b, x);
+        if vector::is_finite(x) { Ok(()) } else { Err(Singular) }
+    }
+
+    fn iterate(&mut self, problem: Problem, weights: &[f64], tolerance: f64, x: &mut [f64]) -> bool {
+        self.product.resize(x.len(), 0.0);
+        let operator = |x: &[f64], y: &mut [f64]| {
+            problem.multiply(x, &mut self.product);
+            self.inverse.apply(problem, &self.product, y);
+        };
+        let outcome = self.gmres.solve(operator, weights, tolerance, x);
+        self.iterations += outcome.iterations;
+        outcome.converged
+    }
+}
+
+impl Problem<'_> {
+    fn multiply(&self, x: &[f64], y: &mut [f64]) {
+        let (x, multipliers) = x.split_at(self.matrix.unknowns());
+        let (y, constraints) = y.split_at_mut(x.len());
+        self.matrix.multiply(x, y);
+        if let Some(border) = self.border {
+            border.spread(&border.columns, multipliers, y);
+            for (index, product) in border.constraints(x).into_iter().enumerate() {
+                constraints[index] = product + border.corner[index] * multipliers[index];
+            }
+        }
+    }
+}
+
+impl Inverse {
+    fn prepare(&mut self, problem: Problem, direct: bool) -> Result<(), Singular> {
+        self.direct = None;
+        if direct {
+            self.direct = Some(Direct::new(problem.matrix.to_sparse())?);
+        } else {
+            let hard_rows = problem.structure.map_or(&[][..], |structure| structure.hard_rows);
+            rayon::join(
+                || self.multigrid.prepare(problem.matrix, problem.structure),
+                || self.patch.factorize(problem.matrix, hard_rows),
+            );
+        }
+        if let Some(border) = problem.border {
+            let mut responses = std::mem::take(&mut self.responses);
+            responses.resize(border.columns.len(), 0.0);
+            self.apply_sparse(problem.matrix, &border.columns, &mut responses);
+            self.schur = border
+                .constraints(&responses)
+                .iter()
+                .zip(&border.corner)
+                .map(|(a, corner)| a - corner)
+                .collect();
+            self.responses = responses;
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) {
+        let (b, targets) = b.split_at(problem.matrix.unknowns());
+        let (x, multipliers) = x.split_at_mut(b.len());
+        self.apply_sparse(problem.matrix, b, x);
+        if let Some(border) = problem.border {
+            let misses = border.constraints(x).into_iter().zip(targets).map(|(value, target)| target - value);
+            let factors: Vec<f64> = misses.zip(&self.schur).map(|(miss, schur)| miss / schur).collect();
+            border.spread(&self.responses, &factors, x);
+            multipliers.iter_mut().zip(factors).for_each(|(multiplier, factor)| *multiplier = -factor);
+        }
+    }
+
+    fn apply_sparse(&mut self, matrix: &BlockMatrix, b: &[f64], x: &mut [f64]) {
+        if let Some(direct) = &self.direct {
+            x.copy_from_slice(b);
+            direct.solve(x);
+        } else {
+            self.multigrid.solve(matrix, b, x);
+            self.patch.relax(matrix, b, x);
+        }
+    }
+}

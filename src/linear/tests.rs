@@ -1,0 +1,96 @@
+//! The solvers against dense linear algebra.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::*;
+use crate::graph::Graph;
+
+/// Mass, diffusion and some convection on an n × n grid, with blocks that couple their modes.
+fn heat_matrix(n: usize, size: usize, diffusion: f64) -> BlockMatrix {
+    let mut pattern = Graph::default();
+    for (y, x) in (0..n * n).map(|row| (row / n, row % n)) {
+        let steps = [(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, -1)];
+        let points = steps.iter().map(|(dx, dy)| (x.wrapping_add_signed(*dx), y.wrapping_add_signed(*dy)));
+        pattern.targets.extend(points.filter(|&(x, y)| x < n && y < n).map(|(x, y)| (y * n + x) as u32));
+        pattern.end_sorted_row();
+    }
+    let mut values = Vec::new();
+    for (row, column) in pattern.pairs() {
+        let others = (pattern.row(row as usize).len() - 1) as f64;
+        let (mass, stiffness) = if row == column { (others, others) } else { (1.0, -1.0) };
+        let convection = 0.3 * (f64::from(column) - f64::from(row)).clamp(-1.0, 1.0);
+        values.extend((0..size * size).map(|index| match (index % size).cmp(&(index / size)) {
+            std::cmp::Ordering::Equal => mass + diffusion * stiffness + convection,
+            std::cmp::Ordering::Less => mass,
+            std::cmp::Ordering::Greater => -mass,
+        }));
+    }
+    BlockMatrix { size, pattern, values }
+}
+
+fn dense(matrix: &BlockMatrix) -> DMatrix<f64> {
+    let mut dense = DMatrix::zeros(matrix.unknowns(), matrix.unknowns());
+    matrix.to_sparse().iter().for_each(|(&value, place)| dense[place] = value);
+    dense
+}
+
+fn rough(count: usize) -> Vec<f64> {
+    (0..count).map(|index| 1.0 + ((index * index) as f64).sin()).collect()
+}
+
+fn solve(solver: &mut Solver, matrix: &BlockMatrix, border: Option<&Border>, b: &[f64]) -> Vec<f64> {
+    let labels: Vec<[u32; 2]> = (0..matrix.rows() as u32).map(|row| [row, 0]).collect();
+    let hierarchy = Hierarchy::new(&matrix.pattern);
+    let structure = Structure { hierarchy: &hierarchy, labels: &labels, fields: 1, hard_rows: &[3, 4, 5, 9] };
+    let problem = Problem { matrix, border, structure: Some(structure) };
+    let (mut x, weights) = (vec![0.0; b.len()], vec![1.0; b.len()]);
+    solver.prepare(problem, b, &mut x).unwrap();
+    solver.refine(problem, b, &weights, 1e-11 * norm(&weights, &x), &mut x).unwrap();
+    x
+}
+
+#[test]
+fn bordered_systems_match_dense_elimination() {
+    for (size, always_direct) in [(1, false), (2, false), (2, true), (3, false), (4, false)] {
+        let matrix = heat_matrix(18 - size, size, 50.0);
+        let count = matrix.unknowns();
+        let border = Border {
+            row_to_multiplier: (0..matrix.rows() as u32).map(|row| u32::from(row > 99)).collect(),
+            columns: rough(count),
+            rows: vec![1.0; count],
+            corner: vec![0.0, -2.0],
+        };
+        let mut full = dense(&matrix).resize(count + 2, count + 2, 0.0);
+        for index in 0..count {
+            let multiplier = count + border.row_to_multiplier[index / size] as usize;
+            (full[(index, multiplier)], full[(multiplier, index)]) = (border.columns[index], 1.0);
+        }
+        full[(count + 1, count + 1)] = -2.0;
+        let b = rough(count + 2);
+        let expected = full.lu().solve(&DVector::from_vec(b.clone())).unwrap();
+        let mut solver = Solver::new(2, always_direct);
+        let error = DVector::from_vec(solve(&mut solver, &matrix, Some(&border), &b)) - &expected;
+        assert!(error.norm() < 1e-9 * expected.norm(), "size {size}: {}", error.norm());
+        assert_eq!(solver.fallbacks, 0);
+    }
+}
+
+#[test]
+fn iterations_do_not_grow_with_the_mesh_when_diffusion_is_stiff() {
+    let [coarse, fine] = [33, 257].map(|n| {
+        let (matrix, mut solver) = (heat_matrix(n, 2, (n * n) as f64), Solver::default());
+        solve(&mut solver, &matrix, None, &rough(matrix.unknowns()));
+        solver.iterations
+    });
+    assert!(fine <= coarse + 4, "{coarse} and {fine}");
+}
+
+#[test]
+fn the_direct_solver_takes_over_when_the_incomplete_factors_fail() {
+    let mut matrix = heat_matrix(20, 1, 0.0);
+    matrix.values[0] = 0.0;
+    let (b, mut solver) = (rough(400), Solver::default());
+    let x = solve(&mut solver, &matrix, None, &b);
+    assert!((dense(&matrix) * DVector::from_vec(x) - DVector::from_vec(b)).norm() < 1e-9);
+    assert_eq!(solver.fallbacks, 1);
+}
