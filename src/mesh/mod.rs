@@ -1,6 +1,123 @@
-//! Simplex meshes.
+//! Simplex meshes: the background mesh, and its refinement on which the level set lives.
+//!
+//! A *vertex* is a corner of a cell. A *node* is a vertex or the middle of an edge, so a vertex of the
+//! refined mesh. Index arrays have room for 3D and are padded in 2D.
 
+mod boxed;
 pub mod gmsh;
 mod raw;
+pub mod refinement;
+#[cfg(test)]
+mod tests;
+mod topology;
+mod tree;
 
+use nalgebra::Vector3;
+
+use crate::geometry::Simplex;
+use crate::graph::Graph;
 pub use raw::RawMesh;
+pub use tree::CellTree;
+
+/// Triangles or tetrahedra with their connectivity, numbered so that neighbours have close indices.
+#[derive(Default)]
+pub struct Mesh {
+    pub dimension: usize,
+    pub vertices: Vec<Vector3<f64>>,
+    /// Each vertex's index among the points of the raw mesh.
+    pub vertex_to_point: Vec<u32>,
+    pub vertex_to_cells: Graph,
+    /// Sorted, and with the vertex itself: the pattern of a finite element matrix.
+    pub vertex_to_neighbours: Graph,
+    /// A vertex's node is followed by those of its edges to later vertices. The last entry is the node count.
+    pub vertex_to_node: Vec<u32>,
+    pub cell_to_vertices: Vec<[u32; 4]>,
+    /// In the order of [`refinement::edges`], after the vertices.
+    pub cell_to_nodes: Vec<[u32; 10]>,
+    /// The face opposite each vertex, or `NONE` on the boundary.
+    pub cell_to_faces: Vec<[u32; 4]>,
+    pub face_to_cells: Vec<[u32; 2]>,
+    pub volumes: Vec<f64>,
+    /// Sorted by cell.
+    pub boundary: Vec<Facet>,
+    /// Named sets of indices into `boundary`.
+    pub parts: Vec<(String, Vec<u32>)>,
+}
+
+/// The side of a cell that lies opposite one of its corners.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Facet {
+    pub cell: usize,
+    pub opposite: usize,
+}
+
+impl Mesh {
+    pub fn cell_count(&self) -> usize {
+        self.cell_to_vertices.len()
+    }
+
+    pub fn node_count(&self) -> usize {
+        self.vertex_to_node[self.vertices.len()] as usize
+    }
+
+    #[inline]
+    pub fn vertices_of(&self, cell: usize) -> &[u32] {
+        &self.cell_to_vertices[cell][..=self.dimension]
+    }
+
+    #[inline]
+    pub fn nodes_of(&self, cell: usize) -> &[u32] {
+        &self.cell_to_nodes[cell][..refinement::node_count(self.dimension)]
+    }
+
+    /// The cell across each facet, if there is one.
+    #[inline]
+    pub fn neighbours_of(&self, cell: usize) -> impl Iterator<Item = Option<usize>> + Clone {
+        self.cell_to_faces[cell][..=self.dimension].iter().map(move |&face| {
+            let [a, b] = *self.face_to_cells.get(face as usize)?;
+            Some((a ^ b) as usize ^ cell)
+        })
+    }
+
+    #[inline(always)]
+    pub fn corners<const D: usize>(&self, cell: usize) -> [Vector3<f64>; 4] {
+        let vertices = &self.cell_to_vertices[cell];
+        std::array::from_fn(|corner| {
+            if corner <= D { self.vertices[vertices[corner] as usize] } else { Vector3::zeros() }
+        })
+    }
+
+    #[inline(always)]
+    pub fn simplex<const D: usize>(&self, cell: usize) -> Simplex<D> {
+        Simplex::new(self.corners::<D>(cell))
+    }
+
+    pub fn centre(&self, cell: usize) -> Vector3<f64> {
+        let corners = self.vertices_of(cell).iter().map(|&vertex| self.vertices[vertex as usize]);
+        corners.sum::<Vector3<f64>>() / (self.dimension + 1) as f64
+    }
+
+    /// The side of the square or cube that would split into cells of this one's volume.
+    #[inline]
+    pub fn cell_size(&self, cell: usize) -> f64 {
+        if self.dimension == 2 {
+            (2.0 * self.volumes[cell]).sqrt()
+        } else {
+            (6.0 * self.volumes[cell]).cbrt()
+        }
+    }
+
+    /// The two vertices that each node lies midway between, which are the same for a vertex's own node.
+    pub fn node_ends(&self) -> impl Iterator<Item = (u32, u32)> {
+        self.vertex_to_neighbours.pairs().filter(|(vertex, other)| other >= vertex)
+    }
+
+    pub fn node_positions(&self) -> impl Iterator<Item = Vector3<f64>> {
+        self.node_ends().map(|(a, b)| (self.vertices[a as usize] + self.vertices[b as usize]) / 2.0)
+    }
+
+    /// The least and greatest coordinates.
+    pub fn bounds(&self) -> [Vector3<f64>; 2] {
+        crate::geometry::bounding_box(self.vertices.iter().copied())
+    }
+}

@@ -1,0 +1,162 @@
+//! Cuts a cell along the zero set of a level set that is linear on each of the cell's children.
+
+use nalgebra::{Matrix3, Vector3, Vector4};
+
+use super::Simplex;
+use crate::mesh::refinement;
+
+/// Where something lives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Region {
+    /// Where the level set is negative.
+    Inside,
+    /// Where the level set is positive.
+    Outside,
+    /// The interface between them.
+    Surface,
+}
+
+impl Region {
+    pub(crate) const ALL: [Self; 3] = [Self::Inside, Self::Outside, Self::Surface];
+}
+
+/// Zero counts as outside. So an interface along a face belongs to the cell inside it, and to that one only.
+#[inline(always)]
+pub fn is_inside(level: f64) -> bool {
+    level < 0.0
+}
+
+/// A simplex that lies wholly in one region: D + 1 corners in the bulk, D on the surface.
+pub struct Piece<'a> {
+    pub region: Region,
+    pub corners: &'a [Corner],
+    /// The child of the cell that it is part of.
+    child: &'static [usize; 4],
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Corner {
+    pub barycentric: Vector4<f64>,
+    /// The inside and outside node of the cell that it lies between, or twice the node that it is.
+    pub nodes: [usize; 2],
+}
+
+/// Visits the pieces of a cell that has the values `levels` at its nodes.
+#[inline(always)]
+pub fn cut<const D: usize>(levels: &[f64; 10], mut visit: impl FnMut(Piece)) {
+    let node = |node: usize| Corner { barycentric: refinement::barycentric(D, node), nodes: [node; 2] };
+    for child in refinement::children(D) {
+        let (mut sides, mut counts) = ([[Corner::default(); 4]; 2], [0; 2]);
+        for &index in &child[..=D] {
+            let side = usize::from(!is_inside(levels[index]));
+            sides[side][counts[side]] = node(index);
+            counts[side] += 1;
+        }
+        let ([inside, outside], [rows, columns]) = (&sides, counts);
+        let mut crossings = [[Corner::default(); 3]; 3];
+        for (row, from) in inside[..rows].iter().enumerate() {
+            for (column, to) in outside[..columns].iter().enumerate() {
+                let nodes = [from.nodes[0], to.nodes[0]];
+                let share = levels[nodes[0]] / (levels[nodes[0]] - levels[nodes[1]]);
+                crossings[row][column] = Corner {
+                    barycentric: from.barycentric + (to.barycentric - from.barycentric) * share,
+                    nodes,
+                };
+            }
+        }
+        let mut emit = |region: Region, corners: &[Corner]| visit(Piece { region, corners, child });
+        let within =
+            |row: usize, column: usize| if column == 0 { inside[row] } else { crossings[row][column - 1] };
+        staircases(rows, columns + 1, within, |corners| emit(Region::Inside, corners));
+        let beyond =
+            |column: usize, row: usize| if row == 0 { outside[column] } else { crossings[row - 1][column] };
+        staircases(columns, rows + 1, beyond, |corners| emit(Region::Outside, corners));
+        staircases(
+            rows,
+            columns,
+            |row, column| crossings[row][column],
+            |corners| emit(Region::Surface, corners),
+        );
+    }
+}
+
+/// How many pieces of the surface [`cut`] visits.
+#[inline]
+pub fn surface_pieces<const D: usize>(levels: &[f64; 10]) -> usize {
+    let pieces = |child: &[usize; 4]| {
+        let inside = child[..=D].iter().filter(|&&node| is_inside(levels[node])).count();
+        inside.min(D + 1 - inside)
+    };
+    refinement::children(D).iter().map(pieces).sum()
+}
+
+/// Each side of a cut simplex, and the cut, is a product of two simplices, with a grid of corners.
+/// The paths that step right or down across that grid triangulate it, in any dimension.
+#[inline(always)]
+fn staircases(
+    rows: usize,
+    columns: usize,
+    corner: impl Fn(usize, usize) -> Corner,
+    mut visit: impl FnMut(&[Corner]),
+) {
+    if rows == 0 || columns == 0 {
+        return;
+    }
+    let steps = rows + columns - 2;
+    for path in (0_u32..1 << steps).filter(|path| path.count_ones() as usize == rows - 1) {
+        let (mut corners, mut row) = ([corner(0, 0); 4], 0);
+        for step in 1..=steps {
+            row += (path >> (step - 1) & 1) as usize;
+            corners[step] = corner(row, step - row);
+        }
+        visit(&corners[..=steps]);
+    }
+}
+
+impl Piece<'_> {
+    /// Its length, area or volume.
+    #[inline(always)]
+    pub fn measure<const D: usize>(&self, cell: &Simplex<D>) -> f64 {
+        let edge = |corner: usize| self.corners[corner].barycentric - self.corners[0].barycentric;
+        match (self.corners.len() == D, D) {
+            (true, 2) => cell.point(&edge(1)).norm(),
+            (true, _) => cell.point(&edge(1)).cross(&cell.point(&edge(2))).norm() / 2.0,
+            (false, 2) => cell.volume * edge(1).xy().perp(&edge(2).xy()).abs(),
+            (false, _) => {
+                cell.volume
+                    * Matrix3::from_columns(&[edge(1).xyz(), edge(2).xyz(), edge(3).xyz()])
+                        .determinant()
+                        .abs()
+            }
+        }
+    }
+
+    /// The unit normal toward the outside. It comes from the level set, so it is sound on slivers too.
+    #[inline(always)]
+    pub fn normal<const D: usize>(&self, cell: &Simplex<D>, levels: &[f64; 10]) -> Vector3<f64> {
+        let child = Simplex::<D>::new(self.child.map(|node| cell.point(&refinement::barycentric(D, node))));
+        let values = Vector4::from(self.child.map(|node| levels[node]));
+        (child.gradients * (values / values.amax())).normalize()
+    }
+
+    /// Its own facet on the cell's facet opposite a corner, if it has one. For a piece of the bulk.
+    pub fn on_facet<const D: usize>(&self, opposite: usize) -> Option<[Corner; D]> {
+        let is_on = |corner: &&Corner| {
+            corner.nodes.iter().all(|&node| !refinement::edges(D)[node].contains(&opposite))
+        };
+        let mut corners = self.corners.iter().filter(is_on);
+        (self.corners.iter().filter(is_on).count() == D)
+            .then(|| std::array::from_fn(|_| corners.next().copied().unwrap_or_default()))
+    }
+
+    /// The same child's piece with other corners.
+    pub fn with_corners<'a>(&self, corners: &'a [Corner]) -> Piece<'a> {
+        Piece { region: self.region, corners, child: self.child }
+    }
+
+    /// The barycentric coordinates in the cell of a point given by those in the piece.
+    #[inline(always)]
+    pub fn locate(&self, point: &[f64; 4]) -> Vector4<f64> {
+        self.corners.iter().zip(point).map(|(corner, &weight)| corner.barycentric * weight).sum()
+    }
+}

@@ -1,0 +1,52 @@
+//! Counts and measures that follow from Euler's formula and from the box.
+
+use super::*;
+use crate::geometry::with_dimension;
+
+fn boxes() -> [Mesh; 2] {
+    let plane = RawMesh::of_box(2, [0.0; 3], [3.0, 2.0, 0.0], [3, 4, 0]);
+    let space = RawMesh::of_box(3, [0.0; 3], [3.0, 2.0, 1.0], [3, 4, 2]);
+    [plane, space].map(|raw| Mesh::in_order(&raw).unwrap())
+}
+
+fn part_area(mesh: &Mesh, part: usize) -> f64 {
+    let facets = mesh.parts[part].1.iter().map(|&index| mesh.boundary[index as usize]);
+    with_dimension!(mesh.dimension, D => facets.map(|facet| mesh.simplex::<D>(facet.cell).facet(facet.opposite).0).sum())
+}
+
+#[test]
+fn a_box_has_the_nodes_of_the_box_with_half_the_spacing() {
+    let [plane, space] = boxes();
+    assert_eq!((plane.node_count(), space.node_count()), (7 * 9, 7 * 9 * 5));
+    for mesh in [plane, space] {
+        let positions: Vec<_> = mesh.node_positions().collect();
+        for cell in 0..mesh.cell_count() {
+            for (&node, ends) in mesh.nodes_of(cell).iter().zip(refinement::edges(mesh.dimension)) {
+                let [a, b] = ends.map(|corner| mesh.vertices[mesh.vertices_of(cell)[corner] as usize]);
+                assert_eq!(positions[node as usize], (a + b) / 2.0);
+            }
+        }
+    }
+}
+
+#[test]
+fn refinement_keeps_volume_and_named_sides_and_conforms() {
+    for mesh in boxes() {
+        let fine = Mesh::renumbered(&mesh.refined()).unwrap();
+        assert!(fine.volumes.iter().all(|volume| (volume * fine.cell_count() as f64 - 6.0).abs() < 1e-12));
+        assert_eq!(fine.boundary.len(), mesh.boundary.len() << (mesh.dimension - 1));
+        for (part, area) in [2.0, 2.0, 3.0, 3.0, 6.0, 6.0][..2 * mesh.dimension].iter().enumerate() {
+            assert!(
+                (part_area(&mesh, part) - area).abs() < 1e-12
+                    && (part_area(&fine, part) - area).abs() < 1e-12
+            );
+        }
+    }
+}
+
+#[test]
+fn overlapping_cells_are_refused() {
+    let mut raw = RawMesh::of_box(2, [0.0; 3], [1.0, 1.0, 0.0], [2, 2, 0]);
+    raw.cell_to_points.push(raw.cell_to_points[0]);
+    assert!(Mesh::in_order(&raw).is_err_and(|error| error.to_string().contains("share a face")));
+}

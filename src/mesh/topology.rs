@@ -1,0 +1,155 @@
+//! From a list of cells to a mesh that knows its edges, faces and boundary.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+
+use super::{Facet, Mesh, RawMesh, refinement};
+use crate::error::{Error, Result};
+use crate::geometry::{describe, with_dimension};
+use crate::graph::{Graph, NONE};
+
+impl Mesh {
+    /// For a raw mesh whose numbering is already good, and uses every point.
+    pub fn in_order(raw: &RawMesh) -> Result<Self> {
+        Self::with_order(raw, (0..raw.points.len() as u32).collect())
+    }
+
+    /// Drops unused points and numbers the rest along the longest axis.
+    pub fn renumbered(raw: &RawMesh) -> Result<Self> {
+        let mut used: Vec<u32> =
+            raw.cell_to_points.iter().flat_map(|cell| &cell[..=raw.dimension]).copied().collect();
+        used.par_sort_unstable();
+        used.dedup();
+        let [min, max] =
+            crate::geometry::bounding_box(used.iter().map(|&point| raw.points[point as usize].into()));
+        let axis = (max - min).imax();
+        used.par_sort_by(|&a, &b| raw.points[a as usize][axis].total_cmp(&raw.points[b as usize][axis]));
+        Self::with_order(raw, used)
+    }
+
+    fn with_order(raw: &RawMesh, vertex_to_point: Vec<u32>) -> Result<Self> {
+        let dimension = raw.dimension;
+        let mut point_to_vertex = vec![NONE; raw.points.len()];
+        vertex_to_point.iter().zip(0..).for_each(|(&point, vertex)| point_to_vertex[point as usize] = vertex);
+        let renumber = |cell: &[u32; 4]| {
+            std::array::from_fn(|corner| point_to_vertex[cell[corner.min(dimension)] as usize])
+        };
+        let mut cell_to_vertices: Vec<[u32; 4]> = raw.cell_to_points.iter().map(renumber).collect();
+        cell_to_vertices.par_sort_by_key(|cell| cell.iter().copied().min());
+        let vertices = vertex_to_point.iter().map(|&point| raw.points[point as usize].into()).collect();
+
+        let mut mesh = Self { dimension, vertices, vertex_to_point, cell_to_vertices, ..Self::default() };
+        let cells = (0..mesh.cell_count()).into_par_iter();
+        mesh.volumes =
+            with_dimension!(dimension, D => cells.map(|cell| mesh.simplex::<D>(cell).volume).collect());
+        mesh.link_vertices();
+        mesh.number_nodes();
+        mesh.find_faces()?;
+        mesh.name_parts(raw, &point_to_vertex);
+        Ok(mesh)
+    }
+
+    fn link_vertices(&mut self) {
+        let corners = (0..self.cell_count())
+            .flat_map(|cell| self.vertices_of(cell).iter().map(move |&vertex| (vertex, cell as u32)));
+        self.vertex_to_cells = Graph::from_pairs(self.vertices.len(), corners);
+        let mut neighbours = Graph::default();
+        let mut last_seen_by = vec![NONE; self.vertices.len()];
+        for vertex in 0..self.vertices.len() {
+            let around =
+                self.vertex_to_cells.row(vertex).iter().flat_map(|&cell| self.vertices_of(cell as usize));
+            let is_new = |other: &&u32| {
+                std::mem::replace(&mut last_seen_by[**other as usize], vertex as u32) != vertex as u32
+            };
+            neighbours.targets.extend(around.filter(is_new));
+            neighbours.end_sorted_row();
+        }
+        self.vertex_to_neighbours = neighbours;
+    }
+
+    fn number_nodes(&mut self) {
+        self.vertex_to_node = vec![0];
+        for vertex in 0..self.vertices.len() {
+            let own = self
+                .vertex_to_neighbours
+                .row(vertex)
+                .iter()
+                .filter(|&&other| other as usize >= vertex)
+                .count();
+            self.vertex_to_node.push(self.vertex_to_node[vertex] + own as u32);
+        }
+        let edges = refinement::edges(self.dimension);
+        let nodes = |cell: &[u32; 4]| {
+            std::array::from_fn(|node| {
+                edges.get(node).map_or(0, |&[a, b]| self.node_between(cell[a], cell[b]))
+            })
+        };
+        self.cell_to_nodes = self.cell_to_vertices.par_iter().map(nodes).collect();
+    }
+
+    /// Pairs up the facets, taking those with the same least vertex together.
+    fn find_faces(&mut self) -> Result<()> {
+        self.cell_to_faces = vec![[NONE; 4]; self.cell_count()];
+        let mut facets: Vec<([u32; 3], Facet)> = Vec::new();
+        for vertex in 0..self.vertices.len() {
+            facets.clear();
+            for &cell in self.vertex_to_cells.row(vertex) {
+                let sides = (0..=self.dimension).map(|opposite| Facet { cell: cell as usize, opposite });
+                facets.extend(
+                    sides
+                        .map(|facet| (self.facet_key(facet), facet))
+                        .filter(|(key, _)| key[0] as usize == vertex),
+                );
+            }
+            facets.sort_by_key(|&(key, _)| key);
+            for shared in facets.chunk_by(|a, b| a.0 == b.0) {
+                match *shared {
+                    [(_, alone)] => self.boundary.push(alone),
+                    [(_, a), (_, b)] => {
+                        let face = self.face_to_cells.len() as u32;
+                        self.cell_to_faces[a.cell][a.opposite] = face;
+                        self.cell_to_faces[b.cell][b.opposite] = face;
+                        self.face_to_cells.push([a.cell as u32, b.cell as u32]);
+                    }
+                    _ => {
+                        let place = describe(self.vertices[vertex].into(), self.dimension);
+                        return Err(Error::input(format!("more than two cells of the mesh share a face at {place}"))
+                            .with_help("the cells overlap; in Gmsh, join the shapes with BooleanFragments and mesh again"));
+                    }
+                }
+            }
+        }
+        self.boundary.sort_by_key(|facet| facet.cell);
+        Ok(())
+    }
+
+    /// The facet's vertices in rising order.
+    fn facet_key(&self, facet: Facet) -> [u32; 3] {
+        let vertices = self.vertices_of(facet.cell).iter().enumerate();
+        sorted_key(vertices.filter(|&(corner, _)| corner != facet.opposite).map(|(_, &vertex)| vertex))
+    }
+
+    fn name_parts(&mut self, raw: &RawMesh, point_to_vertex: &[u32]) {
+        let by_key: HashMap<[u32; 3], u32> =
+            self.boundary.iter().map(|&facet| self.facet_key(facet)).zip(0..).collect();
+        let find = |points: &[u32; 3]| {
+            by_key
+                .get(&sorted_key(
+                    points[..raw.dimension].iter().map(|&point| point_to_vertex[point as usize]),
+                ))
+                .copied()
+        };
+        self.parts = raw
+            .parts
+            .iter()
+            .map(|(name, facets)| (name.clone(), facets.iter().filter_map(find).collect()))
+            .collect();
+    }
+}
+
+fn sorted_key(mut vertices: impl Iterator<Item = u32>) -> [u32; 3] {
+    let mut key = std::array::from_fn(|_| vertices.next().unwrap_or(NONE));
+    key.sort_unstable();
+    key
+}
