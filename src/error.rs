@@ -43,6 +43,13 @@ impl Error {
         self
     }
 
+    /// Makes it the cause of a failed run.
+    pub(crate) fn within(mut self, context: String) -> Self {
+        self.0.message = format!("{context}: {}", self.0.message);
+        self.0.bad_input = false;
+        self
+    }
+
     /// 2 for bad input, 1 for a run that failed.
     pub fn exit_code(&self) -> u8 {
         if self.0.bad_input { 2 } else { 1 }

@@ -42,6 +42,14 @@ fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, String> {
         .ok_or_else(|| "it starts as UTF-16 text but is damaged".to_owned())
 }
 
+/// Six significant digits, or a dash for a missing value.
+pub fn number(value: f64) -> String {
+    match format!("{value:.5e}").parse::<f64>() {
+        Ok(rounded) if rounded.is_finite() => format!("{rounded:?}").trim_end_matches(".0").to_owned(),
+        _ => "-".to_owned(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::decode;

@@ -167,14 +167,7 @@ impl<'a> Array<'a> {
     fn check_memory(&self) -> Result<()> {
         let needed =
             self.dataset.shape().iter().fold(size_of::<f64>() as f64, |bytes, &length| bytes * length as f64);
-        let mut system = sysinfo::System::new();
-        system.refresh_memory();
-        // Zero means that the system does not say.
-        if system.total_memory() == 0 {
-            return Ok(());
-        }
-        let memory =
-            system.cgroup_limits().map_or(system.total_memory(), |limits| limits.total_memory) as f64;
+        let memory = crate::memory::available();
         if needed > memory {
             let (name, needed, memory) = (self.name, needed / 1e9, memory / 1e9);
             let message =

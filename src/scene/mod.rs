@@ -22,3 +22,4 @@ mod tests;
 mod time;
 
 pub use model::*;
+pub use time::crosses_multiple;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::data::DataField;
 use crate::error::Origin;
 use crate::formula::Expr;
+pub use crate::geometry::Region;
 use crate::mesh::RawMesh;
 
 /// The most quadrature times that a slab can have.
@@ -100,17 +101,6 @@ pub enum Velocity {
     /// One per axis.
     Formulas(Vec<Formula>),
     Data(Arc<DataField>),
-}
-
-/// Where a species lives.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Region {
-    /// Where the level set is negative.
-    Inside,
-    /// Where the level set is positive.
-    Outside,
-    /// The interface between them.
-    Surface,
 }
 
 #[derive(Clone, Debug)]
@@ -258,5 +248,37 @@ impl Range {
             Self::Positive if value <= 0.0 => Some("not positive"),
             _ => None,
         }
+    }
+}
+
+impl Scene {
+    /// The velocity's formulas, which are zero if it has none.
+    pub fn velocity_components(&self) -> Vec<Expr> {
+        match &self.velocity {
+            Velocity::Formulas(formulas) => formulas.iter().map(|formula| formula.expr.clone()).collect(),
+            Velocity::Rest | Velocity::Data(_) => vec![Expr::constant(0.0); self.dimension],
+        }
+    }
+}
+
+impl Interface {
+    /// Whether the scene leaves the interface out, which makes the level set a constant.
+    pub fn is_absent(&self) -> bool {
+        matches!(&self.level_set, LevelSetSource::Formula(formula) if formula.expr.as_constant().is_some())
+    }
+}
+
+impl Coupling {
+    /// The species that it depends on or changes.
+    pub fn species(&self) -> Vec<usize> {
+        let inputs = if let Law::Formula(rate) = &self.law { rate.expr.inputs() } else { Vec::new() };
+        [inputs, vec![self.bulk, self.surface]].concat()
+    }
+}
+
+impl Reaction {
+    /// The species that it depends on or changes.
+    pub fn species(&self) -> Vec<usize> {
+        self.changes.iter().map(|&(species, _)| species).chain(self.rate.expr.inputs()).collect()
     }
 }

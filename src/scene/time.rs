@@ -49,7 +49,26 @@ fn checked_slab_count(count: f64, error: impl Fn(String) -> Error) -> Result<usi
     Ok(count as usize)
 }
 
+/// Whether a multiple of `interval` lies after `start`, and not after `end`.
+pub fn crosses_multiple(start: f64, end: f64, interval: f64) -> bool {
+    let rounding = 1e-6 * (end - start);
+    interval <= end - start || ((end + rounding) / interval).floor() > ((start + rounding) / interval).floor()
+}
+
 impl Time {
+    pub fn slab_length(&self) -> f64 {
+        self.end / self.slabs as f64
+    }
+
+    /// The end and length of the slab from `start` to the next of the planned times, if there is one.
+    pub fn next_slab(&self, start: f64) -> Option<(f64, f64)> {
+        let (length, place) = (self.slab_length(), start / self.slab_length());
+        let index = (place + 1e-6) as usize;
+        let end = if index + 1 == self.slabs { self.end } else { length * (index + 1) as f64 };
+        (index < self.slabs)
+            .then_some((end, if place - (index as f64) < 1e-6 { length } else { end - start }))
+    }
+
     pub(super) fn refined(self, halvings: u32) -> Result<Self> {
         let factor = f64::from(halvings).exp2();
         let slabs = checked_slab_count(self.slabs as f64 * factor, Error::input)?;

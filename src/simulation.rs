@@ -1,0 +1,220 @@
+//! A scene in its world, solved slab by slab.
+
+use std::path::Path;
+
+use bevy_app::{App, PluginGroup};
+use bevy_ecs::prelude::*;
+use bevy_ecs::system::RunSystemOnce;
+
+use crate::error::{Error, Result};
+use crate::geometry::with_dimension;
+use crate::output::{Frame, State};
+use crate::scene::{ModelSignature, Scene};
+use crate::systems::{Survey, survey};
+use crate::text::number;
+use crate::world::*;
+
+/// A slab that fails is halved at most this often.
+const MOST_HALVINGS: i32 = 10;
+
+/// A run in progress, for programs that drive tenside themselves. It writes no files.
+///
+/// ```
+/// use tenside::prelude::*;
+///
+/// let mut simulation = Simulation::load(TensidePlugins, "scenes/shear.ron", &["n=20"])?;
+/// simulation.run()?;
+/// assert!(simulation.series().get("mass_error") < Some(1e-12));
+/// # Ok::<(), Error>(())
+/// ```
+pub struct Simulation {
+    world: World,
+    slabs: usize,
+    /// After a failure the world is halfway through a slab.
+    failure: Option<Error>,
+}
+
+/// Plugins that are built, and so know their models, but have no scene yet.
+pub(crate) struct Engine(App);
+
+impl Engine {
+    pub fn new(plugins: impl PluginGroup) -> Self {
+        let mut app = App::empty();
+        app.add_plugins(plugins);
+        Self(app)
+    }
+
+    pub fn models(&self) -> Vec<ModelSignature> {
+        self.0.world().get_resource::<Models>().map(Models::signatures).unwrap_or_default()
+    }
+
+    /// Sets `scene` up at t = 0, or where `state` left off. It must have been read with [`Self::models`].
+    pub fn start(self, scene: Scene, state: Option<State>) -> Result<Simulation> {
+        let mut app = self.0;
+        if !app.is_plugin_added::<WorldPlugin>() {
+            return Err(Error::run("tenside's own plugins are missing")
+                .with_help("add yours to `TensidePlugins.build()`"));
+        }
+        crate::memory::check(&scene)?;
+        let (time, occasion) =
+            state.as_ref().map_or((0.0, Occasion::Start), |state| (state.time, Occasion::Resume));
+        app.insert_resource(Setup::new(scene)?).insert_resource(Clock::opening(time, occasion));
+        app.finish();
+        app.cleanup();
+        let mut simulation = Simulation { world: std::mem::take(app.world_mut()), slabs: 0, failure: None };
+        simulation.world.schedule_scope(Slab, |world, schedule| {
+            schedule.initialize(world).map(drop).map_err(|error| {
+                Error::run(format!(
+                    "the plugins' systems cannot be ordered: {}",
+                    error.to_string(schedule.graph(), world)
+                ))
+                .with_help(
+                    "order them with `.before` and `.after`, as in `.after(Stage::Assemble.built_in())`",
+                )
+            })
+        })?;
+        if let Some(state) = state {
+            simulation.slabs = state.slabs;
+            simulation.world.insert_resource(SavedState(state.arrays));
+            simulation.world.run_schedule(Restore);
+        }
+        match simulation.run_slab() {
+            Some(Failure::Final(error) | Failure::TooLong(error)) => Err(error),
+            None => {
+                simulation.world.insert_resource(Timings::default());
+                Ok(simulation)
+            }
+        }
+    }
+}
+
+impl Simulation {
+    /// Reads a scene file and sets it up at t = 0. `overrides` are `NAME=VALUE`, as for `--set`.
+    pub fn load(plugins: impl PluginGroup, path: impl AsRef<Path>, overrides: &[&str]) -> Result<Self> {
+        let (engine, overrides) = (Engine::new(plugins), owned(overrides));
+        let scene = Scene::read(path.as_ref(), &overrides, &engine.models())?;
+        engine.start(scene, None)
+    }
+
+    /// As [`Self::load`], from a scene's text. Files that it names are relative to the working directory.
+    pub fn parse(plugins: impl PluginGroup, text: &str, overrides: &[&str]) -> Result<Self> {
+        let (engine, overrides) = (Engine::new(plugins), owned(overrides));
+        let scene = Scene::parse(text, Path::new("scene.ron"), &overrides, &engine.models())?;
+        engine.start(scene, None)
+    }
+
+    /// The time that the solution has reached.
+    pub fn time(&self) -> f64 {
+        self.world.resource::<Clock>().end()
+    }
+
+    /// The slabs solved so far.
+    pub fn slabs(&self) -> usize {
+        self.slabs
+    }
+
+    /// Whether it has reached the scene's `end`.
+    pub fn is_finished(&self) -> bool {
+        self.scene().time.next_slab(self.time()).is_none() && self.failure.is_none()
+    }
+
+    /// Solves one slab, or as much of it as halving allows.
+    pub fn step(&mut self) -> Result<()> {
+        self.failure.clone().map_or(Ok(()), Err)?;
+        let (start, time) = (self.time(), self.scene().time);
+        let Some((mut end, mut length)) = time.next_slab(start) else { return Ok(()) };
+        let mut occasion = Occasion::Next;
+        let error = loop {
+            self.world.resource_scope(|world, mut clock: Mut<Clock>| {
+                clock.advance(world.resource(), occasion, end, length)
+            });
+            match self.run_slab() {
+                None => {
+                    self.slabs += 1;
+                    self.world.resource_mut::<Timings>().slabs += 1;
+                    return Ok(());
+                }
+                Some(Failure::Final(error)) => break error,
+                Some(Failure::TooLong(error))
+                    if length < 1.5 * time.slab_length() * 0.5_f64.powi(MOST_HALVINGS) =>
+                {
+                    break error.within(format!(
+                        "the run stopped at t = {}, even with a slab of only {}",
+                        number(start),
+                        number(length)
+                    ));
+                }
+                Some(Failure::TooLong(_)) => self.world.resource_mut::<Timings>().halvings += 1,
+            }
+            (end, length, occasion) = (start + length / 2.0, length / 2.0, Occasion::Retry);
+        };
+        Err(self.failure.insert(error).clone())
+    }
+
+    /// Solves all remaining slabs.
+    pub fn run(&mut self) -> Result<()> {
+        while !self.is_finished() {
+            self.step()?;
+        }
+        Ok(())
+    }
+
+    /// The numbers recorded for the last slab.
+    pub fn series(&self) -> &Series {
+        self.world.resource()
+    }
+
+    /// The warnings since this was last called.
+    pub fn take_warnings(&mut self) -> Vec<String> {
+        self.world.resource::<Reports>().take_warnings()
+    }
+
+    /// The entities and resources, for a plugin's results to be read from.
+    pub fn world(&self) -> &World {
+        &self.world
+    }
+
+    pub(crate) fn scene(&self) -> &Scene {
+        &self.world.resource::<Setup>().scene
+    }
+
+    pub(crate) fn mean_cell_size(&self) -> f64 {
+        let mesh = &self.world.resource::<Setup>().mesh;
+        (0..mesh.cell_count()).map(|cell| mesh.cell_size(cell)).sum::<f64>() / mesh.cell_count() as f64
+    }
+
+    pub(crate) fn timings(&self) -> &Timings {
+        self.world.resource()
+    }
+
+    pub(crate) fn frame(&mut self) -> Result<Frame> {
+        let frame = with_dimension!(self.scene().dimension, D => self.world.run_system_once(frame::<D>));
+        frame.map_err(|error| Error::run(format!("a plugin removed something that frames need: {error}")))
+    }
+
+    pub(crate) fn survey(&mut self) -> Result<Survey> {
+        let survey = with_dimension!(self.scene().dimension, D => self.world.run_system_once(survey::<D>));
+        survey
+            .map_err(|error| Error::run(format!("a plugin removed something that a check needs: {error}")))?
+    }
+
+    pub(crate) fn state(&mut self) -> State {
+        self.world.insert_resource(SavedState::default());
+        self.world.run_schedule(Save);
+        let arrays = std::mem::take(&mut self.world.resource_mut::<SavedState>().0);
+        State { time: self.time(), slabs: self.slabs, arrays }
+    }
+
+    fn run_slab(&mut self) -> Option<Failure> {
+        let world = &mut self.world;
+        world.resource_mut::<Series>().0.clear();
+        world.resource_mut::<Timings>().start();
+        // From inside the pool, handing work to another thread costs far less.
+        rayon::scope(|_| world.run_schedule(Slab));
+        world.resource::<Reports>().take_failure()
+    }
+}
+
+fn owned(overrides: &[&str]) -> Vec<String> {
+    overrides.iter().map(|&entry| entry.to_owned()).collect()
+}

@@ -1,0 +1,61 @@
+//! A scene's formula, ready to be evaluated where it is needed.
+
+use crate::error::{Error, Result};
+use crate::formula::{Tape, Var};
+use crate::geometry::describe;
+use crate::scene::{Formula, Range};
+use crate::text::number;
+
+#[derive(Clone)]
+pub struct Coefficient {
+    formula: Formula,
+    tape: Tape,
+    range: Range,
+    dimension: usize,
+    steady: bool,
+}
+
+impl Coefficient {
+    pub fn new(formula: &Formula, range: Range, dimension: usize) -> Self {
+        let (tape, steady) =
+            (Tape::new(std::slice::from_ref(&formula.expr)), !formula.expr.depends_on(Var::T));
+        Self { formula: formula.clone(), tape, range, dimension, steady }
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.steady
+    }
+
+    /// The values at `points`, whatever they are.
+    pub fn evaluate_unchecked(&self, time: f64, points: &[[f64; 3]], values: &mut Vec<f64>) {
+        values.resize(points.len(), 0.0);
+        match self.formula.expr.as_constant() {
+            Some(constant) => values.fill(constant),
+            None => self.tape.evaluate(time, points, &[], values),
+        }
+    }
+
+    /// The values at `points`, or an error at the first one that is out of range.
+    pub fn evaluate(&self, time: f64, points: &[[f64; 3]], values: &mut Vec<f64>) -> Result<()> {
+        self.evaluate_unchecked(time, points, values);
+        match values
+            .iter()
+            .zip(points)
+            .find_map(|(&value, &point)| Some((self.range.complaint(value)?, point)))
+        {
+            Some((complaint, point)) => Err(self.formula.error_at(complaint, point, self.dimension, time)),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Formula {
+    /// Says that the formula is `complaint` at a place and time.
+    pub fn error_at(&self, complaint: &str, point: [f64; 3], dimension: usize, time: f64) -> Error {
+        let message =
+            format!("{} is {complaint} at {}, t = {}", self.label, describe(point, dimension), number(time));
+        self.origin
+            .error(message)
+            .with_help("the run needs a valid value there; `max`, `clamp` or `if` can guard the formula")
+    }
+}

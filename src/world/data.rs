@@ -1,0 +1,119 @@
+//! Nodal data, interpolated in space and time.
+
+use std::sync::{Arc, OnceLock};
+
+use nalgebra::{Vector3, Vector4};
+
+use crate::geometry::{Nearest, with_dimension};
+use crate::mesh::Mesh;
+use crate::scene::data::{DataField, Layout};
+
+/// Linear in time, and linear or multilinear in space. Beyond its data it keeps the nearest value.
+pub struct Interpolator {
+    field: Arc<DataField>,
+    mesh: Arc<Mesh>,
+    /// For points whose cell is not known.
+    locator: OnceLock<Nearest>,
+}
+
+impl Interpolator {
+    pub fn new(field: Arc<DataField>, mesh: Arc<Mesh>) -> Self {
+        Self { field, mesh, locator: OnceLock::new() }
+    }
+
+    pub fn is_steady(&self) -> bool {
+        self.field.times.len() == 1
+    }
+
+    /// Each component's value and gradient at a point, which lies in `cell` if that is given.
+    pub fn at(&self, time: f64, point: [f64; 3], cell: Option<u32>) -> [(f64, Vector3<f64>); 3] {
+        let DataField { times, layout, components, values } = &*self.field;
+        let later = times.partition_point(|&other| other < time).min(times.len() - 1);
+        let earlier = later.saturating_sub(1);
+        let share = if later == earlier {
+            0.0
+        } else {
+            ((time - times[earlier]) / (times[later] - times[earlier])).min(1.0)
+        };
+        let per_time = values.len() / times.len();
+        let mut result = [(0.0, Vector3::zeros()); 3];
+        let mut add = |node: usize, weight: f64, gradient: Vector3<f64>| {
+            for (component, sums) in result.iter_mut().enumerate().take(*components) {
+                let [before, after] =
+                    [earlier, later].map(|time| values[time * per_time + node * components + component]);
+                let value = before + share * (after - before);
+                *sums = (sums.0 + weight * value, sums.1 + gradient * value);
+            }
+        };
+        match layout {
+            Layout::Mesh => {
+                with_dimension!(self.mesh.dimension, D => self.on_mesh::<D>(point, cell, &mut add))
+            }
+            Layout::Grid { min, max, nodes } => self.on_grid([*min, *max], *nodes, point, &mut add),
+        }
+        result
+    }
+
+    fn on_mesh<const D: usize>(
+        &self,
+        point: [f64; 3],
+        cell: Option<u32>,
+        add: &mut impl FnMut(usize, f64, Vector3<f64>),
+    ) {
+        let mesh = &*self.mesh;
+        let (cell, weights) = match cell {
+            Some(cell) => (cell as usize, None),
+            None => self
+                .locator()
+                .find(point)
+                .map_or((0, None), |hit| (hit.cell, Some(Vector4::from(hit.weights)))),
+        };
+        let simplex = mesh.simplex::<D>(cell);
+        let weights = weights.unwrap_or_else(|| simplex.barycentric(&point.into()));
+        for (corner, &vertex) in mesh.vertices_of(cell).iter().enumerate() {
+            add(
+                mesh.vertex_to_point[vertex as usize] as usize,
+                weights[corner],
+                simplex.gradients.column(corner).into(),
+            );
+        }
+    }
+
+    fn locator(&self) -> &Nearest {
+        self.locator.get_or_init(|| {
+            let points: Vec<[f64; 3]> = self.mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
+            let cells: Vec<u32> =
+                (0..self.mesh.cell_count()).flat_map(|cell| self.mesh.vertices_of(cell)).copied().collect();
+            Nearest::new(&points, &cells, self.mesh.dimension + 1)
+        })
+    }
+
+    fn on_grid(
+        &self,
+        [min, max]: [[f64; 3]; 2],
+        nodes: [usize; 3],
+        point: [f64; 3],
+        add: &mut impl FnMut(usize, f64, Vector3<f64>),
+    ) {
+        let dimension = self.mesh.dimension;
+        let (mut lowest, mut shares, mut spacings) = ([0; 3], [0.0; 3], [1.0; 3]);
+        for axis in 0..dimension {
+            let intervals = nodes[axis] - 1;
+            spacings[axis] = (max[axis] - min[axis]) / intervals as f64;
+            let place = ((point[axis] - min[axis]) / spacings[axis]).clamp(0.0, intervals as f64);
+            lowest[axis] = (place as usize).min(intervals - 1);
+            shares[axis] = place - lowest[axis] as f64;
+        }
+        for corner in 0..1_usize << dimension {
+            let upper = [0, 1, 2].map(|axis| corner >> axis & 1);
+            let [x, y, z] =
+                [0, 1, 2].map(|axis| if upper[axis] == 1 { shares[axis] } else { 1.0 - shares[axis] });
+            let slope = |axis: usize| {
+                if axis < dimension { (2.0 * upper[axis] as f64 - 1.0) / spacings[axis] } else { 0.0 }
+            };
+            let node =
+                lowest[0] + upper[0] + nodes[0] * (lowest[1] + upper[1] + nodes[1] * (lowest[2] + upper[2]));
+            add(node, x * y * z, Vector3::new(slope(0) * y * z, x * slope(1) * z, x * y * slope(2)));
+        }
+    }
+}

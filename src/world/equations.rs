@@ -1,0 +1,100 @@
+//! The linear part of the slab's equations.
+
+use std::ops::Range;
+
+use bevy_ecs::prelude::*;
+use nalgebra::{Matrix4, Vector4};
+
+use super::{TimeMatrix, TimeVector};
+use crate::linear::{BlockMatrix, Strip, with_block_size};
+use crate::parallel::Splitter;
+
+/// matrix · u = load, before couplings and reactions.
+#[derive(Resource, Default)]
+pub struct Equations {
+    pub matrix: BlockMatrix,
+    pub load: Vec<f64>,
+    pub budgets: Vec<Budget>,
+}
+
+/// One row's terms in the balance of mass. φ is the row's basis function.
+#[derive(Clone, Copy, Default)]
+pub struct Budget {
+    /// ∫ φ at the slab's end.
+    pub end_weight: f64,
+    /// ∫ u φ at the slab's start.
+    pub start_mass: f64,
+    /// ∫ exact φ at the slab's end.
+    pub exact_mass: f64,
+    /// What sources and boundary data bring in during the slab.
+    pub supplied: f64,
+    /// What a unit of each mode of this unknown carries out through the boundary during the slab.
+    pub outflow: TimeVector,
+}
+
+/// One thread's rows of the equations. It ignores what is added to other rows, so each thread can simply
+/// visit every element that touches its own, and the sums do not depend on the number of threads.
+pub struct Writer<'a> {
+    pub strip: Strip<'a>,
+    pub load: &'a mut [f64],
+    pub budgets: &'a mut [Budget],
+    modes: usize,
+}
+
+impl Equations {
+    pub fn writers(&mut self, ranges: Vec<Range<usize>>) -> impl Iterator<Item = Writer<'_>> {
+        let (modes, mut load, mut budgets) =
+            (self.matrix.size, Splitter(&mut self.load), Splitter(&mut self.budgets));
+        self.matrix.strips(ranges).map(move |strip| {
+            let rows = strip.rows.len();
+            Writer { strip, load: load.take(rows * modes), budgets: budgets.take(rows), modes }
+        })
+    }
+}
+
+impl Writer<'_> {
+    /// Calls `change` with the corner, load and budget of each of `rows` that is this writer's.
+    #[inline]
+    pub fn edit(&mut self, rows: &[usize], mut change: impl FnMut(usize, &mut [f64], &mut Budget)) {
+        for (corner, row) in rows.iter().enumerate().filter(|(_, row)| self.strip.rows.contains(row)) {
+            let local = row - self.strip.rows.start;
+            change(corner, &mut self.load[local * self.modes..][..self.modes], &mut self.budgets[local]);
+        }
+    }
+
+    /// Adds `in_time` ⊗ `in_space` to the load, as mass that is supplied.
+    #[inline]
+    pub fn supply(&mut self, rows: &[usize], in_time: &TimeVector, in_space: &Vector4<f64>) {
+        self.edit(rows, |corner, load, budget| {
+            load.iter_mut().zip(in_time).for_each(|(load, factor)| *load += factor * in_space[corner]);
+            budget.supplied += in_time[0] * in_space[corner];
+        });
+    }
+}
+
+impl Strip<'_> {
+    /// Adds Σ `in_time` ⊗ `in_space` to the blocks of an element that lie in these rows.
+    #[inline(always)]
+    pub fn add_products(
+        &mut self,
+        modes: usize,
+        rows: &[usize],
+        columns: &[usize],
+        in_time: &[TimeMatrix],
+        in_space: &[Matrix4<f64>],
+    ) {
+        with_block_size!(modes, M => for (test, &row) in rows.iter().enumerate() {
+            if !self.rows.contains(&row) {
+                continue;
+            }
+            for (trial, &column) in columns.iter().enumerate() {
+                let mut sum = [0.0; M * M];
+                for (time, space) in in_time.iter().zip(in_space) {
+                    let factor = space[(test, trial)];
+                    sum.iter_mut().zip(time).for_each(|(sum, time)| *sum += factor * time);
+                }
+                self.block(row, column).iter_mut().zip(sum).for_each(|(entry, sum)| *entry += sum);
+            }
+        });
+    }
+}

@@ -1,0 +1,141 @@
+//! The cut geometry at the slab's end, as a frame.
+
+use std::collections::HashMap;
+
+use bevy_ecs::prelude::*;
+use nalgebra::{Matrix3, Vector3, Vector4};
+
+use super::*;
+use crate::geometry::{Corner, Region, Simplex, cut};
+use crate::graph::NONE;
+use crate::output::{Field, Frame, Shape};
+
+/// A shape under construction, which gives each point one index.
+struct Builder<'a> {
+    setup: &'a Setup,
+    solution: &'a Solution,
+    shape: Shape,
+    /// The species of the shape's fields.
+    species: Vec<usize>,
+    /// Points of cut cells, by their region and the two nodes that they lie between.
+    between_nodes: HashMap<(usize, [u32; 2]), u32>,
+    at_vertices: Vec<u32>,
+}
+
+pub fn frame<const D: usize>(
+    (setup, clock, band, solution): (Res<Setup>, Res<Clock>, Res<Band>, Res<Solution>),
+    statuses: Query<&CutStatus>,
+    levels: Query<&LevelSet>,
+) -> Frame {
+    let (mesh, statuses, time) = (&*setup.mesh, statuses.column(), clock.last());
+    let mut bulk = Builder::new(&setup, &solution, D + 1, |region| region != Region::Surface);
+    let mut surface = Builder::new(&setup, &solution, D, |region| region == Region::Surface);
+    for side in setup.sides() {
+        bulk.at_vertices.resize(mesh.vertices.len(), NONE);
+        let whole: [Corner; 4] =
+            std::array::from_fn(|node| Corner { barycentric: Vector4::ith(node, 1.0), nodes: [node; 2] });
+        for cell in (0..mesh.cell_count()).filter(|&cell| statuses[cell].at[time].is_within(side)) {
+            bulk.add::<D>(cell, side, &whole[..=D], None);
+        }
+    }
+    for cell in
+        band.cells.iter().map(|&cell| cell as usize).filter(|&cell| statuses[cell].at[time] == Phase::Cut)
+    {
+        let (simplex, levels) =
+            (mesh.simplex::<D>(cell), LevelSet::of_cell(levels.column(), mesh, cell, time));
+        cut::<D>(&levels, |piece| match piece.region {
+            Region::Surface => {
+                surface.add::<D>(cell, piece.region, piece.corners, Some(piece.normal(&simplex, &levels)))
+            }
+            side if setup.holds_species(side) && piece.measure(&simplex) > 0.0 => {
+                bulk.add::<D>(cell, side, piece.corners, None)
+            }
+            _ => {}
+        });
+    }
+    Frame {
+        time: clock.end(),
+        dimension: D,
+        bounds: mesh.bounds().map(Into::into),
+        bulk: bulk.shape,
+        surface: surface.shape,
+    }
+}
+
+fn side_of(region: Region) -> i8 {
+    [-1, 1, 0][region as usize]
+}
+
+impl<'a> Builder<'a> {
+    fn new(setup: &'a Setup, solution: &'a Solution, corners: usize, holds: impl Fn(Region) -> bool) -> Self {
+        let own = setup.scene.species.iter().enumerate().filter(|(_, species)| holds(species.region));
+        let (species, fields) = own
+            .map(|(index, species)| {
+                (
+                    index,
+                    Field { name: species.name.clone(), side: side_of(species.region), values: Vec::new() },
+                )
+            })
+            .unzip();
+        Self {
+            setup,
+            solution,
+            shape: Shape { corners, fields, ..Shape::default() },
+            species,
+            between_nodes: HashMap::new(),
+            at_vertices: Vec::new(),
+        }
+    }
+
+    /// Adds a simplex with a positive orientation, which on the surface is the one that faces along `normal`.
+    fn add<const D: usize>(
+        &mut self,
+        cell: usize,
+        region: Region,
+        corners: &[Corner],
+        normal: Option<Vector3<f64>>,
+    ) {
+        let (simplex, first) = (self.setup.mesh.simplex::<D>(cell), self.shape.cells.len());
+        for corner in corners {
+            let point = self.point(cell, &simplex, region, corner);
+            self.shape.cells.push(point);
+        }
+        let edges =
+            corners[1..].iter().map(|corner| simplex.point(&(corner.barycentric - corners[0].barycentric)));
+        let mut axes = normal.into_iter().chain(edges);
+        if Matrix3::from_columns(&[(); 3].map(|()| axes.next().unwrap_or(Vector3::z()))).determinant() < 0.0 {
+            self.shape.cells.swap(first, first + 1);
+        }
+        self.shape.side.extend(normal.is_none().then_some(side_of(region)));
+    }
+
+    fn point<const D: usize>(
+        &mut self,
+        cell: usize,
+        simplex: &Simplex<D>,
+        region: Region,
+        corner: &Corner,
+    ) -> u32 {
+        let (mesh, next) = (&self.setup.mesh, self.shape.points.len() as u32);
+        let index = match corner.nodes {
+            // A vertex lies on one side only.
+            [node, same] if node == same && node <= D => {
+                &mut self.at_vertices[mesh.cell_to_vertices[cell][node] as usize]
+            }
+            nodes => self
+                .between_nodes
+                .entry((region as usize, nodes.map(|node| mesh.nodes_of(cell)[node])))
+                .or_insert(NONE),
+        };
+        if *index == NONE {
+            *index = next;
+            self.shape.points.push(simplex.point(&corner.barycentric).into());
+            for (field, &species) in self.shape.fields.iter_mut().zip(&self.species) {
+                let value =
+                    || self.solution.at_corners(species, mesh.vertices_of(cell)).dot(&corner.barycentric);
+                field.values.push(if field.side == side_of(region) { value() } else { 0.0 });
+            }
+        }
+        *index
+    }
+}

@@ -1,0 +1,47 @@
+//! The world that the systems work on: its entities, resources and schedule.
+
+mod band;
+mod clock;
+mod coefficient;
+mod column;
+mod components;
+mod data;
+mod equations;
+mod frame;
+mod ledger;
+mod models;
+mod penalties;
+mod quadrature;
+mod reports;
+mod saved;
+mod schedule;
+mod series;
+mod setup;
+mod solution;
+mod time_scheme;
+mod timings;
+mod unknowns;
+mod velocity;
+
+pub use band::{Band, Front, Patch, Patches};
+pub use clock::{Clock, Occasion};
+pub use coefficient::Coefficient;
+pub use column::{Column, ColumnMut};
+pub use components::*;
+pub use data::Interpolator;
+pub use equations::{Budget, Equations, Writer};
+pub use frame::frame;
+pub use ledger::Ledger;
+pub use models::{AddCoupling, CouplingModel, Models, Rate};
+pub use penalties::{CONVECTIVE_PECLET, Penalties, Stencil, excess_convection};
+pub use quadrature::QuadratureIndex;
+pub use reports::{Failure, Reports, proceeding, report};
+pub use saved::SavedState;
+pub use schedule::{AddStage, Restore, Save, Slab, Stage};
+pub use series::Series;
+pub use setup::{Setup, WorldPlugin};
+pub use solution::Solution;
+pub use time_scheme::{TimeMatrix, TimeScheme, TimeVector};
+pub use timings::Timings;
+pub use unknowns::Unknowns;
+pub use velocity::{Detail, Flow, Velocity};

@@ -1,0 +1,63 @@
+//! How systems report failures and warnings.
+
+use std::collections::HashSet;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use bevy_ecs::prelude::*;
+
+use crate::error::{Error, Result};
+
+/// Failures and warnings. It takes them through a shared reference, so reporting never makes an order ambiguous.
+#[derive(Resource, Default)]
+pub struct Reports(Mutex<Inbox>);
+
+#[derive(Default)]
+struct Inbox {
+    failure: Option<Failure>,
+    warnings: Vec<String>,
+    topics: HashSet<&'static str>,
+}
+
+pub enum Failure {
+    Final(Error),
+    /// A shorter slab may succeed.
+    TooLong(Error),
+}
+
+impl Reports {
+    /// Tells the user something, unless they have been told about this topic already.
+    pub fn warn(&self, topic: &'static str, message: impl FnOnce() -> String) {
+        let mut inbox = self.inbox();
+        if inbox.topics.insert(topic) {
+            inbox.warnings.push(message());
+        }
+    }
+
+    /// Gives up on this slab and asks for one of half the length. `error` ends the run if that does not help.
+    pub fn retry(&self, error: Error) {
+        self.inbox().failure.get_or_insert(Failure::TooLong(error));
+    }
+
+    pub(crate) fn take_failure(&self) -> Option<Failure> {
+        self.inbox().failure.take()
+    }
+
+    pub(crate) fn take_warnings(&self) -> Vec<String> {
+        std::mem::take(&mut self.inbox().warnings)
+    }
+
+    fn inbox(&self) -> MutexGuard<'_, Inbox> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Ends the run with a system's error: add `your_system.pipe(report)` to the schedule.
+pub fn report(In(result): In<Result<()>>, reports: Res<Reports>) {
+    if let Err(error) = result {
+        reports.inbox().failure.get_or_insert(Failure::Final(error));
+    }
+}
+
+pub fn proceeding(reports: Res<Reports>) -> bool {
+    reports.inbox().failure.is_none()
+}

@@ -1,0 +1,104 @@
+//! The schedule that solves one slab.
+
+use bevy_app::App;
+use bevy_ecs::prelude::*;
+use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel};
+use bevy_ecs::system::ScheduleSystem;
+
+use super::column::check_order;
+use super::{Clock, Timings, proceeding, report};
+
+/// Runs once per slab. It also runs once at the start, as a slab of no length that only sets up and measures.
+#[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Slab;
+
+/// Runs before a run is saved. Its systems write to [`SavedState`](super::SavedState).
+#[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Save;
+
+/// Runs before a run is resumed. Its systems read from [`SavedState`](super::SavedState).
+#[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Restore;
+
+/// The sets of [`Slab`], in order. After a failure the rest are skipped, so `Measure` and `Output` see
+/// solved slabs only.
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Moves the level set to each quadrature time.
+    Advect,
+    /// Finds the cut elements and the band.
+    Classify,
+    /// Places quadrature points in the cut elements.
+    Integrate,
+    /// Chooses the faces that carry a ghost penalty.
+    Stabilize,
+    /// Builds the linear part of the slab's equations.
+    Assemble,
+    /// Solves them, with the couplings and reactions.
+    Newton,
+    /// Integrates the solution for the series.
+    Measure,
+    /// For plugins' own columns of the series.
+    Output,
+}
+
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct BuiltIn(Stage);
+
+impl Stage {
+    pub(crate) const ALL: [Self; 8] = [
+        Self::Advect,
+        Self::Classify,
+        Self::Integrate,
+        Self::Stabilize,
+        Self::Assemble,
+        Self::Newton,
+        Self::Measure,
+        Self::Output,
+    ];
+
+    /// tenside's own systems in this stage, for a plugin's to run before or after.
+    pub fn built_in(self) -> impl SystemSet {
+        BuiltIn(self)
+    }
+}
+
+pub(super) fn configure(app: &mut App) {
+    let mut slab = Schedule::new(Slab);
+    slab.set_build_settings(ScheduleBuildSettings {
+        ambiguity_detection: LogLevel::Error,
+        ..Default::default()
+    });
+    for (index, stage) in Stage::ALL.into_iter().enumerate() {
+        slab.configure_sets((stage.run_if(proceeding), stage.built_in().in_set(stage)));
+        let lap = move |mut timings: ResMut<Timings>| timings.lap(stage);
+        let between = (check_order.pipe(report), lap).chain().after(stage);
+        match Stage::ALL.get(index + 1) {
+            Some(&next) => slab.add_systems(between.before(next)),
+            None => slab.add_systems(between),
+        };
+    }
+    let has_length = |clock: Res<Clock>| !clock.is_opening();
+    slab.configure_sets((Stage::Stabilize, Stage::Assemble).run_if(has_length));
+    app.add_schedule(slab).init_schedule(Save).init_schedule(Restore);
+}
+
+pub trait AddStage {
+    /// Makes `systems` the built-in ones of `stage`. They run in order until one fails.
+    fn add_stage<M>(
+        &mut self,
+        stage: Stage,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut Self;
+}
+
+impl AddStage for App {
+    fn add_stage<M>(
+        &mut self,
+        stage: Stage,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut Self {
+        self.add_systems(Slab, systems.chain().distributive_run_if(proceeding).in_set(stage.built_in()))
+    }
+}

@@ -1,0 +1,116 @@
+//! From a scene to a world full of entities.
+
+use std::sync::Arc;
+
+use bevy_app::{App, Plugin};
+use bevy_ecs::prelude::*;
+use fixedbitset::FixedBitSet;
+
+use super::*;
+use crate::error::Result;
+use crate::geometry::Region;
+use crate::linear;
+use crate::mesh::{Mesh, RawMesh};
+use crate::scene::{MeshSource, Scene, Solver};
+
+/// The scene and its mesh, which never change during a run. It exists from [`Plugin::finish`] on.
+#[derive(Resource, Clone)]
+pub struct Setup {
+    pub(crate) scene: Arc<Scene>,
+    pub(crate) mesh: Arc<Mesh>,
+}
+
+impl Setup {
+    pub(crate) fn new(scene: Scene) -> Result<Self> {
+        let mesh = match &scene.mesh {
+            MeshSource::Box { min, max, cells } => {
+                Mesh::in_order(&RawMesh::of_box(scene.dimension, *min, *max, *cells))?
+            }
+            MeshSource::File { mesh, refinements } => (0..*refinements)
+                .try_fold(Mesh::renumbered(mesh)?, |mesh, _| Mesh::renumbered(&mesh.refined()))?,
+        };
+        Ok(Self { scene: Arc::new(scene), mesh: Arc::new(mesh) })
+    }
+
+    /// The one in `app`, for a plugin to finish with.
+    pub(crate) fn of(app: &App) -> Self {
+        app.world().resource::<Self>().clone()
+    }
+
+    /// 2 or 3.
+    pub fn dimension(&self) -> usize {
+        self.mesh.dimension
+    }
+
+    /// The index of the species with this name.
+    pub fn species(&self, name: &str) -> Option<usize> {
+        self.scene.species.iter().position(|species| species.name == name)
+    }
+
+    /// The index and name of each species that lives in `region`.
+    pub fn species_in(&self, region: Region) -> impl Iterator<Item = (usize, &str)> + Clone {
+        let all = self.scene.species.iter().enumerate();
+        all.filter(move |(_, species)| species.region == region)
+            .map(|(index, species)| (index, species.name.as_str()))
+    }
+
+    pub(crate) fn linear_solver(&self) -> linear::Solver {
+        linear::Solver::new(self.dimension(), self.scene.solver == Solver::Direct)
+    }
+
+    pub(crate) fn holds_species(&self, region: Region) -> bool {
+        self.species_in(region).next().is_some()
+    }
+
+    /// The sides that hold a species.
+    pub(crate) fn sides(&self) -> impl Iterator<Item = Region> + Clone {
+        [Region::Inside, Region::Outside].into_iter().filter(|&side| self.holds_species(side))
+    }
+}
+
+/// Adds the schedules, and once the scene is read, the entities and the resources that stages share.
+pub struct WorldPlugin;
+
+impl Plugin for WorldPlugin {
+    fn build(&self, app: &mut App) {
+        super::schedule::configure(app);
+        app.init_resource::<Models>()
+            .init_resource::<Reports>()
+            .init_resource::<Series>()
+            .init_resource::<Timings>();
+        app.init_resource::<SavedState>()
+            .init_resource::<Penalties>()
+            .init_resource::<Patches>()
+            .init_resource::<QuadratureIndex>()
+            .init_resource::<Equations>();
+    }
+
+    fn finish(&self, app: &mut App) {
+        let setup = Setup::of(app);
+        let Setup { scene, mesh } = &setup;
+        let mut everywhere = FixedBitSet::with_capacity(mesh.cell_count());
+        everywhere.insert_range(..);
+        app.insert_resource(TimeScheme::new(scene.time.degree, scene.time.points, scene.form))
+            .insert_resource(Velocity::new(&setup))
+            .insert_resource(Front(everywhere))
+            .insert_resource(Band::new(mesh))
+            .insert_resource(Unknowns::new(scene, mesh.vertices.len()))
+            .insert_resource(Solution::new(&setup))
+            .insert_resource(Ledger::new(scene));
+
+        let world = app.world_mut();
+        let positions: Vec<_> = mesh.node_positions().map(|position| Position(position.into())).collect();
+        world.spawn_batch(
+            positions
+                .into_iter()
+                .zip(0..)
+                .map(|(position, index)| (Node, Ordinal(index), position, LevelSet::default())),
+        );
+        world.spawn_batch(
+            (0..mesh.cell_count() as u32).map(|index| (Element, Ordinal(index), CutStatus::default())),
+        );
+        world.spawn_batch(
+            (0..mesh.face_to_cells.len() as u32).map(|index| (Face, Ordinal(index), GhostPenalty::None)),
+        );
+    }
+}

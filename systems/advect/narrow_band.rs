@@ -1,0 +1,248 @@
+//! The layers of cells around the interface on which the level set is transported.
+
+use std::ops::Range;
+
+use fixedbitset::FixedBitSet;
+use nalgebra::{Matrix3, Vector3};
+
+use crate::geometry::is_inside;
+use crate::graph::{Graph, NONE};
+use crate::mesh::{Facet, Mesh, refinement};
+use crate::parallel;
+use crate::world::{LevelSet, Position};
+
+/// Layers of cells whose values are carried over to the next band. Beyond them the level set is extended linearly.
+const TRUSTED: u16 = 6;
+/// The band is rebuilt when the interface reaches this layer.
+pub const SLACK: u16 = 2;
+/// Layers that keep the rim's errors from the values that are carried over.
+const BUFFER: u16 = 1;
+const FAR: u16 = u16::MAX;
+
+#[derive(Default)]
+pub struct NarrowBand {
+    /// The cells that were cut when it was built, and the layers that a step may cross.
+    pub seeds: Vec<u32>,
+    pub travel: u16,
+    /// Sorted, as are the nodes.
+    pub cells: Vec<u32>,
+    pub nodes: Vec<u32>,
+    /// For each of `nodes`, the layers between it and the seeds.
+    pub depths: Vec<u16>,
+    /// For each of `nodes`, a cell that holds it.
+    pub hosts: Vec<u32>,
+    pub node_to_row: Vec<u32>,
+    /// Neighbours on the refined mesh, by row.
+    pub pattern: Graph,
+    /// Its boundary, and whether each facet is on that of the mesh.
+    pub rim: Vec<(Facet, bool)>,
+    vertex_depths: Vec<u16>,
+    neighbours: Neighbours,
+}
+
+/// Each node's neighbours on the refined mesh, worked out when the band first reaches it.
+#[derive(Default)]
+struct Neighbours {
+    vertex_to_list: Vec<u32>,
+    lists: Graph,
+}
+
+impl NarrowBand {
+    pub fn new(mesh: &Mesh) -> Self {
+        let vertices = mesh.vertices.len();
+        let neighbours = Neighbours { vertex_to_list: vec![NONE; vertices], lists: Graph::default() };
+        Self {
+            node_to_row: vec![NONE; mesh.node_count()],
+            vertex_depths: vec![FAR; vertices],
+            neighbours,
+            ..Self::default()
+        }
+    }
+
+    pub fn trusted_depth(&self) -> u16 {
+        TRUSTED + self.travel
+    }
+
+    pub fn depth(&self) -> u16 {
+        self.trusted_depth() + SLACK + self.travel + BUFFER
+    }
+
+    pub fn build(&mut self, mesh: &Mesh, seeds: Vec<u32>, travel: u16) {
+        (self.seeds, self.travel) = (seeds, travel);
+        let (vertices, members) = self.grow(mesh, self.depth());
+        self.cells.clear();
+        self.cells.extend(members.ones().map(|cell| cell as u32));
+        self.number_nodes(mesh, &vertices);
+        self.rim.clear();
+        for cell in members.ones() {
+            let open = mesh
+                .neighbours_of(cell)
+                .enumerate()
+                .filter(|(_, other)| other.is_none_or(|other| !members[other]));
+            self.rim.extend(open.map(|(opposite, other)| (Facet { cell, opposite }, other.is_none())));
+        }
+        vertices.iter().for_each(|&vertex| self.vertex_depths[vertex as usize] = FAR);
+    }
+
+    /// The sorted vertices within `layers` of the seeds, and their cells.
+    fn grow(&mut self, mesh: &Mesh, layers: u16) -> (Vec<u32>, FixedBitSet) {
+        let (mut vertices, mut members) = (Vec::new(), FixedBitSet::with_capacity(mesh.cell_count()));
+        let mut reach = |vertices: &mut Vec<u32>, found: &[u32], depth: u16| {
+            for &vertex in found {
+                if self.vertex_depths[vertex as usize] == FAR {
+                    self.vertex_depths[vertex as usize] = depth;
+                    vertices.push(vertex);
+                }
+            }
+        };
+        self.seeds.iter().for_each(|&cell| reach(&mut vertices, mesh.vertices_of(cell as usize), 0));
+        let mut layer = 0..vertices.len();
+        for depth in 1..=layers {
+            for place in layer.clone() {
+                let vertex = vertices[place] as usize;
+                mesh.vertex_to_cells.row(vertex).iter().for_each(|&cell| members.insert(cell as usize));
+                reach(&mut vertices, mesh.vertex_to_neighbours.row(vertex), depth);
+            }
+            layer = layer.end..vertices.len();
+        }
+        vertices.sort_unstable();
+        (vertices, members)
+    }
+
+    fn number_nodes(&mut self, mesh: &Mesh, vertices: &[u32]) {
+        self.nodes.drain(..).for_each(|node| self.node_to_row[node as usize] = NONE);
+        // Until a node has its row, it is marked with its cell.
+        for &cell in &self.cells {
+            mesh.nodes_of(cell as usize).iter().for_each(|&node| self.node_to_row[node as usize] = cell);
+        }
+        self.hosts.clear();
+        self.neighbours.extend(mesh, vertices);
+        self.depths.clear();
+        let mut lists = Vec::new();
+        for vertex in vertices.iter().map(|&vertex| vertex as usize) {
+            let later =
+                mesh.vertex_to_neighbours.row(vertex).iter().filter(|&&other| other as usize >= vertex);
+            for ((node, &other), list) in
+                own_nodes(mesh, vertex).zip(later).zip(self.neighbours.vertex_to_list[vertex]..)
+            {
+                if self.node_to_row[node as usize] != NONE {
+                    self.hosts.push(std::mem::replace(
+                        &mut self.node_to_row[node as usize],
+                        self.nodes.len() as u32,
+                    ));
+                    self.nodes.push(node);
+                    self.depths.push(self.vertex_depths[vertex].max(self.vertex_depths[other as usize]));
+                    lists.push(list);
+                }
+            }
+        }
+        self.pattern.clear();
+        for list in lists {
+            let rows =
+                self.neighbours.lists.row(list as usize).iter().map(|&node| self.node_to_row[node as usize]);
+            self.pattern.targets.extend(rows.filter(|&row| row != NONE));
+            self.pattern.end_row();
+        }
+    }
+
+    /// Continues the level set linearly from the `known` rows to the rest, layer by layer. Signs are kept and sizes
+    /// never fall much, so this creates no interface.
+    pub fn extend(&self, positions: &[Position], mut known: Vec<bool>, levels: &mut [LevelSet], slot: usize) {
+        let position = |row: u32| Vector3::from(positions[self.nodes[row as usize] as usize].0);
+        let node = |row: u32| self.nodes[row as usize] as usize;
+        let around = |row: u32| self.pattern.row(row as usize).iter().copied();
+        let mut gradients = vec![Vector3::zeros(); known.len()];
+        let mut layer: Vec<u32> = (0..known.len() as u32)
+            .filter(|&row| known[row as usize] && around(row).any(|other| !known[other as usize]))
+            .collect();
+        for &row in &layer {
+            let rise = |other: u32| {
+                (position(other) - position(row), levels[node(other)].at(slot) - levels[node(row)].at(slot))
+            };
+            gradients[row as usize] =
+                fit_gradient(around(row).filter(|&other| known[other as usize]).map(rise));
+        }
+        let mut queued = known.clone();
+        while !layer.is_empty() {
+            let fresh = |other: &u32| !std::mem::replace(&mut queued[*other as usize], true);
+            layer = layer.iter().flat_map(|&row| around(row)).filter(fresh).collect();
+            for &row in &layer {
+                let (mut count, mut value, mut gradient, mut least) =
+                    (0.0, 0.0, Vector3::zeros(), f64::INFINITY);
+                for other in around(row).filter(|&other| known[other as usize]) {
+                    let (level, slope) = (levels[node(other)].at(slot), gradients[other as usize]);
+                    value += level + slope.dot(&(position(row) - position(other)));
+                    (count, gradient, least) = (count + 1.0, gradient + slope, least.min(level.abs()));
+                }
+                let sign = if is_inside(levels[node(row)].at(slot)) { -1.0 } else { 1.0 };
+                levels[node(row)].set_from(slot, sign * (sign * value / count).max(0.7 * least).max(1e-200));
+                gradients[row as usize] = gradient / count;
+            }
+            layer.iter().for_each(|&row| known[row as usize] = true);
+        }
+    }
+}
+
+/// The gradient that best explains the rises along some steps.
+fn fit_gradient(steps: impl Iterator<Item = (Vector3<f64>, f64)>) -> Vector3<f64> {
+    let (mut normal, mut load) = (Matrix3::zeros(), Vector3::zeros());
+    for (step, rise) in steps {
+        normal += step * step.transpose();
+        load += step * rise;
+    }
+    // The shift settles directions that no step spans, such as z in 2D.
+    let scale = normal.trace();
+    let inverse = (normal / scale + Matrix3::identity() * 1e-5).try_inverse().filter(|_| scale > 0.0);
+    inverse.map_or(Vector3::zeros(), |inverse| inverse * load / scale)
+}
+
+fn own_nodes(mesh: &Mesh, vertex: usize) -> Range<u32> {
+    mesh.vertex_to_node[vertex]..mesh.vertex_to_node[vertex + 1]
+}
+
+impl Neighbours {
+    /// Adds the lists of the nodes that belong to `vertices`.
+    fn extend(&mut self, mesh: &Mesh, vertices: &[u32]) {
+        let new: Vec<usize> = vertices
+            .iter()
+            .map(|&vertex| vertex as usize)
+            .filter(|&vertex| self.vertex_to_list[vertex] == NONE)
+            .collect();
+        let mut next = self.lists.rows() as u32;
+        for &vertex in &new {
+            self.vertex_to_list[vertex] = next;
+            next += own_nodes(mesh, vertex).len() as u32;
+        }
+        let mut adjacent = [0_u16; 10];
+        for child in refinement::children(mesh.dimension).iter().map(|child| &child[..=mesh.dimension]) {
+            child
+                .iter()
+                .for_each(|&node| adjacent[node] |= child.iter().fold(0, |mask, &other| mask | 1 << other));
+        }
+        let pieces = parallel::map(parallel::even_ranges(new.len(), 500), |range| {
+            let (mut lists, mut found) = (Graph::default(), Vec::<Vec<u32>>::new());
+            for &vertex in &new[range] {
+                let own = own_nodes(mesh, vertex);
+                found.resize_with(found.len().max(own.len()), Vec::new);
+                for nodes in mesh.vertex_to_cells.row(vertex).iter().map(|&cell| mesh.nodes_of(cell as usize))
+                {
+                    for (&node, mask) in nodes.iter().zip(adjacent).filter(|(node, _)| own.contains(node)) {
+                        let list = &mut found[(node - own.start) as usize];
+                        for (_, other) in nodes.iter().enumerate().filter(|(local, _)| mask >> local & 1 == 1)
+                        {
+                            if !list.contains(other) {
+                                list.push(*other);
+                            }
+                        }
+                    }
+                }
+                for list in &mut found[..own.len()] {
+                    lists.targets.append(list);
+                    lists.end_sorted_row();
+                }
+            }
+            lists
+        });
+        pieces.iter().for_each(|piece| self.lists.append(piece));
+    }
+}

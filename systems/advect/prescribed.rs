@@ -1,0 +1,100 @@
+//! A level set that the scene gives at every time.
+
+use bevy_ecs::prelude::*;
+
+use super::redistance::Contour;
+use super::source::{NodeList, Source, cut_among};
+use crate::error::Result;
+use crate::mesh::CellTree;
+use crate::world::*;
+
+/// Interval arithmetic rules out most of the box, so the cost follows the interface and yet no new drop is missed.
+#[derive(Resource)]
+pub struct Prescription {
+    tree: CellTree,
+    /// The phase of each branch during the last slab.
+    phases: Vec<Phase>,
+    cells: Vec<u32>,
+    list: NodeList,
+    /// The formula is so far from linear that its zeros must be searched for.
+    is_bent: bool,
+}
+
+impl Prescription {
+    pub fn new(setup: &Setup) -> Self {
+        let tree = CellTree::new(&setup.mesh);
+        Self {
+            phases: vec![Phase::Cut; tree.bounds.len()],
+            tree,
+            cells: Vec::new(),
+            list: NodeList::default(),
+            is_bent: false,
+        }
+    }
+
+    /// Marks the cells under `branch` where the sign may change.
+    fn search(&mut self, branch: usize, source: &Source, times: &[f64], front: &mut Front) {
+        let phases = times.iter().map(|&time| source.phase_of_box(time, self.tree.bounds[branch]));
+        let phase = phases.reduce(Phase::join).unwrap_or(Phase::Cut);
+        if std::mem::replace(&mut self.phases[branch], phase).join(phase) != Phase::Cut {
+            return;
+        }
+        match self.tree.children(branch) {
+            Some(children) => children.into_iter().for_each(|child| self.search(child, source, times, front)),
+            None => front.0.extend(self.tree.cells(branch).iter().map(|&cell| cell as usize)),
+        }
+    }
+
+    fn evaluate<const D: usize>(
+        &mut self,
+        setup: &Setup,
+        source: &Source,
+        positions: &[Position],
+        when: (usize, f64),
+        levels: &mut [LevelSet],
+    ) -> Result<()> {
+        let (mesh, (slot, time)) = (&*setup.mesh, when);
+        source.impose(mesh, positions, &mut self.list, when, levels)?;
+        source.settle_zeros::<D>(mesh, &self.cells, when, levels);
+        if self.is_bent || time == 0.0 {
+            let cut = cut_among(mesh, levels, &self.cells, slot);
+            let mut contour = Contour::new::<D>(mesh, &cut, levels, slot);
+            self.is_bent |= contour.snap_to(source, time);
+            if self.is_bent {
+                let mut near = NodeList::default();
+                near.collect(mesh, cut.iter().map(|&cell| cell as usize));
+                contour.redistance(positions, &near.nodes, levels, slot);
+            }
+        }
+        Ok(())
+    }
+}
+
+pub fn prescribe<const D: usize>(
+    (setup, clock, source): (Res<Setup>, Res<Clock>, Res<Source>),
+    positions: Query<&Position, With<Node>>,
+    mut levels: Query<&mut LevelSet>,
+    (mut state, mut front): (ResMut<Prescription>, ResMut<Front>),
+) -> Result<()> {
+    let (positions, levels) = (positions.column(), levels.column_mut());
+    front.0.clear();
+    if source.is_steady() && !clock.is_opening() {
+        return Ok(());
+    }
+    for &node in &state.list.nodes {
+        let level = &mut levels[node as usize];
+        level.set_from(0, level.at(clock.carried));
+    }
+    state.search(CellTree::ROOT, &source, clock.times(), &mut front);
+    state.cells.clear();
+    state.cells.extend(front.0.ones().map(|cell| cell as u32));
+    state.list.collect(&setup.mesh, front.0.ones());
+    if clock.occasion == Occasion::Resume {
+        // Whether the formula is bent was decided at t = 0.
+        state.evaluate::<D>(&setup, &source, positions, (0, 0.0), levels)?;
+    }
+    for (slot, &time) in clock.times().iter().enumerate().skip(usize::from(!clock.is_opening())) {
+        state.evaluate::<D>(&setup, &source, positions, (slot, time), levels)?;
+    }
+    Ok(())
+}

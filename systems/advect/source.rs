@@ -1,0 +1,169 @@
+//! The level set as the scene gives it, and its values at the nodes.
+
+use bevy_ecs::prelude::*;
+use fixedbitset::FixedBitSet;
+use nalgebra::{Vector3, Vector4};
+
+use crate::error::Result;
+use crate::formula::{Tape, Var};
+use crate::mesh::{Mesh, refinement};
+use crate::parallel;
+use crate::scene::{Formula, LevelSetSource};
+use crate::world::*;
+
+/// Stands in for an infinite level, such as that at the centre of a potential. Its square is still finite.
+const HUGE: f64 = 1e100;
+
+#[derive(Resource)]
+pub enum Source {
+    Formula { formula: Formula, tape: Tape, steady: bool },
+    Data(Interpolator),
+}
+
+/// Nodes, each with a cell that holds it.
+#[derive(Default)]
+pub struct NodeList {
+    pub nodes: Vec<u32>,
+    hosts: Vec<u32>,
+    seen: FixedBitSet,
+    values: Vec<f64>,
+}
+
+impl NodeList {
+    pub fn collect(&mut self, mesh: &Mesh, cells: impl Iterator<Item = usize>) {
+        self.seen.grow(mesh.node_count());
+        self.nodes.drain(..).for_each(|node| self.seen.remove(node as usize));
+        self.hosts.clear();
+        for cell in cells {
+            for &node in mesh.nodes_of(cell).iter().filter(|&&node| !self.seen.put(node as usize)) {
+                self.nodes.push(node);
+                self.hosts.push(cell as u32);
+            }
+        }
+    }
+}
+
+impl Source {
+    pub fn new(setup: &Setup) -> Self {
+        match &setup.scene.interface.level_set {
+            LevelSetSource::Formula(formula) => Self::Formula {
+                tape: Tape::new(std::slice::from_ref(&formula.expr)),
+                steady: !formula.expr.depends_on(Var::T),
+                formula: formula.clone(),
+            },
+            LevelSetSource::Data(field) => Self::Data(Interpolator::new(field.clone(), setup.mesh.clone())),
+        }
+    }
+
+    pub fn is_steady(&self) -> bool {
+        match self {
+            Self::Formula { steady, .. } => *steady,
+            Self::Data(data) => data.is_steady(),
+        }
+    }
+
+    /// `cells` is either empty or names the cell of each point.
+    pub fn sample(&self, time: f64, points: &[[f64; 3]], cells: &[u32], values: &mut [f64]) {
+        match self {
+            Self::Formula { tape, .. } => tape.evaluate(time, points, &[], values),
+            Self::Data(data) => {
+                for (index, (value, &point)) in values.iter_mut().zip(points).enumerate() {
+                    *value = data.at(time, point, cells.get(index).copied())[0].0;
+                }
+            }
+        }
+        values.iter_mut().for_each(|value| *value = value.clamp(-HUGE, HUGE));
+    }
+
+    pub fn at(&self, time: f64, point: Vector3<f64>) -> f64 {
+        let mut value = [0.0];
+        self.sample(time, &[point.into()], &[], &mut value);
+        value[0]
+    }
+
+    /// The phase of a box: cut unless the level set surely has one sign in it.
+    pub fn phase_of_box(&self, time: f64, [min, max]: [Vector3<f64>; 2]) -> Phase {
+        let Self::Formula { tape, .. } = self else { return Phase::Cut };
+        let [low, high] = tape.bounds(time, min.into(), max.into());
+        // The bounds are rounded, as is a level that should be zero.
+        let margin = 1e-9 * (high - low).min(HUGE);
+        Phase::of_level(low - margin).join(Phase::of_level(high + margin))
+    }
+
+    /// Sets the listed nodes to their values at `time`, from the quadrature time `slot` on.
+    pub fn impose(
+        &self,
+        mesh: &Mesh,
+        positions: &[Position],
+        list: &mut NodeList,
+        (slot, time): (usize, f64),
+        levels: &mut [LevelSet],
+    ) -> Result<()> {
+        let NodeList { nodes, hosts, values, .. } = list;
+        values.resize(nodes.len(), 0.0);
+        parallel::fill(&parallel::even_ranges(nodes.len(), 20), values, 1, |range, values| {
+            let mut points = Vec::new();
+            for ((nodes, hosts), values) in
+                nodes[range.clone()].chunks(512).zip(hosts[range].chunks(512)).zip(values.chunks_mut(512))
+            {
+                points.clear();
+                points.extend(nodes.iter().map(|&node| positions[node as usize].0));
+                self.sample(time, &points, hosts, values);
+            }
+        });
+        if let (Self::Formula { formula, .. }, Some(place)) =
+            (self, values.iter().position(|value| value.is_nan()))
+        {
+            return Err(formula.error_at(
+                "not a number",
+                positions[nodes[place] as usize].0,
+                mesh.dimension,
+                time,
+            ));
+        }
+        nodes.iter().zip(values).for_each(|(&node, value)| levels[node as usize].set_from(slot, *value));
+        Ok(())
+    }
+
+    /// In a corner that follows mesh lines, a child of a cell has a zero at each of its nodes, and they cannot
+    /// tell its side. The source's value at its centre can.
+    pub fn settle_zeros<const D: usize>(
+        &self,
+        mesh: &Mesh,
+        cells: &[u32],
+        (slot, time): (usize, f64),
+        levels: &mut [LevelSet],
+    ) {
+        let nudges = parallel::map(parallel::even_ranges(cells.len(), 20), |range| {
+            let mut nudges = Vec::new();
+            for cell in cells[range].iter().map(|&cell| cell as usize) {
+                let values = LevelSet::of_cell(levels, mesh, cell, slot);
+                let rounding =
+                    1e-11 * values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+                let is_flat =
+                    |child: &&[usize; 4]| child[..=D].iter().all(|&node| values[node].abs() <= rounding);
+                for child in refinement::children(D).iter().filter(is_flat) {
+                    let sum: Vector4<f64> =
+                        child[..=D].iter().map(|&node| refinement::barycentric(D, node)).sum();
+                    let centre = self.at(time, mesh.simplex::<D>(cell).point(&(sum / (D + 1) as f64)));
+                    if centre.abs() > 1e3 * rounding {
+                        nudges.extend(
+                            child[..=D].iter().map(|&node| (mesh.nodes_of(cell)[node], 1e-20 * centre)),
+                        );
+                    }
+                }
+            }
+            nudges
+        });
+        nudges.into_iter().flatten().for_each(|(node, value)| levels[node as usize].set_from(slot, value));
+    }
+}
+
+/// Those of `cells` that are cut at a quadrature time.
+pub fn cut_among(mesh: &Mesh, levels: &[LevelSet], cells: &[u32], slot: usize) -> Vec<u32> {
+    let is_cut = |cell: &u32| Phase::of_cell(levels, mesh, *cell as usize, slot) == Phase::Cut;
+    parallel::map(parallel::even_ranges(cells.len(), 10), |range| {
+        cells[range].iter().copied().filter(is_cut).collect::<Vec<_>>()
+    })
+    .concat()
+}

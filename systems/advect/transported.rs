@@ -1,0 +1,298 @@
+//! A level set that the flow carries from t = 0.
+
+use bevy_ecs::prelude::*;
+use nalgebra::Vector3;
+
+use super::inflow::inflow_levels;
+use super::narrow_band::{NarrowBand, SLACK};
+use super::redistance::Contour;
+use super::source::{NodeList, Source, cut_among};
+use super::transport::Transport;
+use crate::error::{Error, Result};
+use crate::geometry::is_inside;
+use crate::graph::NONE;
+use crate::mesh::Mesh;
+use crate::parallel;
+use crate::scene::{Reinitialize, crosses_multiple};
+use crate::world::*;
+
+/// The factor by which the mean gradient at the interface must change before it counts as degraded.
+const DEGRADED: f64 = 5.0;
+
+#[derive(Resource)]
+pub struct Transported {
+    band: NarrowBand,
+    transport: Transport,
+    /// Nodes that left the band during this slab, whose earlier values are still needed.
+    departed: Vec<u32>,
+    /// The interface has neared the band's rim.
+    is_stale: bool,
+    gauge: Gauge,
+    /// The band's seeds and travel, and the gauge, at the slab's start. A retry goes back to them.
+    at_start: (Vec<u32>, u16, Gauge),
+}
+
+/// The state of the level set when it was last set or reinitialised.
+#[derive(Clone, Copy, Default)]
+struct Gauge {
+    slope: f64,
+    is_distance: bool,
+}
+
+impl Transported {
+    pub fn new(setup: &Setup) -> Self {
+        let transport = Transport::new(setup.linear_solver());
+        Self {
+            band: NarrowBand::new(&setup.mesh),
+            transport,
+            departed: Vec::new(),
+            is_stale: false,
+            gauge: Gauge::default(),
+            at_start: Default::default(),
+        }
+    }
+
+    /// Centres the band on the interface at the quadrature time `slot`.
+    fn recentre(
+        &mut self,
+        mesh: &Mesh,
+        positions: &[Position],
+        travel: u16,
+        levels: &mut [LevelSet],
+        slot: usize,
+    ) {
+        let (cells, nodes) = (self.band.cells.clone(), self.band.nodes.clone());
+        self.band.build(mesh, cut_among(mesh, levels, &cells, slot), travel);
+        let mut known = vec![false; self.band.nodes.len()];
+        for node in nodes {
+            match self.band.node_to_row[node as usize] {
+                NONE => self.departed.push(node),
+                row => known[row as usize] = self.band.depths[row as usize] <= self.band.trusted_depth(),
+            }
+        }
+        self.band.extend(positions, known, levels, slot);
+        (self.is_stale, self.transport.step) = (false, None);
+    }
+
+    fn rewind(&mut self, mesh: &Mesh) {
+        let (seeds, travel, gauge) = self.at_start.clone();
+        self.departed.extend(&self.band.nodes);
+        self.band.build(mesh, seeds, travel);
+        (self.gauge, self.is_stale) = (gauge, true);
+    }
+
+    /// Makes the quadrature time `slot` the first, and forgets all but the sign outside the band.
+    fn carry_over(&mut self, levels: &mut [LevelSet], slot: usize) {
+        for &node in &self.band.nodes {
+            let level = &mut levels[node as usize];
+            level.set_from(0, level.at(slot));
+        }
+        for node in self.departed.drain(..).filter(|&node| self.band.node_to_row[node as usize] == NONE) {
+            let level = &mut levels[node as usize];
+            level.set_from(0, sign_of(level.at(slot)));
+        }
+    }
+
+    /// The mean steepness of the level set along the edges that it crosses.
+    fn slope(&self, positions: &[Position], levels: &[LevelSet], slot: usize) -> f64 {
+        let band = &self.band;
+        let sums = parallel::total(parallel::map(parallel::even_ranges(band.nodes.len(), 10), |rows| {
+            let (mut rise, mut run) = (0.0, 0.0);
+            for row in rows.filter(|&row| band.depths[row] <= SLACK + band.travel) {
+                let node = band.nodes[row] as usize;
+                if !is_inside(levels[node].at(slot)) {
+                    continue;
+                }
+                for other in band.pattern.row(row).iter().map(|&other| band.nodes[other as usize] as usize) {
+                    if !is_inside(levels[other].at(slot)) {
+                        rise += levels[other].at(slot) - levels[node].at(slot);
+                        run += (Vector3::from(positions[other].0) - Vector3::from(positions[node].0)).norm();
+                    }
+                }
+            }
+            vec![rise, run]
+        }));
+        sums[0] / sums[1]
+    }
+}
+
+fn sign_of(level: f64) -> f64 {
+    if is_inside(level) { -1.0 } else { 1.0 }
+}
+
+/// The whole layers of cells that the flow crosses in a step, at the given cells.
+fn travel<const D: usize>(
+    mesh: &Mesh,
+    velocity: &Velocity,
+    cells: &[u32],
+    times: [f64; 2],
+    step: f64,
+) -> u16 {
+    let rates = parallel::map(parallel::even_ranges(cells.len(), 50), |range| {
+        let (cells, mut flow, mut fastest) = (&cells[range], Flow::default(), 0.0_f64);
+        let centres: Vec<[f64; 3]> = cells.iter().map(|&cell| mesh.centre(cell as usize).into()).collect();
+        for &time in &times[usize::from(velocity.is_steady())..] {
+            velocity.sample_unchecked(time, &centres, cells, Detail::Value, &mut flow);
+            for (index, &cell) in cells.iter().enumerate() {
+                fastest =
+                    fastest.max(mesh.simplex::<D>(cell as usize).slopes(&flow.velocity::<D>(index)).amax());
+            }
+        }
+        fastest
+    });
+    // The odd offset keeps the round numbers of real scenes away from the threshold.
+    (rates.into_iter().fold(0.0, f64::max) * step + 0.37).min(10_000.0) as u16
+}
+
+pub fn start<const D: usize>(
+    (setup, source, velocity, scheme): (Res<Setup>, Res<Source>, Res<Velocity>, Res<TimeScheme>),
+    positions: Query<&Position, With<Node>>,
+    mut levels: Query<&mut LevelSet>,
+    state: ResMut<Transported>,
+) -> Result<()> {
+    let (mesh, positions, levels, state) =
+        (&*setup.mesh, positions.column(), levels.column_mut(), state.into_inner());
+    let (all_cells, mut list): (Vec<u32>, _) = ((0..mesh.cell_count() as u32).collect(), NodeList::default());
+    list.collect(mesh, 0..mesh.cell_count());
+    source.impose(mesh, positions, &mut list, (0, 0.0), levels)?;
+    source.settle_zeros::<D>(mesh, &all_cells, (0, 0.0), levels);
+
+    let seeds = cut_among(mesh, levels, &all_cells, 0);
+    let mut contour = Contour::new::<D>(mesh, &seeds, levels, 0);
+    let longest_gap = scheme.points.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max)
+        * setup.scene.time.slab_length();
+    let layers = travel::<D>(mesh, &velocity, &seeds, [0.0, longest_gap], longest_gap);
+    state.band.build(mesh, seeds, layers);
+
+    let is_bent = contour.snap_to(&source, 0.0);
+    let is_distance = match setup.scene.interface.reinitialize {
+        Reinitialize::Never => false,
+        Reinitialize::Auto => is_bent,
+        Reinitialize::Every(_) => true,
+    };
+    if is_distance {
+        contour.redistance(positions, &state.band.nodes, levels, 0);
+    }
+    state.gauge = Gauge { slope: state.slope(positions, levels, 0), is_distance };
+    Ok(())
+}
+
+/// Keeps only the sign outside the band, as a resumed run would have it.
+pub fn forget_far_levels(state: Res<Transported>, mut levels: Query<&mut LevelSet>) {
+    let far = levels.column_mut().iter_mut().zip(&state.band.node_to_row).filter(|&(_, &row)| row == NONE);
+    far.for_each(|(level, _)| level.set_from(0, sign_of(level.at(0))));
+}
+
+/// Spares Classify the search when nothing moves.
+pub fn rest(mut front: ResMut<Front>) {
+    front.0.clear();
+}
+
+pub fn advance<const D: usize>(
+    (setup, clock, scheme, reports): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Reports>),
+    (source, velocity): (Res<Source>, Res<Velocity>),
+    positions: Query<&Position, With<Node>>,
+    mut levels: Query<&mut LevelSet>,
+    (state, mut front, mut timings): (ResMut<Transported>, ResMut<Front>, ResMut<Timings>),
+) -> Result<()> {
+    let (mesh, positions, levels, state) =
+        (&*setup.mesh, positions.column(), levels.column_mut(), state.into_inner());
+    if clock.occasion == Occasion::Retry {
+        state.rewind(mesh);
+    } else {
+        state.at_start = (state.band.seeds.clone(), state.band.travel, state.gauge);
+        front.0.clear();
+    }
+    state.carry_over(levels, clock.carried);
+    for slot in 1..clock.times().len() {
+        let times = [clock.times()[slot - 1], clock.times()[slot]];
+        let step = clock.length() * (scheme.points[slot] - scheme.points[slot - 1]);
+        let is_ready = !state.is_stale && velocity.is_steady() && state.transport.step == Some(step);
+        if !is_ready {
+            let layers = travel::<D>(mesh, &velocity, &state.band.seeds, times, step);
+            if state.is_stale || layers > state.band.travel {
+                state.recentre(mesh, positions, layers, levels, slot - 1);
+            }
+        }
+        let Transported { band, transport, .. } = state;
+        if band.cells.is_empty() {
+            return Ok(());
+        }
+        if !is_ready {
+            transport.assemble::<D>(mesh, band, positions, &velocity, times, step)?;
+        }
+        band.cells.iter().for_each(|&cell| front.0.insert(cell as usize));
+        let entries: Vec<_> =
+            transport.inflow_rows.iter().map(|&row| positions[band.nodes[row as usize] as usize].0).collect();
+        let spacing = mesh.cell_size(band.cells[0] as usize) / 2.0;
+        let inflow =
+            inflow_levels::<D>(&source, &velocity, times[1], &entries, spacing, state.gauge.is_distance);
+        let deepest = transport.solve(band, &inflow, levels, slot);
+        timings.level_set_iterations += std::mem::take(&mut transport.solver.iterations);
+        timings.direct_fallbacks += std::mem::take(&mut transport.solver.fallbacks);
+        match deepest {
+            Ok(depth) if depth < band.depth() - 1 => state.is_stale = depth >= SLACK,
+            _ => {
+                reports.retry(
+                    Error::run("the level set could not follow the flow")
+                        .with_help("the velocity is probably singular at the interface"),
+                );
+                return Ok(());
+            }
+        }
+    }
+
+    let is_due = match setup.scene.interface.reinitialize {
+        Reinitialize::Never => false,
+        Reinitialize::Auto => {
+            (state.slope(positions, levels, clock.last()) / state.gauge.slope).ln().abs() > DEGRADED.ln()
+        }
+        Reinitialize::Every(interval) => crosses_multiple(clock.start(), clock.end(), interval),
+    };
+    // Doing this at the end of a slab, not between two, lets the jump in time see one geometry from both sides.
+    if is_due {
+        let cut = cut_among(mesh, levels, &state.band.cells, clock.last());
+        Contour::new::<D>(mesh, &cut, levels, clock.last()).redistance(
+            positions,
+            &state.band.nodes,
+            levels,
+            clock.last(),
+        );
+        state.gauge = Gauge { slope: state.slope(positions, levels, clock.last()), is_distance: true };
+    }
+    Ok(())
+}
+
+pub fn save(
+    clock: Res<Clock>,
+    state: Res<Transported>,
+    levels: Query<&LevelSet>,
+    mut saved: ResMut<SavedState>,
+) {
+    let kept = |(level, &row): (&LevelSet, &u32)| {
+        if row == NONE { sign_of(level.at(clock.last())) } else { level.at(clock.last()) }
+    };
+    saved.put("level_set", levels.column().iter().zip(&state.band.node_to_row).map(kept));
+    saved.put("narrow_band_seeds", state.band.seeds.iter().map(|&cell| f64::from(cell)));
+    let Gauge { slope, is_distance } = state.gauge;
+    saved.put("narrow_band", [state.band.travel.into(), state.is_stale.into(), slope, is_distance.into()]);
+}
+
+pub fn restore(
+    setup: Res<Setup>,
+    saved: Res<SavedState>,
+    mut levels: Query<&mut LevelSet>,
+    mut state: ResMut<Transported>,
+) -> Result<()> {
+    let values = saved.get_exactly("level_set", setup.mesh.node_count())?;
+    levels.column_mut().iter_mut().zip(values).for_each(|(level, value)| level.set_from(0, value));
+    let settings = saved.get_exactly("narrow_band", 4)?;
+    state.band.build(
+        &setup.mesh,
+        saved.get_indices("narrow_band_seeds", setup.mesh.cell_count())?,
+        settings[0] as u16,
+    );
+    state.is_stale = settings[1] != 0.0;
+    state.gauge = Gauge { slope: settings[2], is_distance: settings[3] != 0.0 };
+    Ok(())
+}

@@ -1,0 +1,46 @@
+//! Each species' formulas, compiled.
+
+use bevy_ecs::prelude::*;
+
+use super::manufactured::Manufactured;
+use crate::scene::{Conservation, Formula, Range};
+use crate::world::{Coefficient, Setup};
+
+#[derive(Resource)]
+pub struct Coefficients(pub Vec<OfSpecies>);
+
+pub struct OfSpecies {
+    pub diffusivity: Coefficient,
+    pub source: Option<Coefficient>,
+    /// What a bulk species gains through the interface, apart from couplings.
+    pub interface_flux: Option<Coefficient>,
+    /// The exact solution, if the mass is to match its.
+    pub target: Option<Coefficient>,
+}
+
+impl Coefficients {
+    pub fn new(setup: &Setup) -> Self {
+        let scene = &setup.scene;
+        let compile = |formula: Formula| Coefficient::new(&formula, Range::Any, scene.dimension);
+        let of_species = |species| {
+            let manufactured = Manufactured::new(scene, species);
+            OfSpecies {
+                diffusivity: Coefficient::new(&species.diffusivity, Range::NonNegative, scene.dimension),
+                source: manufactured
+                    .as_ref()
+                    .map(Manufactured::source)
+                    .or(species.source.clone())
+                    .map(compile),
+                interface_flux: manufactured
+                    .and_then(|manufactured| manufactured.interface_flux())
+                    .map(compile),
+                target: species
+                    .exact
+                    .clone()
+                    .filter(|_| scene.conservation == Conservation::Exact)
+                    .map(compile),
+            }
+        };
+        Self(scene.species.iter().map(of_species).collect())
+    }
+}

@@ -1,0 +1,152 @@
+//! The weak forms in space, as element matrices with a row per test function.
+
+use multiversion::multiversion;
+use nalgebra::{Matrix4, Vector3, Vector4};
+
+use crate::error::Result;
+use crate::geometry::Simplex;
+use crate::geometry::quadrature::outer;
+use crate::scene::Form;
+use crate::systems::samples::Samples;
+use crate::world::{Coefficient, Detail, Flow, Velocity};
+
+/// A term of the weak form. It acts in the bulk or on the surface, whichever the samples cover.
+#[derive(Clone, Copy)]
+pub enum Term<'a> {
+    /// (u, v).
+    Mass,
+    /// (β·∇u + u div β, v), or in conservative form −(u, β·∇v).
+    Convection(&'a Velocity, Form),
+    /// The same on whole cells, with β and div β taken at the centre.
+    CentralConvection(&'a Velocity, Form),
+    /// (k ∇u, ∇v).
+    Diffusion(&'a Coefficient),
+    /// (n·∇u, n·∇v).
+    NormalGradient,
+    /// (f, v), on the diagonal.
+    Load(&'a Coefficient),
+}
+
+#[derive(Default)]
+pub struct Integrator {
+    centres: Vec<[f64; 3]>,
+    flow: Flow,
+    values: Vec<f64>,
+    matrices: Vec<Matrix4<f64>>,
+}
+
+impl Integrator {
+    /// The term's matrix on each of the sampled cells.
+    pub fn integrate<const D: usize>(
+        &mut self,
+        term: Term,
+        time: f64,
+        samples: &Samples<D>,
+    ) -> Result<&[Matrix4<f64>]> {
+        match term {
+            Term::Convection(velocity, form) => {
+                let detail = match form {
+                    Form::Conservative => Detail::Value,
+                    Form::Advective if samples.normals.is_empty() => Detail::Divergence,
+                    Form::Advective => Detail::Gradient,
+                };
+                velocity.sample(time, &samples.positions, &samples.hosts, detail, &mut self.flow)?;
+            }
+            Term::CentralConvection(velocity, _) => {
+                self.centres.clear();
+                let centre = |simplex: &Simplex<D>| {
+                    <[f64; 3]>::from(simplex.point(&Vector4::repeat(1.0 / (D + 1) as f64)))
+                };
+                self.centres.extend(samples.simplices.iter().map(centre));
+                velocity.sample(time, &self.centres, &samples.cells, Detail::Divergence, &mut self.flow)?;
+            }
+            Term::Diffusion(field) | Term::Load(field) => {
+                field.evaluate(time, &samples.positions, &mut self.values)?
+            }
+            Term::Mass | Term::NormalGradient => {}
+        }
+        self.matrices.resize(samples.cells.len(), Matrix4::zeros());
+        element_matrices(term, samples, &self.flow, &self.values, &mut self.matrices);
+        Ok(&self.matrices)
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn element_matrices<const D: usize>(
+    term: Term,
+    samples: &Samples<D>,
+    flow: &Flow,
+    values: &[f64],
+    matrices: &mut [Matrix4<f64>],
+) {
+    let Samples { bases, weights, normals, .. } = samples;
+    for (index, (simplex, matrix)) in samples.simplices.iter().zip(matrices).enumerate() {
+        let (points, mut sum) = (samples.points_of(index), Matrix4::zeros());
+        match term {
+            Term::Mass => {
+                for point in points {
+                    sum += outer(&(bases[point] * weights[point]), &bases[point]);
+                }
+            }
+            Term::Convection(_, Form::Advective) => {
+                for point in points {
+                    let divergence = match normals.get(point) {
+                        Some(normal) => flow.surface_divergence::<D>(point, normal),
+                        None => flow.divergence::<D>(point),
+                    };
+                    let trial = simplex.slopes(&flow.velocity::<D>(point)) + bases[point] * divergence;
+                    sum += outer(&(bases[point] * weights[point]), &trial);
+                }
+            }
+            Term::Convection(_, Form::Conservative) => {
+                for point in points {
+                    sum -=
+                        outer(&simplex.slopes(&flow.velocity::<D>(point)), &(bases[point] * weights[point]));
+                }
+            }
+            Term::CentralConvection(_, form) => {
+                let (slopes, divergence) =
+                    (simplex.slopes(&flow.velocity::<D>(index)), flow.divergence::<D>(index));
+                for point in points {
+                    let weighted = bases[point] * weights[point];
+                    sum += match form {
+                        Form::Advective => outer(&weighted, &(slopes + bases[point] * divergence)),
+                        Form::Conservative => outer(&-slopes, &weighted),
+                    };
+                }
+            }
+            Term::Diffusion(_) => {
+                let mut total = 0.0;
+                for point in points {
+                    total += weights[point] * values[point];
+                    if let Some(normal) = normals.get(point) {
+                        sum -= along(simplex, normal, weights[point] * values[point]);
+                    }
+                }
+                for axis in 0..D {
+                    let slopes = simplex.gradients.row(axis).transpose();
+                    sum += outer(&(slopes * total), &slopes);
+                }
+            }
+            Term::NormalGradient => {
+                for point in points {
+                    sum += along(simplex, &normals[point], weights[point]);
+                }
+            }
+            Term::Load(_) => {
+                let mut load = Vector4::zeros();
+                for point in points {
+                    load += bases[point] * (weights[point] * values[point]);
+                }
+                sum.set_diagonal(&load);
+            }
+        }
+        *matrix = sum;
+    }
+}
+
+#[inline(always)]
+fn along<const D: usize>(simplex: &Simplex<D>, direction: &Vector3<f64>, weight: f64) -> Matrix4<f64> {
+    let slopes = simplex.slopes(direction);
+    outer(&(slopes * weight), &slopes)
+}

@@ -1,0 +1,347 @@
+//! The cells that stay on one side all through the slab. Their matrices are summed once and kept.
+
+use std::ops::Range;
+
+use bevy_ecs::prelude::*;
+use fixedbitset::FixedBitSet;
+use multiversion::multiversion;
+
+use super::coefficients::Coefficients;
+use super::forms::{Integrator, Term};
+use crate::error::Result;
+use crate::geometry::Region;
+use crate::linear::with_block_size;
+use crate::mesh::Mesh;
+use crate::parallel::{self, Splitter};
+use crate::scene::Stabilization;
+use crate::systems::samples::{BATCH, Samples};
+use crate::world::*;
+
+#[derive(Resource)]
+pub struct Interior {
+    sums: Vec<Sum>,
+    /// Where each entry of a cell's matrix lies within its row of the mesh's pattern.
+    offsets: Vec<[[u16; 4]; 4]>,
+}
+
+/// One term, summed over one side's interior cells, on the mesh's pattern.
+struct Sum {
+    side: Region,
+    kind: Kind,
+    /// One if the term is steady, and otherwise one per quadrature time.
+    layers: Vec<Layer>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Mass,
+    Convection,
+    Diffusion(usize),
+    Source(usize),
+    Target(usize),
+}
+
+#[derive(Clone, Default)]
+struct Layer {
+    time: Option<f64>,
+    values: Vec<f64>,
+}
+
+impl Interior {
+    pub fn new(setup: &Setup, coefficients: &Coefficients, velocity: &Velocity) -> Self {
+        let (mesh, mut sums) = (&*setup.mesh, Vec::new());
+        for side in setup.sides() {
+            let mut add = |kind: Kind, steady: bool| {
+                let layer = Layer { time: None, values: vec![0.0; mesh.vertex_to_neighbours.targets.len()] };
+                sums.push(Sum {
+                    side,
+                    kind,
+                    layers: vec![layer; if steady { 1 } else { setup.scene.time.points }],
+                });
+            };
+            add(Kind::Mass, true);
+            (!velocity.at_rest).then(|| add(Kind::Convection, velocity.is_steady()));
+            for (species, _) in setup.species_in(side) {
+                let own = &coefficients.0[species];
+                add(Kind::Diffusion(species), own.diffusivity.is_steady());
+                own.source.iter().for_each(|source| add(Kind::Source(species), source.is_steady()));
+                own.target.iter().for_each(|target| add(Kind::Target(species), target.is_steady()));
+            }
+        }
+        let graph = &mesh.vertex_to_neighbours;
+        let offset = |row: u32, column: u32| {
+            (graph.position(row as usize, column) - graph.starts[row as usize] as usize) as u16
+        };
+        let mut offsets = vec![[[0; 4]; 4]; if sums.is_empty() { 0 } else { mesh.cell_count() }];
+        parallel::fill(&parallel::even_ranges(offsets.len(), 100), &mut offsets, 1, |cells, offsets| {
+            for (vertices, offsets) in mesh.cell_to_vertices[cells].iter().zip(offsets) {
+                *offsets = vertices.map(|row| vertices.map(|column| offset(row, column)));
+            }
+        });
+        Self { sums, offsets }
+    }
+}
+
+/// A layer to bring up to date.
+struct Job<'a> {
+    term: Term<'a>,
+    time: f64,
+    values: &'a mut [f64],
+}
+
+/// Sums a layer anew if its time has changed, and otherwise only its rows at cells that joined or left the side.
+pub fn update_sums<const D: usize>(
+    (setup, clock, band): (Res<Setup>, Res<Clock>, Res<Band>),
+    (velocity, coefficients): (Res<Velocity>, Res<Coefficients>),
+    statuses: Query<&CutStatus>,
+    interior: ResMut<Interior>,
+) -> Result<()> {
+    let (mesh, statuses, Interior { sums, offsets }) =
+        (&*setup.mesh, statuses.column(), interior.into_inner());
+    for side in setup.sides() {
+        let (mut fresh, mut stale) = (Vec::new(), Vec::new());
+        for Sum { kind, layers, .. } in sums.iter_mut().filter(|sum| sum.side == side) {
+            let term = match *kind {
+                Kind::Mass => Term::Mass,
+                // `Fixed` is for reproducing reference values, which were computed with this cheaper rule.
+                Kind::Convection if setup.scene.stabilization != Stabilization::Scaled => {
+                    Term::CentralConvection(&velocity, setup.scene.form)
+                }
+                Kind::Convection => Term::Convection(&velocity, setup.scene.form),
+                Kind::Diffusion(species) => Term::Diffusion(&coefficients.0[species].diffusivity),
+                Kind::Source(species) => {
+                    coefficients.0[species].source.as_ref().map_or(Term::Mass, Term::Load)
+                }
+                Kind::Target(species) => {
+                    coefficients.0[species].target.as_ref().map_or(Term::Mass, Term::Load)
+                }
+            };
+            let is_steady = layers.len() == 1;
+            layers.swap(0, if is_steady { 0 } else { clock.carried });
+            let first_needed = if matches!(kind, Kind::Target(_)) { layers.len() - 1 } else { 0 };
+            for (layer, &time) in layers.iter_mut().zip(clock.times()).skip(first_needed) {
+                let was_current = layer.time.replace(time).is_some_and(|before| is_steady || before == time);
+                if was_current { &mut stale } else { &mut fresh }.push(Job {
+                    term,
+                    time,
+                    values: &mut layer.values,
+                });
+            }
+        }
+        let is_interior = |cell: usize| statuses[cell].slab.is_within(side);
+        if !fresh.is_empty() {
+            let mut rows = FixedBitSet::with_capacity(mesh.vertices.len());
+            rows.insert_range(..);
+            let ranges = parallel::even_ranges(mesh.vertices.len(), 200);
+            sum_rows::<D>(
+                mesh,
+                offsets,
+                ranges,
+                &rows,
+                (0..mesh.cell_count()).filter(|&cell| is_interior(cell)),
+                fresh,
+            )?;
+        }
+        let rows: FixedBitSet = band
+            .changed
+            .iter()
+            .flat_map(|&cell| mesh.vertices_of(cell as usize))
+            .map(|&vertex| vertex as usize)
+            .collect();
+        let listed: Vec<u32> = rows.ones().map(|row| row as u32).collect();
+        let mut cells = FixedBitSet::with_capacity(mesh.cell_count());
+        cells.extend(
+            rows.ones()
+                .flat_map(|row| mesh.vertex_to_cells.row(row))
+                .map(|&cell| cell as usize)
+                .filter(|&cell| is_interior(cell)),
+        );
+        let cells: Vec<usize> = cells.ones().collect();
+        if !stale.is_empty() {
+            sum_rows::<D>(
+                mesh,
+                offsets,
+                parallel::ranges_sharing(mesh.vertices.len(), &listed, 500),
+                &rows,
+                cells.iter().copied(),
+                stale,
+            )?;
+        }
+    }
+    Ok(())
+}
+
+/// Sets `rows` of each job to the sum over `cells`, which come in rising order so that the rounding is always the same.
+fn sum_rows<const D: usize>(
+    mesh: &Mesh,
+    offsets: &[[[u16; 4]; 4]],
+    ranges: Vec<Range<usize>>,
+    rows: &FixedBitSet,
+    cells: impl Iterator<Item = usize> + Clone + Sync,
+    jobs: Vec<Job>,
+) -> Result<()> {
+    let starts = &mesh.vertex_to_neighbours.starts;
+    let mut jobs: Vec<_> = jobs.into_iter().map(|job| (job.term, job.time, Splitter(job.values))).collect();
+    let parts = ranges.into_iter().map(|range| {
+        let entries = (starts[range.end] - starts[range.start]) as usize;
+        let share = jobs.iter_mut().map(|(term, time, values)| Job {
+            term: *term,
+            time: *time,
+            values: values.take(entries),
+        });
+        (share.collect::<Vec<_>>(), range)
+    });
+    parallel::try_each(parts, |(mut jobs, range)| {
+        let is_wanted = |vertex: u32| range.contains(&(vertex as usize)) && rows.contains(vertex as usize);
+        let first_place = |vertex: usize| (starts[vertex] - starts[range.start]) as usize;
+        for vertex in rows.ones().filter(|vertex| range.contains(vertex)) {
+            jobs.iter_mut()
+                .for_each(|job| job.values[first_place(vertex)..first_place(vertex + 1)].fill(0.0));
+        }
+        let mut cells = cells
+            .clone()
+            .filter(|&cell| mesh.vertices_of(cell).iter().any(|&vertex| is_wanted(vertex)))
+            .map(|cell| cell as u32);
+        let (mut samples, mut integrator) = (Samples::<D>::default(), Integrator::default());
+        loop {
+            samples.select(mesh, cells.by_ref().take(BATCH));
+            if samples.cells.is_empty() {
+                return Ok(());
+            }
+            samples.cover_whole_cells();
+            for job in &mut jobs {
+                for (&cell, matrix) in
+                    samples.cells.iter().zip(integrator.integrate(job.term, job.time, &samples)?)
+                {
+                    for (test, &vertex) in mesh.cell_to_vertices[cell as usize][..=D]
+                        .iter()
+                        .enumerate()
+                        .filter(|(_, vertex)| is_wanted(**vertex))
+                    {
+                        let row = &mut job.values[first_place(vertex as usize)..];
+                        (0..=D).for_each(|trial| {
+                            row[offsets[cell as usize][test][trial] as usize] += matrix[(test, trial)]
+                        });
+                    }
+                }
+            }
+        }
+    })
+}
+
+/// One species' layers, each with its factor in time.
+#[derive(Default)]
+struct Recipe<'a> {
+    matrices: Vec<(TimeMatrix, &'a [f64])>,
+    sources: Vec<(TimeVector, &'a [f64])>,
+    mass: &'a [f64],
+    target: Option<&'a [f64]>,
+    previous: &'a [f64],
+}
+
+/// Starts every row of the equations from the kept sums.
+pub fn write_rows(
+    (setup, clock, scheme, band): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Band>),
+    (unknowns, interior, solution): (Res<Unknowns>, Res<Interior>, Res<Solution>),
+    mut equations: ResMut<Equations>,
+) {
+    let recipe = |species: usize| {
+        let mut recipe = Recipe { previous: &solution.values[species], ..Recipe::default() };
+        for Sum { kind, layers, .. } in
+            interior.sums.iter().filter(|sum| sum.side == setup.scene.species[species].region)
+        {
+            match *kind {
+                Kind::Mass => {
+                    recipe.mass = &layers[0].values;
+                    recipe.matrices.extend(over_slab(&clock, layers, |time| scheme.of_mass(time)));
+                }
+                Kind::Diffusion(other) | Kind::Source(other) | Kind::Target(other) if other != species => {}
+                Kind::Convection | Kind::Diffusion(_) => {
+                    recipe
+                        .matrices
+                        .extend(over_slab(&clock, layers, |time| scheme.of_operator(time, clock.length())))
+                }
+                Kind::Source(_) => {
+                    recipe.sources = over_slab(&clock, layers, |time| scheme.of_load(time, clock.length()))
+                }
+                Kind::Target(_) => recipe.target = layers.last().map(|layer| &layer.values[..]),
+            }
+        }
+        recipe
+    };
+    let recipes: Vec<Recipe> = (0..setup.scene.species.len()).map(recipe).collect();
+    let ranges = equations.matrix.ranges();
+    parallel::map(equations.writers(ranges), |writer| {
+        with_block_size!(scheme.modes, M => write_strip::<M>(&setup.mesh, &band, &unknowns, &recipes, &scheme.values[0], writer));
+    });
+}
+
+/// Pairs each layer with its factor. A steady term's one layer takes the sum of them all.
+fn over_slab<'a, const N: usize>(
+    clock: &Clock,
+    layers: &'a [Layer],
+    factor: impl Fn(usize) -> [f64; N],
+) -> Vec<([f64; N], &'a [f64])> {
+    let mut terms: Vec<_> = layers.iter().map(|layer| ([0.0; N], &layer.values[..])).collect();
+    for time in 0..clock.times().len() {
+        terms[time % layers.len()].0.iter_mut().zip(factor(time)).for_each(|(sum, share)| *sum += share);
+    }
+    terms
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn write_strip<const M: usize>(
+    mesh: &Mesh,
+    band: &Band,
+    unknowns: &Unknowns,
+    recipes: &[Recipe],
+    at_start: &TimeVector,
+    writer: Writer,
+) {
+    let Writer { mut strip, load, budgets, .. } = writer;
+    for ((row, load), budget) in strip.rows.clone().zip(load.as_chunks_mut::<M>().0).zip(budgets) {
+        let [vertex, species] = unknowns.labels[row].map(|index| index as usize);
+        let (recipe, span) = (&recipes[species], mesh.vertex_to_neighbours.span(vertex));
+        (*load, *budget) = ([0.0; M], Budget::default());
+        // Most rows have just the mesh's pattern, and need no search.
+        let is_plain =
+            band.vertex_phases[vertex] != Phase::Cut && strip.pattern.span(row).len() == span.len();
+        if !is_plain {
+            strip.row(row).fill(0.0);
+        }
+        if recipe.mass.is_empty() {
+            continue;
+        }
+        let first = strip.pattern.starts[row] as usize;
+        for (place, &other) in span.clone().zip(&mesh.vertex_to_neighbours.targets[span.clone()]) {
+            let mass = recipe.mass[place];
+            if mass == 0.0 {
+                continue;
+            }
+            budget.end_weight += mass;
+            budget.start_mass += mass * recipe.previous[other as usize];
+            let mut block = [[0.0; M]; M];
+            for (in_time, in_space) in &recipe.matrices {
+                let factor = in_space[place];
+                block
+                    .as_flattened_mut()
+                    .iter_mut()
+                    .zip(in_time)
+                    .for_each(|(entry, in_time)| *entry += factor * in_time);
+            }
+            let target = if is_plain {
+                first + place - span.start
+            } else {
+                strip.pattern.position(row, unknowns.row(other, species) as u32)
+            };
+            strip.blocks(target..target + 1)[..M * M].copy_from_slice(block.as_flattened());
+        }
+        for (in_time, in_space) in &recipe.sources {
+            let source: f64 = in_space[span.clone()].iter().sum();
+            load.iter_mut().zip(in_time).for_each(|(load, in_time)| *load += source * in_time);
+        }
+        budget.supplied = load[0];
+        budget.exact_mass = recipe.target.map_or(0.0, |target| target[span].iter().sum());
+        load.iter_mut().zip(at_start).for_each(|(load, mode)| *load += mode * budget.start_mass);
+    }
+}

@@ -1,0 +1,49 @@
+//! The method, as one plugin per stage of the slab.
+
+mod advect;
+mod assemble;
+mod classify;
+pub(crate) mod coupling;
+mod integrate;
+mod measure;
+mod newton;
+mod patches;
+mod samples;
+mod stabilize;
+mod survey;
+
+use bevy_app::{PluginGroup, PluginGroupBuilder};
+
+pub use advect::AdvectPlugin;
+pub use assemble::AssemblePlugin;
+pub use classify::ClassifyPlugin;
+pub use coupling::{FrumkinPlugin, HenryPlugin, LangmuirPlugin};
+pub use integrate::IntegratePlugin;
+pub use measure::MeasurePlugin;
+pub use newton::{ConditionPlugin, NewtonPlugin};
+pub use stabilize::StabilizePlugin;
+pub use survey::{Survey, survey};
+
+use crate::world::WorldPlugin;
+
+/// All of tenside: a plugin for each [`Stage`](crate::prelude::Stage), and the built-in coupling models.
+///
+/// `TensidePlugins.build()` gives a list to `add` plugins to, or to `disable` one in and so replace it.
+pub struct TensidePlugins;
+
+impl PluginGroup for TensidePlugins {
+    fn build(self) -> PluginGroupBuilder {
+        PluginGroupBuilder::start::<Self>()
+            .add(WorldPlugin)
+            .add(AdvectPlugin)
+            .add(ClassifyPlugin)
+            .add(IntegratePlugin)
+            .add(StabilizePlugin)
+            .add(AssemblePlugin)
+            .add(NewtonPlugin)
+            .add(MeasurePlugin)
+            .add(HenryPlugin)
+            .add(LangmuirPlugin)
+            .add(FrumkinPlugin)
+    }
+}

@@ -1,0 +1,40 @@
+//! Newton: solves the slab's equations, with the couplings, the reactions and the balance of mass.
+
+mod condition;
+mod initial;
+mod iteration;
+mod kinetics;
+mod pools;
+mod process;
+mod scales;
+mod state;
+
+use bevy_app::{App, Plugin};
+use bevy_ecs::prelude::*;
+
+use crate::geometry::with_dimension;
+use crate::world::*;
+pub use condition::ConditionPlugin;
+
+/// Sets the [`Solution`]: to the initial values at the start, and then to that of each slab.
+pub struct NewtonPlugin;
+
+impl Plugin for NewtonPlugin {
+    fn build(&self, app: &mut App) {
+        app.add_systems(Save, state::save).add_systems(Restore, state::restore.pipe(report));
+    }
+
+    fn finish(&self, app: &mut App) {
+        let (setup, world) = (Setup::of(app), app.world());
+        let kinetics =
+            kinetics::Kinetics::new(&setup, world.resource::<Models>(), world.resource::<Ledger>());
+        app.insert_resource(kinetics).insert_resource(iteration::Newton::new(&setup));
+        app.init_resource::<state::Iterate>().init_resource::<pools::Pools>();
+        with_dimension!(setup.dimension(), D => {
+            let start = initial::interpolate::<D>.pipe(report).run_if(|clock: Res<Clock>| clock.occasion == Occasion::Start);
+            let slab = (state::guess, pools::form_pools, iteration::solve::<D>.pipe(report), pools::settle.pipe(report), state::accept);
+            let slab = slab.chain().distributive_run_if(proceeding).run_if(|clock: Res<Clock>| !clock.is_opening());
+            app.add_stage(Stage::Newton, (start, slab));
+        });
+    }
+}

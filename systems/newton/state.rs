@@ -1,0 +1,112 @@
+//! From the last slab's solution to this slab's unknowns, and back.
+
+use bevy_ecs::prelude::*;
+
+use crate::error::Result;
+use crate::parallel::{self, Splitter};
+use crate::world::*;
+
+/// The slab's unknowns: the modes of each row, and then the multipliers.
+#[derive(Resource, Default)]
+pub struct Iterate(pub Vec<f64>);
+
+/// Continues each value along its trend. After a failure, which a wild trend may have caused, it holds them.
+pub fn guess(
+    (setup, clock, scheme, band): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Band>),
+    (unknowns, solution): (Res<Unknowns>, Res<Solution>),
+    mut iterate: ResMut<Iterate>,
+) {
+    let (modes, reach) =
+        (scheme.modes, if clock.occasion == Occasion::Retry { 0.0 } else { clock.length() / 2.0 });
+    let values = &mut iterate.0;
+    values.resize(unknowns.rows() * modes, 0.0);
+    parallel::fill(&unknowns.even_ranges(), values, modes, |rows, values| {
+        for (label, values) in unknowns.labels[rows].iter().zip(values.chunks_exact_mut(modes)) {
+            let [vertex, species] = label.map(|index| index as usize);
+            let rise = solution.trends[species][vertex] * reach;
+            let guess = [solution.values[species][vertex] + rise, rise, 0.0, 0.0];
+            values.iter_mut().zip(guess).for_each(|(value, guess)| *value = guess);
+        }
+    });
+
+    // Rows that are new take the mean of their neighbours, layer by layer. Those of a new drop start at zero.
+    let mut missing: Vec<usize> = unknowns
+        .band_rows
+        .iter()
+        .map(|&row| row as usize)
+        .filter(|row| values[row * modes].is_nan())
+        .collect();
+    loop {
+        let mean = |&row: &usize| {
+            let [vertex, species] = unknowns.labels[row].map(|index| index as usize);
+            let around = setup.mesh.vertex_to_neighbours.row(vertex).iter();
+            let rows =
+                around.filter_map(|&other| unknowns.find(other, band.vertex_phases[other as usize], species));
+            let known = rows.map(|other| values[other as usize * modes]).filter(|value| !value.is_nan());
+            known.clone().sum::<f64>() / known.count() as f64
+        };
+        let means: Vec<f64> = missing.iter().map(mean).collect();
+        if means.iter().all(|mean| mean.is_nan()) {
+            return missing.iter().for_each(|row| values[row * modes] = 0.0);
+        }
+        missing.iter().zip(means).for_each(|(row, mean)| values[row * modes] = mean);
+        missing.retain(|row| values[row * modes].is_nan());
+    }
+}
+
+/// Keeps the values at the slab's end.
+pub fn accept(
+    (clock, scheme, band, unknowns): (Res<Clock>, Res<TimeScheme>, Res<Band>, Res<Unknowns>),
+    iterate: Res<Iterate>,
+    solution: ResMut<Solution>,
+) {
+    let Solution { values, trends, band: last_band } = solution.into_inner();
+    for (values, trends) in values.iter_mut().zip(trends.iter_mut()) {
+        last_band
+            .iter()
+            .for_each(|&vertex| (values[vertex as usize], trends[vertex as usize]) = (f64::NAN, 0.0));
+    }
+    last_band.clone_from(&band.vertices);
+
+    let slopes = scheme.slopes[clock.last()].map(|slope| slope / clock.length());
+    let mut columns: Vec<_> =
+        values.iter_mut().zip(trends).map(|(values, trends)| (Splitter(values), Splitter(trends))).collect();
+    let parts = parallel::even_ranges(band.vertex_phases.len(), 5).into_iter().map(|vertices| {
+        let own: Vec<_> = columns
+            .iter_mut()
+            .map(|(values, trends)| (values.take(vertices.len()), trends.take(vertices.len())))
+            .collect();
+        (vertices, own)
+    });
+    parallel::map(parts, |(vertices, mut own)| {
+        let [first, end] = [vertices.start, vertices.end]
+            .map(|bound| unknowns.labels.partition_point(|label| (label[0] as usize) < bound));
+        for (label, modes) in unknowns.labels[first..end]
+            .iter()
+            .zip(iterate.0[first * scheme.modes..].chunks_exact(scheme.modes))
+        {
+            let (place, (values, trends)) = (label[0] as usize - vertices.start, &mut own[label[1] as usize]);
+            values[place] = modes.iter().sum();
+            trends[place] = modes.iter().zip(slopes).map(|(mode, slope)| mode * slope).sum();
+        }
+    });
+}
+
+pub fn save(solution: Res<Solution>, mut saved: ResMut<SavedState>) {
+    saved.put("concentrations", solution.values.iter().flatten().copied());
+    saved.put("trends", solution.trends.iter().flatten().copied());
+    saved.put("band_vertices", solution.band.iter().map(|&vertex| f64::from(vertex)));
+}
+
+pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut solution: ResMut<Solution>) -> Result<()> {
+    let (vertices, species) = (setup.mesh.vertices.len(), setup.scene.species.len());
+    let by_species = |name: &str| {
+        Ok(saved.get_exactly(name, species * vertices)?.chunks(vertices).map(<[f64]>::to_vec).collect())
+    };
+    *solution = Solution {
+        values: by_species("concentrations")?,
+        trends: by_species("trends")?,
+        band: saved.get_indices("band_vertices", vertices)?,
+    };
+    Ok(())
+}
