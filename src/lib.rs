@@ -1,11 +1,42 @@
-//! Transport on and around moving interfaces, by the space-time cut finite element method.
+//! Transport on and around moving interfaces, by the space-time cut finite element method of Hansbo, Larson
+//! and Zahedi.
+//!
+//! Most users need only the `tenside` command and a scene file. This library is for adding a coupling law or
+//! a system of your own, and for driving a [`Simulation`](prelude::Simulation) from a program. A plugin gets
+//! the whole command line by joining the plugin group:
+//!
+//! ```no_run
+//! use tenside::prelude::*;
+//!
+//! fn irreversible(app: &mut App) {
+//!     let rate = |bulk, _surface, [k]: [f64; 1]| Rate { value: k * bulk, by_bulk: k, by_surface: 0.0 };
+//!     let parameters = [Parameter::non_negative("k", "sticking rate")];
+//!     app.add_coupling(CouplingModel::new("irreversible", "k * u_B", parameters, rate));
+//! }
+//!
+//! fn main() -> ExitCode {
+//!     command_line(|| TensidePlugins.build().add(irreversible))
+//! }
+//! ```
 
 mod cli;
 mod error;
 mod formula;
 mod geometry;
+mod graph;
+mod linear;
+mod memory;
 mod mesh;
 mod output;
+mod parallel;
 mod plot;
+pub mod prelude;
 mod scene;
+mod simulation;
+#[path = "../systems/mod.rs"]
+mod systems;
 mod text;
+mod world;
+
+/// The entity-component-system library, for what the prelude leaves out.
+pub use bevy_ecs;

@@ -6,9 +6,11 @@ use std::path::PathBuf;
 use serde_json::{Map, Value, json};
 
 use super::select;
+use super::summary::row_as_json;
 use crate::error::Result;
 use crate::output::{Frame, Results};
 use crate::plot::Span;
+use crate::text::number;
 
 /// Summarise a result: its frames, species, series and warnings
 #[derive(Debug, clap::Args)]
@@ -41,10 +43,7 @@ fn place(side: i8) -> &'static str {
 /// The last row under the names that `run --json` gives it, and then what only a folder has.
 fn to_json(results: &Results, last: Option<&Frame>) -> Value {
     let series = &results.series;
-    let mut summary = json!({});
-    for (path, value) in series.last_row().unwrap_or_default() {
-        *path.iter().fold(&mut summary, |group, name| &mut group[name]) = json!(value);
-    }
+    let mut summary = row_as_json(&series.last_row().unwrap_or_default());
     let places = last.iter().flat_map(|frame| frame.fields()).map(|f| (f.name.clone(), json!(place(f.side))));
     let frames = results.frames.iter().map(|entry| json!({"number": entry.number, "time": entry.time}));
     let about = [
@@ -74,7 +73,7 @@ fn describe(out: &mut dyn Write, results: &Results, last: Option<&Frame>) -> io:
     line("slabs", series.rows().saturating_sub(1).to_string())?;
     let times = results.frames.first().zip(results.frames.last());
     let times =
-        times.map(|(first, last)| format!(", from t = {} to {}", short(first.time), short(last.time)));
+        times.map(|(first, last)| format!(", from t = {} to {}", number(first.time), number(last.time)));
     line("frames", format!("{}{}", results.frames.len(), times.unwrap_or_default()))?;
     if let Some(frame) = last {
         let (bulk, surface) = (frame.bulk.simplices().len(), frame.surface.simplices().len());
@@ -94,17 +93,9 @@ fn describe(out: &mut dyn Write, results: &Results, last: Option<&Frame>) -> io:
     for column in &series.columns {
         let (Some(&first), Some(&last)) = (column.values.first(), column.values.last()) else { continue };
         let Span { min, max } = column.values.iter().copied().collect();
-        row(&column.name(), [first, last, min, max].map(short))?;
+        row(&column.name(), [first, last, min, max].map(number))?;
     }
     Ok(())
-}
-
-/// Six significant digits, or a dash for a missing value.
-fn short(value: f64) -> String {
-    match format!("{value:.5e}").parse::<f64>() {
-        Ok(rounded) if rounded.is_finite() => format!("{rounded:?}").trim_end_matches(".0").to_owned(),
-        _ => "-".to_owned(),
-    }
 }
 
 #[cfg(test)]

@@ -1,6 +1,132 @@
 //! The command line.
 
+mod check;
+mod converge;
 mod export;
 mod info;
+mod job;
+mod models;
+mod new;
 mod plot;
+mod run;
 mod select;
+mod share;
+mod summary;
+mod sweep;
+
+use std::io::{IsTerminal, Write};
+use std::num::NonZeroU16;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use bevy_app::{PluginGroup, PluginGroupBuilder};
+use clap::{Parser, Subcommand};
+use miette::{GraphicalReportHandler, GraphicalTheme};
+
+use crate::error::{Error, Result};
+use crate::scene::Scene;
+use crate::simulation::Engine;
+
+/// Makes the plugins anew for each simulation.
+type Plugins<'a> = &'a dyn Fn() -> PluginGroupBuilder;
+
+/// Transport on and around moving interfaces
+#[derive(Parser)]
+#[command(
+    name = "tenside",
+    version,
+    after_help = "Exit codes: 0 for success, 2 for bad input, 1 for a run that failed."
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    New(new::Args),
+    Check(check::Args),
+    Run(run::Args),
+    Converge(converge::Args),
+    Sweep(sweep::Args),
+    Info(info::Args),
+    Plot(plot::Args),
+    Export(export::Args),
+    /// List the coupling models, with their formulas and parameters
+    Models,
+}
+
+/// What every command that reads a scene takes.
+#[derive(Clone, clap::Args)]
+struct SceneArgs {
+    /// The scene file
+    scene: PathBuf,
+    /// Replace one of the scene's parameters with a number or formula
+    #[arg(long = "set", value_name = "NAME=VALUE")]
+    overrides: Vec<String>,
+    /// Threads to use [default: one per core]
+    #[arg(long, value_name = "N", value_parser = thread_count)]
+    threads: Option<NonZeroU16>,
+}
+
+fn thread_count(text: &str) -> Result<NonZeroU16, &'static str> {
+    text.parse()
+        .ok()
+        .filter(|count: &NonZeroU16| count.get() <= 1024)
+        .ok_or("expected a whole number from 1 to 1024")
+}
+
+impl SceneArgs {
+    fn read(&self, engine: &Engine) -> Result<Scene> {
+        // This fails only if the program has set the threads up already, and then its choice stands.
+        let _ = rayon::ThreadPoolBuilder::new()
+            .num_threads(self.threads.map_or(0, |count| count.get().into()))
+            .build_global();
+        Scene::read(&self.scene, &self.overrides, &engine.models())
+    }
+
+    /// `results/NAME` for the scene `NAME.ron`, with `suffix` appended.
+    fn default_folder(&self, suffix: &str) -> PathBuf {
+        let mut name = self.scene.file_stem().unwrap_or_default().to_owned();
+        name.push(suffix);
+        PathBuf::from("results").join(name)
+    }
+}
+
+/// The whole `tenside` command, with the given plugins. Return its result from `main`.
+pub fn command_line<G: PluginGroup>(plugins: impl Fn() -> G) -> ExitCode {
+    let plugins: Plugins = &|| plugins().build();
+    let result = match Cli::parse().command {
+        Command::New(args) => new::run(args),
+        Command::Check(args) => check::run(args, plugins),
+        Command::Run(args) => run::run(args, plugins),
+        Command::Converge(args) => converge::run(args, plugins),
+        Command::Sweep(args) => sweep::run(args, plugins),
+        Command::Info(args) => info::run(args),
+        Command::Plot(args) => plot::run(args),
+        Command::Export(args) => export::run(args),
+        Command::Models => models::run(plugins),
+    };
+    result.map_or_else(|error| ExitCode::from(show(&error)), |()| ExitCode::SUCCESS)
+}
+
+/// Prints an error with its text underlined, and gives its exit code.
+fn show(error: &Error) -> u8 {
+    let is_coloured = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
+    let theme = if is_coloured { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+    let mut text = String::new();
+    if GraphicalReportHandler::new_themed(theme)
+        .with_wrap_lines(false)
+        .render_report(&mut text, error)
+        .is_err()
+    {
+        text = error.to_string();
+    }
+    tell(text.trim_end());
+    error.exit_code()
+}
+
+/// Prints a line on stderr. A closed or full stderr is no reason to stop a run.
+fn tell(line: impl std::fmt::Display) {
+    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+}

@@ -54,7 +54,7 @@ pub(super) fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
 }
 
 /// The error for something that the file system would not do.
-pub(super) fn cannot(action: &str, path: &Path, cause: &io::Error) -> Error {
+pub fn cannot(action: &str, path: &Path, cause: &io::Error) -> Error {
     let message = format!("cannot {action} {}: {cause}", path.display());
     match cause.kind() {
         ErrorKind::StorageFull | ErrorKind::QuotaExceeded | ErrorKind::FileTooLarge => {

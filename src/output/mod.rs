@@ -1,6 +1,7 @@
 //! Result folders: what is in them, and how they are written and read.
 
 pub mod curve;
+mod difference;
 pub mod file;
 mod folder;
 mod frame;
@@ -24,5 +25,5 @@ mod tests;
 
 pub use folder::Folder;
 pub use record::*;
-pub use results::{Entry, Results};
+pub use results::Results;
 pub use series::{Column, Header, Series};

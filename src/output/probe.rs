@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::record::{Field, Shape};
-use crate::geometry::nearest::Nearest;
+use crate::geometry::Nearest;
 
 /// A shape, made ready for many queries.
 pub struct Probe {

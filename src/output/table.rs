@@ -10,19 +10,28 @@ pub struct Table {
 }
 
 impl Table {
-    /// Writes each number with the digits that read back to the same bits.
     pub fn write_csv(&self, out: &mut dyn Write) -> io::Result<()> {
-        let number = |value: &f64| match value.is_nan() {
-            true => String::new(),
-            false => format!("{value:?}").trim_end_matches(".0").to_owned(),
-        };
-        let mut csv = csv::Writer::from_writer(Vec::new());
-        csv.write_record(self.names.iter().map(|name| csv_text(name)))?;
-        for row in &self.rows {
-            csv.write_record(row.iter().map(number))?;
-        }
-        out.write_all(&csv.into_inner().map_err(|error| error.into_error())?)
+        write_csv(out, &self.names, self.rows.iter().map(|row| row.iter().copied().map(csv_number).collect()))
     }
+}
+
+/// Writes rows whose cells have been through [`csv_number`] or [`csv_text`].
+pub fn write_csv(
+    out: &mut dyn Write,
+    names: &[String],
+    rows: impl Iterator<Item = Vec<String>>,
+) -> io::Result<()> {
+    let mut csv = csv::Writer::from_writer(Vec::new());
+    csv.write_record(names.iter().map(|name| csv_text(name)))?;
+    for row in rows {
+        csv.write_record(row)?;
+    }
+    out.write_all(&csv.into_inner().map_err(|error| error.into_error())?)
+}
+
+/// The digits that read back to the same bits.
+pub fn csv_number(value: f64) -> String {
+    if value.is_nan() { String::new() } else { format!("{value:?}").trim_end_matches(".0").to_owned() }
 }
 
 /// Puts an apostrophe before text that a spreadsheet would run as a formula.

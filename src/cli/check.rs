@@ -1,0 +1,105 @@
+//! `tenside check`.
+
+use serde_json::{Map, json};
+
+use super::summary::aligned;
+use super::{Plugins, SceneArgs, select};
+use crate::error::Result;
+use crate::geometry::Region;
+use crate::memory;
+use crate::scene::{PenalizedFaces, Scene, Stabilization};
+use crate::simulation::Engine;
+use crate::systems::Survey;
+use crate::text::number;
+use crate::world::CONVECTIVE_PECLET;
+
+/// Validate a scene without running it, and say what a run would take
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scene: SceneArgs,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn run(args: Args, plugins: Plugins) -> Result<()> {
+    let engine = Engine::new(plugins());
+    let scene = args.scene.read(&engine)?;
+    let mut simulation = engine.start(scene, None)?;
+    let (survey, warnings) = (simulation.survey()?, simulation.take_warnings());
+    let scene = simulation.scene();
+    let (bytes, advice) = (memory::estimate(scene), advise(scene, &survey));
+    let peclet_numbers = scene.species.iter().map(|species| &species.name).zip(&survey.peclet_numbers);
+    if args.json {
+        let report = json!({
+            "dimension": scene.dimension,
+            "cells": scene.cell_count(),
+            "cut_cells": survey.cut_cells,
+            "slabs": scene.time.slabs,
+            "step": scene.time.slab_length(),
+            "unknowns": survey.unknowns,
+            "memory_bytes": bytes.round(),
+            "cells_crossed_per_slab": {"interface": survey.interface_crossing, "flow": survey.flow_crossing},
+            "cell_peclet": peclet_numbers.map(|(name, number)| (name.clone(), json!(number.min(f64::MAX)))).collect::<Map<_, _>>(),
+            "warnings": warnings,
+            "advice": advice,
+        });
+        return select::print(|out| writeln!(out, "{report}"));
+    }
+    let peclet_numbers: Vec<String> =
+        peclet_numbers.map(|(name, number)| format!("{number:.2} for {name}")).collect();
+    let lines = [
+        (
+            "cells",
+            format!("{} in {}D, of which {} are cut", scene.cell_count(), scene.dimension, survey.cut_cells),
+        ),
+        ("slabs", format!("{} of length {}", scene.time.slabs, number(scene.time.slab_length()))),
+        ("unknowns", format!("{} per slab", survey.unknowns)),
+        ("estimated memory", format!("{:.0} MB", bytes / 1e6)),
+        (
+            "cells crossed per slab",
+            format!(
+                "{:.2} by the interface, {:.2} by the flow",
+                survey.interface_crossing, survey.flow_crossing
+            ),
+        ),
+        ("cell Péclet number", peclet_numbers.join(", ")),
+    ];
+    select::print(|out| {
+        write!(
+            out,
+            "{} is valid\n{}",
+            args.scene.scene.display(),
+            aligned(&lines.map(|(name, value)| vec![name.to_owned(), value]))
+        )?;
+        warnings.iter().try_for_each(|warning| writeln!(out, "warning: {warning}"))?;
+        advice.iter().try_for_each(|advice| writeln!(out, "advice: {advice}"))
+    })
+}
+
+fn advise(scene: &Scene, survey: &Survey) -> Vec<String> {
+    let (mut advice, step) = (Vec::new(), scene.time.slab_length());
+    if survey.interface_crossing > 1.0 {
+        let shorter = number(step / survey.interface_crossing);
+        advice.push(format!("the interface crosses more than a cell per slab, so the error in time may dominate; try a step of {shorter}"));
+    } else if survey.flow_crossing > 0.0 && survey.flow_crossing < 0.02 {
+        advice.push("the flow crosses a small part of a cell per slab; unless diffusion or kinetics need this step, a longer one will do".to_owned());
+    }
+    let is_stabilized = match scene.penalized_faces {
+        PenalizedFaces::Auto => scene.stabilization == Stabilization::Scaled,
+        other => other == PenalizedFaces::All,
+    };
+    for (species, _) in
+        scene.species.iter().zip(&survey.peclet_numbers).filter(|(_, number)| **number > CONVECTIVE_PECLET)
+    {
+        advice.push(match is_stabilized || species.region == Region::Surface {
+            true => format!("convection dominates `{}`: it is stabilised, but layers thinner than a cell will be smeared and may overshoot", species.name),
+            false => format!("convection dominates `{}`, which may oscillate; use `stabilization: Scaled` or `penalized_faces: All`", species.name),
+        });
+    }
+    if memory::estimate(scene) > 0.7 * memory::available() {
+        advice.push("the run needs most of this machine's memory".to_owned());
+    }
+    advice
+}

@@ -1,0 +1,235 @@
+//! `tenside converge`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use serde_json::{Value, json};
+
+use super::job::progress_bar;
+use super::summary::{Summary, aligned};
+use super::{Plugins, SceneArgs, select, tell};
+use crate::error::{Error, Result};
+use crate::output::Frame;
+use crate::output::table::Table;
+use crate::scene::Scene;
+use crate::simulation::Engine;
+use crate::text::number;
+use crate::{memory, plot};
+
+/// Refine a scene again and again, and print its errors with their orders
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scene: SceneArgs,
+    /// How many runs; the first is the scene as it stands
+    #[arg(long, value_name = "N", default_value = "3", value_parser = clap::value_parser!(u32).range(2..=20))]
+    levels: u32,
+    /// What to halve from each level to the next
+    #[arg(long, value_enum, default_value = "both")]
+    refine: Refine,
+    /// Compare each level with the one before, even where the scene has `exact`
+    #[arg(long)]
+    successive: bool,
+    /// Print one JSON object
+    #[arg(long, conflicts_with = "csv")]
+    json: bool,
+    /// Print CSV
+    #[arg(long)]
+    csv: bool,
+    /// Also draw the errors on logarithmic axes, as PNG or SVG
+    #[arg(long, value_name = "FILE")]
+    plot: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Refine {
+    Space,
+    Time,
+    Both,
+}
+
+const NORMS: [&str; 2] = ["l2", "l1"];
+
+struct Level {
+    cells: usize,
+    size: f64,
+    step: f64,
+    summary: Summary,
+    /// For each species and norm. NaN where there is nothing to compare with.
+    errors: Vec<[f64; 2]>,
+    orders: Vec<[f64; 2]>,
+}
+
+pub fn run(args: Args, plugins: Plugins) -> Result<()> {
+    let scene = args.scene.read(&Engine::new(plugins()))?;
+    if scene.species.is_empty() {
+        return Err(Error::input("the scene has no species to compare")
+            .with_help("add one, such as a surface species with `initial: 1`"));
+    }
+    let refined = |level: u32| {
+        scene.refined(
+            if args.refine == Refine::Time { 0 } else { level },
+            if args.refine == Refine::Space { 0 } else { level },
+        )
+    };
+    memory::check(&refined(args.levels - 1)?)?;
+    let is_exact: Vec<bool> =
+        scene.species.iter().map(|species| species.exact.is_some() && !args.successive).collect();
+    let (mut levels, mut frame) = (Vec::new(), None);
+    let outcome = (0..args.levels).try_for_each(|level| {
+        levels.push(solve(Engine::new(plugins()), refined(level)?, &is_exact, levels.last(), &mut frame)?);
+        Ok(())
+    });
+    // What was solved before a failure is worth having.
+    let names: Vec<&str> = scene.species.iter().map(|species| species.name.as_str()).collect();
+    if !levels.is_empty() {
+        select::print(|out| match (args.json, args.csv) {
+            (true, _) => writeln!(
+                out,
+                "{}",
+                json!({"levels": levels.iter().map(|level| level.to_json(&names, &is_exact)).collect::<Value>()})
+            ),
+            (_, true) => table(&levels, &names).write_csv(out),
+            _ => write!(out, "{}", describe(&levels, &names, &is_exact)),
+        })?;
+    }
+    outcome?;
+    args.plot.map_or(Ok(()), |path| {
+        let (label, along): (_, fn(&Level) -> f64) = if args.refine == Refine::Time {
+            ("step", |level| level.step)
+        } else {
+            ("h", |level| level.size)
+        };
+        let curve = |species: usize, norm: usize| {
+            let points = levels
+                .iter()
+                .map(|level| (along(level), level.errors[species][norm]))
+                .filter(|(_, error)| *error > 0.0);
+            (format!("{}, {}", names[species], NORMS[norm].to_uppercase()), points.collect())
+        };
+        plot::convergence(
+            &path,
+            label,
+            &(0..names.len()).flat_map(|species| [curve(species, 0), curve(species, 1)]).collect::<Vec<_>>(),
+        )
+    })
+}
+
+/// `frame` holds the last frame of the level before, and then of this one.
+fn solve(
+    engine: Engine,
+    scene: Scene,
+    is_exact: &[bool],
+    before: Option<&Level>,
+    frame: &mut Option<Frame>,
+) -> Result<Level> {
+    let bar = progress_bar(&scene);
+    let mut simulation = engine.start(scene, None)?;
+    let began = Instant::now();
+    while !simulation.is_finished() {
+        simulation.step()?;
+        bar.inc(1);
+    }
+    bar.finish_and_clear();
+    simulation.take_warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+    let summary = Summary::of(&simulation, began.elapsed());
+
+    let mut errors = vec![[f64::NAN; 2]; is_exact.len()];
+    if is_exact.contains(&false) {
+        let fine = simulation.frame()?;
+        if let Some(coarse) = frame {
+            errors =
+                [fine.bulk.distances_to(&coarse.bulk), fine.surface.distances_to(&coarse.surface)].concat();
+        }
+        *frame = Some(fine);
+    }
+    let scene = simulation.scene();
+    for ((errors, species), _) in
+        errors.iter_mut().zip(&scene.species).zip(is_exact).filter(|(_, is_exact)| **is_exact)
+    {
+        *errors = NORMS.map(|norm| {
+            simulation.series().get(&format!("species/{}/{norm}_error", species.name)).unwrap_or(f64::NAN)
+        });
+    }
+    let order = |species: usize, norm: usize| {
+        before.map_or(f64::NAN, |before| (before.errors[species][norm] / errors[species][norm]).log2())
+    };
+    let orders = (0..errors.len()).map(|species| [order(species, 0), order(species, 1)]).collect();
+    Ok(Level {
+        cells: scene.cell_count(),
+        size: simulation.mean_cell_size(),
+        step: scene.time.slab_length(),
+        summary,
+        errors,
+        orders,
+    })
+}
+
+impl Level {
+    /// What `run --json` gives, with the errors of this study.
+    fn to_json(&self, names: &[&str], is_exact: &[bool]) -> Value {
+        let mut level = self.summary.to_json();
+        (level["cells"], level["h"], level["step"]) = (json!(self.cells), json!(self.size), json!(self.step));
+        for (species, &name) in names.iter().enumerate() {
+            let own = &mut level["species"][name];
+            own["compared_with"] = json!(if is_exact[species] { "exact" } else { "previous" });
+            for (norm, label) in NORMS.iter().enumerate() {
+                own[format!("{label}_error")] = json!(self.errors[species][norm]);
+                own[format!("{label}_order")] = json!(self.orders[species][norm]);
+            }
+        }
+        level
+    }
+}
+
+fn table(levels: &[Level], names: &[&str]) -> Table {
+    let own = |name: &&str| {
+        ["l2_error", "l2_order", "l1_error", "l1_order"].map(|quantity| format!("species/{name}/{quantity}"))
+    };
+    let row = |level: &Level| {
+        let own = level
+            .errors
+            .iter()
+            .zip(&level.orders)
+            .flat_map(|(errors, orders)| [errors[0], orders[0], errors[1], orders[1]]);
+        [level.cells as f64, level.size, level.step].into_iter().chain(own).collect()
+    };
+    Table {
+        names: ["cells", "h", "step"]
+            .map(String::from)
+            .into_iter()
+            .chain(names.iter().flat_map(own))
+            .collect(),
+        rows: levels.iter().map(row).collect(),
+    }
+}
+
+fn describe(levels: &[Level], names: &[&str], is_exact: &[bool]) -> String {
+    let block = |(species, name): (usize, &&str)| {
+        let mut rows =
+            vec![["cells", "h", "step", "L2 error", "order", "L1 error", "order"].map(String::from).to_vec()];
+        for level in levels {
+            let cells = |norm: usize| {
+                let (error, order) = (level.errors[species][norm], level.orders[species][norm]);
+                [
+                    error.is_finite().then(|| format!("{error:.3e}")),
+                    order.is_finite().then(|| format!("{order:.2}")),
+                ]
+                .map(|cell| cell.unwrap_or("-".to_owned()))
+            };
+            rows.push(
+                [level.cells.to_string(), number(level.size), number(level.step)]
+                    .into_iter()
+                    .chain(cells(0))
+                    .chain(cells(1))
+                    .collect(),
+            );
+        }
+        format!(
+            "{name}, compared with {}\n{}",
+            if is_exact[species] { "`exact`" } else { "the level before" },
+            aligned(&rows)
+        )
+    };
+    names.iter().enumerate().map(block).collect::<Vec<_>>().join("\n")
+}

@@ -1,0 +1,161 @@
+//! One run into one folder, saved so that it is never lost.
+
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::summary::Summary;
+use super::tell;
+use crate::error::{Error, Result};
+use crate::output::{Folder, Header};
+use crate::scene::{Scene, crosses_multiple};
+use crate::simulation::{Engine, Simulation};
+use crate::text::number;
+
+/// How a command treats the folder.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Mode {
+    New,
+    Replace,
+    Resume,
+}
+
+#[derive(Clone, Copy, clap::Args)]
+pub struct Checkpoints {
+    /// Seconds of wall-clock time between checkpoints
+    #[arg(long = "checkpoint", value_name = "SECONDS", default_value = "60", value_parser = seconds)]
+    interval: Duration,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    text.parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .ok_or("expected a number of seconds, not negative")
+}
+
+/// Whether SIGINT or SIGTERM has asked us to stop. The first call starts to listen. A second SIGINT ends the
+/// process at once; SIGTERM does not, since schedulers and mpirun may each send one.
+pub fn is_interrupted() -> bool {
+    static ASKED: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+    let listen = || {
+        let asked = Arc::<AtomicBool>::default();
+        // Without the handlers a signal ends the run at once, which loses only the slabs since the last save.
+        let _ = signal_hook::flag::register_conditional_default(SIGINT, asked.clone());
+        let _ = [SIGINT, SIGTERM].map(|signal| signal_hook::flag::register(signal, asked.clone()));
+        asked
+    };
+    ASKED.get_or_init(listen).load(Ordering::Relaxed)
+}
+
+/// A bar on a terminal, and nothing elsewhere.
+pub fn progress_bar(scene: &Scene) -> ProgressBar {
+    let style = ProgressStyle::with_template("{wide_bar} slab {pos}/{len}, {eta} left")
+        .unwrap_or_else(|_| ProgressStyle::default_bar());
+    ProgressBar::new(scene.time.slabs as u64)
+        .with_style(style)
+        .with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+pub fn run(
+    engine: Engine,
+    scene: Scene,
+    dir: &Path,
+    mode: Mode,
+    checkpoints: Checkpoints,
+) -> Result<Summary> {
+    is_interrupted();
+    let header = Header {
+        scene: scene.text.clone(),
+        overrides: scene.overrides.clone(),
+        physics: scene.physics(&engine.models()),
+    };
+    let (simulation, folder, is_fresh) = if mode == Mode::Resume {
+        let (folder, resumed) = Folder::resume(dir, header)?;
+        resumed.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        if let (Some(state), Some(row)) = (&resumed.state, resumed.last_row)
+            && scene.time.next_slab(state.time).is_none()
+        {
+            return folder.finish().map(|()| Summary {
+                row,
+                slabs: state.slabs,
+                seconds: 0.0,
+                timings: None,
+            });
+        }
+        let is_fresh = resumed.state.is_none();
+        (engine.start(scene, resumed.state)?, folder, is_fresh)
+    } else {
+        // The scene must prove sound before anything is removed for it.
+        (engine.start(scene, None)?, Folder::create(dir, header, mode == Mode::Replace)?, true)
+    };
+    let began = Instant::now();
+    let bar = progress_bar(simulation.scene());
+    let mut job = Job { simulation, folder, bar, last_save: began };
+    let outcome = job.solve(is_fresh, checkpoints);
+    job.pass_on_warnings();
+    let Job { simulation, folder, bar, .. } = job;
+    bar.finish_and_clear();
+    outcome.and(folder.finish())?;
+    if !simulation.is_finished() {
+        let message = format!(
+            "interrupted at t = {}; the run is saved in {}",
+            number(simulation.time()),
+            dir.display()
+        );
+        return Err(Error::run(message).with_help("repeat the command with --resume to go on"));
+    }
+    Ok(Summary::of(&simulation, began.elapsed()))
+}
+
+struct Job {
+    simulation: Simulation,
+    folder: Folder,
+    bar: ProgressBar,
+    last_save: Instant,
+}
+
+impl Job {
+    fn solve(&mut self, is_fresh: bool, checkpoints: Checkpoints) -> Result<()> {
+        if is_fresh {
+            self.folder.push_row(self.simulation.series().0.clone())?;
+            self.save_frame()?;
+        }
+        let (time, interval) = (self.simulation.scene().time, self.simulation.scene().frame_interval);
+        let mut must_stop = false;
+        while !self.simulation.is_finished() && !must_stop {
+            self.pass_on_warnings();
+            let start = self.simulation.time();
+            self.simulation.step()?;
+            self.folder.push_row(self.simulation.series().0.clone())?;
+            must_stop = is_interrupted();
+            if self.simulation.is_finished()
+                || interval.is_some_and(|interval| crosses_multiple(start, self.simulation.time(), interval))
+            {
+                self.save_frame()?;
+            } else if must_stop || self.last_save.elapsed() >= checkpoints.interval {
+                self.folder.save_checkpoint(self.simulation.state())?;
+                self.last_save = Instant::now();
+            }
+            self.bar.set_position((self.simulation.time() / time.slab_length()).round() as u64);
+        }
+        Ok(())
+    }
+
+    fn save_frame(&mut self) -> Result<()> {
+        self.pass_on_warnings();
+        self.last_save = Instant::now();
+        self.folder.save_frame(self.simulation.frame()?, self.simulation.state())
+    }
+
+    fn pass_on_warnings(&mut self) {
+        for warning in self.simulation.take_warnings() {
+            self.bar.suspend(|| tell(format_args!("warning: {warning}")));
+            self.folder.push_warning(warning);
+        }
+    }
+}

@@ -1,0 +1,63 @@
+//! `tenside new`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::summary::aligned;
+use super::{select, tell};
+use crate::error::{Error, Result, did_you_mean};
+
+macro_rules! templates {
+    ($($name:ident)*) => {
+        &[$((stringify!($name), include_str!(concat!("../../scenes/", stringify!($name), ".ron")))),*]
+    };
+}
+
+/// The shipped scenes that need no other file.
+const TEMPLATES: &[(&str, &str)] = templates!(
+    drop drop_3d rotating stretched shear vortex competing partitioning polarization ward_tordai colliding_spheres
+);
+
+/// Write a commented scene to start from
+#[derive(clap::Args)]
+pub struct Args {
+    /// Which one; see --list
+    #[arg(default_value = "drop")]
+    template: String,
+    /// The file to write, or - to print it [default: TEMPLATE.ron]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// List the templates
+    #[arg(long)]
+    list: bool,
+}
+
+pub fn run(args: Args) -> Result<()> {
+    if args.list {
+        let line = |(name, text): &(&str, &str)| {
+            [name, text.lines().next().unwrap_or_default().trim_start_matches("// ")]
+                .map(String::from)
+                .to_vec()
+        };
+        return select::print(|out| {
+            write!(out, "{}", aligned(&TEMPLATES.iter().map(line).collect::<Vec<_>>()))
+        });
+    }
+    let Some((name, text)) = TEMPLATES.iter().find(|(name, _)| *name == args.template) else {
+        let hint = did_you_mean(&args.template, TEMPLATES.iter().map(|(name, _)| *name));
+        return Err(Error::input(format!("there is no template `{}`", args.template))
+            .with_help(format!("{hint} (-o names the file)")));
+    };
+    let path = args.output.unwrap_or_else(|| format!("{name}.ron").into());
+    if path.as_os_str() == "-" {
+        return select::print(|out| write!(out, "{text}"));
+    }
+    std::fs::File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())).map_err(
+        |cause| {
+            Error::input(format!("cannot write {}: {cause}", path.display()))
+                .with_help("choose another file with -o")
+        },
+    )?;
+    tell(format_args!("wrote {0}; solve it with `tenside run {0}`", path.display()));
+    Ok(())
+}

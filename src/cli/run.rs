@@ -1,0 +1,56 @@
+//! `tenside run`.
+
+use std::path::PathBuf;
+
+use super::job::{self, Checkpoints, Mode};
+use super::{Plugins, SceneArgs, select, tell};
+use crate::error::Result;
+use crate::simulation::Engine;
+use crate::systems::ConditionPlugin;
+
+/// Solve a scene and write its result folder
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    scene: SceneArgs,
+    /// The result folder [default: results/NAME for the scene NAME.ron]
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// Print the last row of the series as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Go on from what the folder holds; `end` may have been raised
+    #[arg(long, conflicts_with = "force")]
+    resume: bool,
+    /// Replace a result that the folder holds; other files stay
+    #[arg(long)]
+    force: bool,
+    /// Record an estimate of each slab's condition number (slow)
+    #[arg(long)]
+    condition: bool,
+    /// Print the time per stage and the iteration counts
+    #[arg(long)]
+    timings: bool,
+    #[command(flatten)]
+    checkpoints: Checkpoints,
+}
+
+pub fn run(args: Args, plugins: Plugins) -> Result<()> {
+    let engine = Engine::new(if args.condition { plugins().add(ConditionPlugin) } else { plugins() });
+    let scene = args.scene.read(&engine)?;
+    let dir = args.output.unwrap_or_else(|| args.scene.default_folder(""));
+    let mode = match (args.resume, args.force) {
+        (true, _) => Mode::Resume,
+        (_, true) => Mode::Replace,
+        _ => Mode::New,
+    };
+    let summary = job::run(engine, scene, &dir, mode, args.checkpoints)?;
+    let mut json = summary.to_json();
+    if args.timings {
+        tell(summary.describe_timings());
+        json["timings"] = summary.timings_as_json();
+    }
+    let state = if summary.timings.is_some() { "is in" } else { "was already complete in" };
+    tell(format_args!("{}the result {state} {}", summary.describe(), dir.display()));
+    if args.json { select::print(|out| writeln!(out, "{json}")) } else { Ok(()) }
+}

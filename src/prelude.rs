@@ -1,0 +1,39 @@
+//! The whole public interface.
+
+#[doc(no_inline)]
+pub use {
+    bevy_app::{App, Plugin, PluginGroup, PluginGroupBuilder},
+    // The derive macros look for the crate under this name.
+    bevy_ecs::{
+        self,
+        prelude::{Component, IntoScheduleConfigs, IntoSystem, Local, Query, Res, ResMut, Resource, With},
+    },
+    std::process::ExitCode,
+};
+
+// Running.
+pub use crate::cli::command_line;
+pub use crate::error::{Error, Result};
+pub use crate::simulation::Simulation;
+
+// The plugins.
+pub use crate::systems::{
+    AdvectPlugin, AssemblePlugin, ClassifyPlugin, ConditionPlugin, FrumkinPlugin, HenryPlugin,
+    IntegratePlugin, LangmuirPlugin, MeasurePlugin, NewtonPlugin, StabilizePlugin, TensidePlugins,
+};
+
+// Coupling laws.
+pub use crate::scene::Parameter;
+pub use crate::world::{AddCoupling, CouplingModel, Rate};
+
+// Schedules and resources, for systems.
+pub use crate::world::{
+    Clock, Reports, Restore, Save, SavedState, Series, Setup, Slab, Solution, Stage, report,
+};
+
+// Entities and their components.
+pub use crate::geometry::Region;
+pub use crate::world::{
+    Basis, CutStatus, Element, Face, GhostPenalty, LevelSet, Node, Normal, Phase, Position, QuadraturePoint,
+    Site, Weight,
+};
