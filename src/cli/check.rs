@@ -66,13 +66,10 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
         ),
         ("cell Péclet number", peclet_numbers.join(", ")),
     ];
+    let lines = lines.into_iter().filter(|(_, value)| !value.is_empty());
+    let lines: Vec<_> = lines.map(|(name, value)| vec![name.to_owned(), value]).collect();
     select::print(|out| {
-        write!(
-            out,
-            "{} is valid\n{}",
-            args.scene.scene.display(),
-            aligned(&lines.map(|(name, value)| vec![name.to_owned(), value]))
-        )?;
+        write!(out, "{} is valid\n{}", args.scene.scene.display(), aligned(&lines))?;
         warnings.iter().try_for_each(|warning| writeln!(out, "warning: {warning}"))?;
         advice.iter().try_for_each(|advice| writeln!(out, "advice: {advice}"))
     })

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::job::progress_bar;
 use super::summary::{Summary, aligned};
-use super::{Plugins, SceneArgs, select, tell};
+use super::{Plugins, SceneArgs, select, warn};
 use crate::error::{Error, Result};
 use crate::output::Frame;
 use crate::output::table::Table;
@@ -61,6 +61,7 @@ struct Level {
 }
 
 pub fn run(args: Args, plugins: Plugins) -> Result<()> {
+    args.plot.as_deref().map(plot::Format::of).transpose()?;
     let scene = args.scene.read(&Engine::new(plugins()))?;
     if scene.species.is_empty() {
         return Err(Error::input("the scene has no species to compare")
@@ -131,7 +132,7 @@ fn solve(
         bar.inc(1);
     }
     bar.finish_and_clear();
-    simulation.take_warnings().iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+    simulation.take_warnings().iter().for_each(warn);
     let summary = Summary::of(&simulation, began.elapsed());
 
     let mut errors = vec![[f64::NAN; 2]; is_exact.len()];

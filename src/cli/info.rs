@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
 
-use super::select;
 use super::summary::row_as_json;
+use super::{select, warn};
 use crate::error::Result;
 use crate::output::{Frame, Results};
 use crate::plot::Span;
@@ -25,7 +25,7 @@ pub struct Args {
 pub fn run(args: Args) -> Result<()> {
     let results = select::open(&args.dir)?;
     let mut frames = results.frames.iter().rev().map(|entry| results.frame(entry.number));
-    let last = frames.find_map(|frame| frame.inspect_err(|error| eprintln!("warning: {error}")).ok());
+    let last = frames.find_map(|frame| frame.inspect_err(|error| warn(error)).ok());
     select::print(|out| match args.json {
         true => writeln!(out, "{}", to_json(&results, last.as_ref())),
         false => describe(out, &results, last.as_ref()),
@@ -79,12 +79,14 @@ fn describe(out: &mut dyn Write, results: &Results, last: Option<&Frame>) -> io:
         let (bulk, surface) = (frame.bulk.simplices().len(), frame.surface.simplices().len());
         line("last frame", format!("{}D, {bulk} bulk cells, {surface} surface cells", frame.dimension))?;
         let species = frame.fields().map(|field| format!("{} ({})", field.name, place(field.side)));
-        line("species", Vec::from_iter(species).join(", "))?;
+        let species = Vec::from_iter(species).join(", ");
+        line("species", if species.is_empty() { "none".to_owned() } else { species })?;
     }
     for warning in &series.warnings {
         line("warning", warning.clone())?;
     }
 
+    writeln!(out)?;
     let width = series.columns.iter().map(|column| column.name().chars().count()).fold(6, usize::max);
     let mut row = |name: &str, cells: [String; 4]| {
         writeln!(out, "  {name:<width$}{}", cells.map(|cell| format!("{cell:>14}")).concat())

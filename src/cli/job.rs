@@ -9,9 +9,9 @@ use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use super::summary::Summary;
-use super::tell;
+use super::warn;
 use crate::error::{Error, Result};
-use crate::output::{Folder, Header};
+use crate::output::{Folder, Header, Results};
 use crate::scene::{Scene, crosses_multiple};
 use crate::simulation::{Engine, Simulation};
 use crate::text::number;
@@ -75,8 +75,9 @@ pub fn run(
         physics: scene.physics(&engine.models()),
     };
     let (simulation, folder, is_fresh) = if mode == Mode::Resume {
+        check_not_past_end(dir, &scene)?;
         let (folder, resumed) = Folder::resume(dir, header)?;
-        resumed.warnings.iter().for_each(|warning| tell(format_args!("warning: {warning}")));
+        resumed.warnings.iter().for_each(warn);
         if let (Some(state), Some(row)) = (&resumed.state, resumed.last_row)
             && scene.time.next_slab(state.time).is_none()
         {
@@ -107,9 +108,29 @@ pub fn run(
             number(simulation.time()),
             dir.display()
         );
-        return Err(Error::run(message).with_help("repeat the command with --resume to go on"));
+        return Err(Error::run(message).with_help(if mode == Mode::Replace {
+            "repeat the command with --resume in place of --force to go on"
+        } else {
+            "repeat the command with --resume to go on"
+        }));
     }
     Ok(Summary::of(&simulation, began.elapsed()))
+}
+
+/// Otherwise a later time's numbers would pass for those at `end`.
+fn check_not_past_end(dir: &Path, scene: &Scene) -> Result<()> {
+    let reached =
+        Results::open(dir).ok().and_then(|results| results.series.column(&["time"])?.values.last().copied());
+    match reached {
+        Some(time) if time > scene.time.end + 1e-6 * scene.time.slab_length() => Err(Error::input(format!(
+            "cannot resume {}: it has reached t = {}, which is past the end, {}",
+            dir.display(),
+            number(time),
+            number(scene.time.end)
+        ))
+        .with_help("raise `end`, or start again with --force")),
+        _ => Ok(()),
+    }
 }
 
 struct Job {
@@ -154,7 +175,7 @@ impl Job {
 
     fn pass_on_warnings(&mut self) {
         for warning in self.simulation.take_warnings() {
-            self.bar.suspend(|| tell(format_args!("warning: {warning}")));
+            self.bar.suspend(|| warn(&warning));
             self.folder.push_warning(warning);
         }
     }

@@ -18,6 +18,8 @@ use std::io::{IsTerminal, Write};
 use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 use bevy_app::{PluginGroup, PluginGroupBuilder};
 use clap::{Parser, Subcommand};
@@ -95,6 +97,9 @@ impl SceneArgs {
 
 /// The whole `tenside` command, with the given plugins. Return its result from `main`.
 pub fn command_line<G: PluginGroup>(plugins: impl Fn() -> G) -> ExitCode {
+    // With a handler, a write beyond `ulimit -f` fails like any other instead of killing the process.
+    #[cfg(unix)]
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::<AtomicBool>::default());
     let plugins: Plugins = &|| plugins().build();
     let result = match Cli::parse().command {
         Command::New(args) => new::run(args),
@@ -129,4 +134,8 @@ fn show(error: &Error) -> u8 {
 /// Prints a line on stderr. A closed or full stderr is no reason to stop a run.
 fn tell(line: impl std::fmt::Display) {
     let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+fn warn(warning: impl std::fmt::Display) {
+    tell(format_args!("warning: {warning}"));
 }

@@ -44,9 +44,11 @@ pub fn run(args: Args) -> Result<()> {
         });
     }
     let Some((name, text)) = TEMPLATES.iter().find(|(name, _)| *name == args.template) else {
-        let hint = did_you_mean(&args.template, TEMPLATES.iter().map(|(name, _)| *name));
-        return Err(Error::input(format!("there is no template `{}`", args.template))
-            .with_help(format!("{hint} (-o names the file)")));
+        let help = match args.template.ends_with(".ron") {
+            true => format!("to name the file, write `tenside new -o {}`", args.template),
+            false => did_you_mean(&args.template, TEMPLATES.iter().map(|(name, _)| *name)),
+        };
+        return Err(Error::input(format!("there is no template `{}`", args.template)).with_help(help));
     };
     let path = args.output.unwrap_or_else(|| format!("{name}.ron").into());
     if path.as_os_str() == "-" {

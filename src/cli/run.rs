@@ -50,7 +50,8 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
         tell(summary.describe_timings());
         json["timings"] = summary.timings_as_json();
     }
+    tell(summary.describe());
     let state = if summary.timings.is_some() { "is in" } else { "was already complete in" };
-    tell(format_args!("{}the result {state} {}", summary.describe(), dir.display()));
+    tell(format_args!("{}; the result {state} {}", summary.progress(), dir.display()));
     if args.json { select::print(|out| writeln!(out, "{json}")) } else { Ok(()) }
 }

@@ -53,9 +53,7 @@ impl Moment {
 /// Opens a result, and warns of the frames that are left out.
 pub fn open(dir: &Path) -> Result<Results> {
     let results = Results::open(dir)?;
-    for error in &results.unreadable {
-        eprintln!("warning: {error}");
-    }
+    results.unreadable.iter().for_each(super::warn);
     Ok(results)
 }
 

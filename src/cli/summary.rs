@@ -57,29 +57,48 @@ impl Summary {
         object
     }
 
+    /// A table of the species, and then the other numbers of the last row.
     pub fn describe(&self) -> String {
-        let (mut scalars, mut species) = (Vec::new(), Vec::<Vec<String>>::new());
+        let (mut scalars, mut table) = (Vec::new(), vec![vec!["species".to_owned()]]);
         for (path, value) in &self.row {
             match &path[..] {
                 [group, name, quantity] if group == "species" => {
-                    if species.last().is_none_or(|line| line[0] != *name) {
-                        species.push(vec![name.clone()]);
+                    if !table[0][1..].contains(quantity) {
+                        table[0].push(quantity.clone());
                     }
-                    species
-                        .last_mut()
-                        .into_iter()
-                        .for_each(|line| line.push(format!("{quantity} {}", number(*value))));
+                    if !table[1..].iter().any(|line| line[0] == *name) {
+                        table.push(vec![name.clone()]);
+                    }
                 }
-                _ => scalars.push(format!("{} {}", path.join("/"), number(*value))),
+                [name] if name == "time" => {}
+                _ => scalars.push(vec![path.join("/"), number(*value)]),
             }
         }
-        format!(
-            "{} slabs in {:.2} s: {}\n{}",
-            self.slabs,
-            self.seconds,
-            scalars.join(", "),
-            aligned(&species)
-        )
+        let (heading, lines) = table.split_at_mut(1);
+        for line in lines {
+            let value = |quantity: &String| number(self.value(&["species", &line[0], quantity]));
+            let values: Vec<String> = heading[0][1..].iter().map(value).collect();
+            line.extend(values);
+        }
+        if table.len() > 1 {
+            format!("{}\n{}", aligned(&table), aligned(&scalars))
+        } else {
+            aligned(&scalars)
+        }
+    }
+
+    /// How far the run has come, and how much of that this process solved.
+    pub fn progress(&self) -> String {
+        let reached = format!("reached t = {} in {} slabs", number(self.value(&["time"])), self.slabs);
+        match self.timings.as_ref().map(|timings| timings.slabs) {
+            None => reached,
+            Some(solved) if solved == self.slabs => format!("{reached} and {:.2} s", self.seconds),
+            Some(solved) => format!("{reached}, the last {solved} in {:.2} s", self.seconds),
+        }
+    }
+
+    fn value(&self, path: &[&str]) -> f64 {
+        self.row.iter().find(|(other, _)| other == path).map_or(f64::NAN, |&(_, value)| value)
     }
 
     /// Seconds by stage, and counts, over the slabs that this process solved.

@@ -94,21 +94,23 @@ pub fn run(mut args: Args, plugins: Plugins) -> Result<()> {
         cases.iter().enumerate().skip(share.index).step_by(share.count).take_while(|_| !job::is_interrupted())
     {
         let outcome = run_case(case, &dir.join(&case.name), &args, plugins);
-        tell(format_args!(
-            "[{}/{}] {}: {}",
-            index + 1,
-            cases.len(),
-            case.name,
-            outcome.as_ref().unwrap_or(&"stopped")
-        ));
-        failures += usize::from(outcome.inspect_err(|error| _ = show(error)).is_err());
+        let report =
+            |state: &str| tell(format_args!("[{}/{}] {}: {state}", index + 1, cases.len(), case.name));
+        match outcome {
+            Ok(state) => report(state),
+            Err(_) if job::is_interrupted() => report("interrupted"),
+            Err(error) => {
+                report("failed");
+                show(&error);
+                failures += 1;
+            }
+        }
     }
     let table = gather(&dir, &args.vary, &cases)?;
     tell(format_args!("the table is in {}", table.display()));
     match failures {
-        _ if job::is_interrupted() => {
-            Err(Error::run("the sweep was interrupted").with_help("repeat the command to go on"))
-        }
+        _ if job::is_interrupted() => Err(Error::run("the sweep was interrupted")
+            .with_help("repeat the command, without --force, to go on")),
         1.. if !share.has_peers => Err(Error::run(format!("{failures} of the cases failed"))
             .with_help("the table's `status` column says why")),
         _ => Ok(()),

@@ -26,7 +26,7 @@ pub fn write(path: &Path, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Resu
             .map_err(io_error)?;
         if let Err(error) = fill(&file).and_then(|()| file.flush()) {
             std::mem::forget(file);
-            // HDF5 buries the system's reason in a long message, so ask the system again.
+            // HDF5 does not always pass the system's reason on, so ask the system again.
             plain.seek(io::SeekFrom::End(0))?;
             plain.write_all(&[0; PAGE])?;
             return Err(io_error(error));
@@ -35,8 +35,11 @@ pub fn write(path: &Path, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Resu
     })
 }
 
+/// The system's own reason, where HDF5's long message quotes its number.
 fn io_error(error: hdf5::Error) -> io::Error {
-    io::Error::other(error.to_string())
+    let message = error.to_string();
+    let code = message.split_once("errno = ").and_then(|(_, rest)| rest.split(',').next()?.parse().ok());
+    code.map_or_else(|| io::Error::other(message), io::Error::from_raw_os_error)
 }
 
 /// Reads from `path` without locking it.

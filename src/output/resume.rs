@@ -72,8 +72,7 @@ fn check_physics(dir: &Path, saved: &Header, now: &Header) -> Result<()> {
     if changed.is_empty() {
         return Ok(());
     }
-    let message =
-        format!("cannot resume {}: the scene has changed in `{}`", dir.display(), changed.join("`, `"));
+    let message = format!("cannot resume {}: the scene has changed in {}", dir.display(), changed.join(", "));
     Err(Error::input(message).with_help(
         "restore the scene and --set values (`tenside info --json` has them), or start again with --force",
     ))

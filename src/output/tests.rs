@@ -202,7 +202,7 @@ fn resume_refuses_changed_physics_a_damaged_series_and_a_newer_format() {
         assert_eq!(files(dir.path()), before);
     };
     let physics = [("bulk.u".into(), 1), ("mesh".into(), u64::MAX), ("velocity".into(), 3)].into();
-    assert_left_alone(Header { physics, ..header() }, "changed in `bulk.u`, `velocity`");
+    assert_left_alone(Header { physics, ..header() }, "changed in bulk.u, velocity");
     flip(&series, 1.75);
     assert_left_alone(header(), "do not match their checksum");
     h5::write(&series, |root| h5::put_number(root, "format_version", 2)).unwrap();

@@ -84,7 +84,7 @@ impl Coloring {
     pub fn draw_bar(&self, figure: &mut Figure, beside: Rect, label: &str) {
         const LEAST_HEIGHT: f64 = 150.0;
         let height = beside.y.length().max(LEAST_HEIGHT);
-        let bar = Rect::new(figure.extent.x.max + 2.8 * GAP, beside.y.at(0.5) - height / 2.0, 15.0, height);
+        let bar = Rect::new(figure.extent.x.max + 4.0 * GAP, beside.y.at(0.5) - height / 2.0, 15.0, height);
         let vertices = bar.outline().into_iter().zip([1.0, 1.0, 0.0, 0.0]).map(|(at, v)| Vertex::flat(at, v));
         let triangles = vec![[0, 1, 2], [0, 2, 3]];
         figure.meshes(bar, vec![Mesh { vertices: vertices.collect(), triangles, colors: Some(self.colors) }]);

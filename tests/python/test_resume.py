@@ -1,0 +1,84 @@
+"""A resumed run gives the bits of an unbroken one."""
+
+import signal
+from pathlib import Path
+
+import pytest
+from command import differences, files, numbers, refusal, report, running, scene, tenside, wait_for
+
+VARIANTS = {
+    "advected": {},
+    "prescribed": {
+        "interface": '(level_set: "hypot(x - sin(t) / 4, y) - 0.45", motion: Prescribed)',
+        "velocity": '["cos(t) / 4", 0]',
+    },
+    "reinitialised": {"interface": '(level_set: "x^2 + y^2 - 0.2", reinitialize: Every(0.1875))'},
+    "iterative": {"mesh": "Box(min: [-1, -1], max: [1, 1], cells: [40, 40])"},
+    "quadratic in time": {"time": '(end: "end", step: 0.0625, degree: 2)', "form": "Conservative"},
+    "3D": {
+        "mesh": "Box(min: [-1, -1, -1], max: [1, 1, 1], cells: [6, 6, 6])",
+        "interface": '(level_set: "hypot(x, y, z) - 0.55")',
+        "velocity": '["y * cos(t) / 2", 0, 0]',
+    },
+}
+
+
+def run(folder: str, end: float, *flags: object) -> list[object]:
+    return ["run", "drop.ron", "-o", folder, "--set", f"end={end}", "--threads", 2, *flags]
+
+
+def assert_resumes_as_unbroken(end: float) -> None:
+    resumed, unbroken = report(*run("broken", end, "--resume")), report(*run("unbroken", end))
+    assert differences("broken", numbers("unbroken")) == []
+    assert resumed | {"seconds": 0} == unbroken | {"seconds": 0}
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_a_finished_run_is_extended_from_its_last_frame(variant: str) -> None:
+    scene(**VARIANTS[variant])
+    tenside(*run("broken", 0.25))
+    assert_resumes_as_unbroken(0.75)
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda stop: stop.name)
+def test_a_stopped_run_goes_on_from_its_checkpoint(variant: str, stop: signal.Signals) -> None:
+    scene(**VARIANTS[variant], output=None)
+    is_abrupt = stop == signal.SIGKILL
+    with running(*run("broken", 4096, "--checkpoint", 0 if is_abrupt else 3600)) as process:
+        wait_for("broken/checkpoint.h5" if is_abrupt else "broken/frames/000000.h5", process)
+        process.send_signal(stop)
+        message = process.communicate()[1]
+    reached = report("info", "broken")["time"]
+    assert reached > 0 and Path("broken/checkpoint.h5").exists()
+    if not is_abrupt:
+        assert process.returncode == 1
+        assert f"interrupted at t = {reached:g}" in message and "--resume" in message
+    assert_resumes_as_unbroken(reached + 0.25)
+
+
+def test_only_the_missing_slabs_are_solved() -> None:
+    scene()
+    assert report(*run("out", 0.25, "--resume", "--timings"))["timings"]["slabs"] == 4
+    extended = report(*run("out", 0.75, "--resume", "--timings"))
+    assert (extended["slabs"], extended["timings"]["slabs"]) == (12, 8)
+    again = report(*run("out", 0.75, "--resume", "--timings"))
+    assert again["timings"]["slabs"] == 0 and again["species"] == extended["species"]
+
+
+def test_comments_and_output_may_change() -> None:
+    tenside("run", scene(), "-o", "out")
+    scene(output="(every: 0.125) /* more often */")
+    tenside(*run("out", 0.75, "--resume"))
+    assert [frame["time"] for frame in report("info", "out")["frames"]] == [0, 0.25, 0.5, 0.625, 0.75]
+
+
+@pytest.mark.parametrize(
+    ("setting", "words"),
+    [("Pe=11", "changed in the diffusivity of `u_B`"), ("n=13", "changed in mesh"), ("end=0.25", "past the end")],
+)
+def test_a_refusal_changes_nothing(setting: str, words: str) -> None:
+    tenside("run", scene(), "-o", "out")
+    before = files("out")
+    assert words in refusal("run", "drop.ron", "-o", "out", "--resume", "--set", setting)
+    assert files("out") == before
