@@ -80,6 +80,7 @@ pub fn run(
         resumed.warnings.iter().for_each(warn);
         if let (Some(state), Some(row)) = (&resumed.state, resumed.last_row)
             && scene.time.next_slab(state.time).is_none()
+            && has_frame_at(dir, state.time)
         {
             return folder.finish().map(|()| Summary {
                 row,
@@ -133,6 +134,10 @@ fn check_not_past_end(dir: &Path, scene: &Scene) -> Result<()> {
     }
 }
 
+fn has_frame_at(dir: &Path, time: f64) -> bool {
+    Results::open(dir).is_ok_and(|results| results.frames.iter().any(|frame| frame.time == time))
+}
+
 struct Job {
     simulation: Simulation,
     folder: Folder,
@@ -144,6 +149,9 @@ impl Job {
     fn solve(&mut self, is_fresh: bool, checkpoints: Checkpoints) -> Result<()> {
         if is_fresh {
             self.folder.push_row(self.simulation.series().0.clone())?;
+        }
+        // A run that is resumed with `end` at its checkpoint lacks only the last frame.
+        if is_fresh || self.simulation.is_finished() {
             self.save_frame()?;
         }
         let (time, interval) = (self.simulation.scene().time, self.simulation.scene().frame_interval);

@@ -57,6 +57,15 @@ def test_a_stopped_run_goes_on_from_its_checkpoint(variant: str, stop: signal.Si
     assert_resumes_as_unbroken(reached + 0.25)
 
 
+def test_a_run_can_be_ended_where_it_was_stopped() -> None:
+    scene(output=None)
+    with running(*run("broken", 4096)) as process:
+        wait_for("broken/frames/000000.h5", process)
+        process.terminate()
+        process.communicate()
+    assert_resumes_as_unbroken(report("info", "broken")["time"])
+
+
 def test_only_the_missing_slabs_are_solved() -> None:
     scene()
     assert report(*run("out", 0.25, "--resume", "--timings"))["timings"]["slabs"] == 4
