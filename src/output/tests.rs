@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use tempfile::{TempDir, tempdir};
 
+use super::results::Entry;
 use super::samples::{self, header, layers, row, row_after, state};
 use super::*;
 use crate::error::Result;
