@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use crate::parallel::{self, Splitter};
+
 /// Marks an index that does not exist.
 pub const NONE: u32 = u32::MAX;
 
@@ -61,7 +63,8 @@ impl Graph {
     /// The place of `target` in `targets`. The row must be sorted and hold it.
     #[inline]
     pub fn position(&self, row: usize, target: u32) -> usize {
-        let place = self.starts[row] as usize + self.row(row).iter().filter(|&&other| other < target).count();
+        let before: u32 = self.row(row).iter().map(|&other| u32::from(other < target)).sum();
+        let place = (self.starts[row] + before) as usize;
         debug_assert_eq!(self.targets[place], target);
         place
     }
@@ -101,6 +104,24 @@ impl Graph {
         let offset = self.targets.len() as u32;
         self.starts.extend(other.starts[1..].iter().map(|start| start + offset));
         self.targets.extend_from_slice(&other.targets);
+    }
+
+    /// Becomes the rows of `pieces`, one below the other.
+    pub fn stack<'a>(&mut self, pieces: impl IntoIterator<Item = &'a Self, IntoIter: Clone>) {
+        let pieces = pieces.into_iter();
+        self.starts.resize(1 + pieces.clone().map(Self::rows).sum::<usize>(), 0);
+        self.targets.resize(pieces.clone().map(|piece| piece.targets.len()).sum(), 0);
+        let (mut starts, mut targets, mut total) =
+            (Splitter(&mut self.starts[1..]), Splitter(&mut self.targets), 0);
+        let parts = pieces.map(|piece| {
+            let offset = total;
+            total += piece.targets.len() as u32;
+            (piece, offset, starts.take(piece.rows()), targets.take(piece.targets.len()))
+        });
+        parallel::map(parts, |(piece, offset, starts, targets)| {
+            starts.iter_mut().zip(&piece.starts[1..]).for_each(|(start, own)| *start = own + offset);
+            targets.copy_from_slice(&piece.targets);
+        });
     }
 
     /// The rows of a symmetric graph in reverse Cuthill–McKee order, which keeps neighbours close.

@@ -1,11 +1,15 @@
 //! Ways to share work among threads whose results do not depend on which thread is faster.
 
+use std::cell::Cell;
 use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
-use rayon::prelude::*;
-
-/// About the number of multiplications that repays waking another thread.
-const GRAIN: usize = 16_384;
+/// About the number of multiplications that repays handing a part to another thread.
+const GRAIN: usize = 4096;
+/// How long a thread with nothing to do stays awake.
+const PATIENCE: Duration = Duration::from_millis(2);
 
 /// How many parts to cut `work` multiplications into.
 pub fn part_count(work: usize) -> usize {
@@ -54,12 +58,81 @@ impl<'a, T> Splitter<'a, T> {
 }
 
 /// Runs `task` on each part at once, and gives the results in order.
+///
+/// A slab is hundreds of these, each some microseconds long. That is less than it takes to wake a thread, so
+/// neither the caller nor the workers go to sleep in between.
 pub fn map<P: Send, R: Send>(parts: impl IntoIterator<Item = P>, task: impl Fn(P) -> R + Sync) -> Vec<R> {
-    let parts: Vec<P> = parts.into_iter().collect();
-    match parts.len() {
-        1 => parts.into_iter().map(task).collect(),
-        _ => parts.into_par_iter().with_max_len(1).map(&task).collect(),
+    let slots: Vec<_> = parts.into_iter().map(|part| Mutex::new((Some(part), None))).collect();
+    run_all(slots.len(), &|index| {
+        let mut slot = slots[index].lock().unwrap_or_else(PoisonError::into_inner);
+        slot.1 = slot.0.take().map(&task);
+    });
+    slots.into_iter().filter_map(|slot| slot.into_inner().unwrap_or_else(PoisonError::into_inner).1).collect()
+}
+
+thread_local! {
+    /// This thread is waiting for its own parts, or for work, further up its stack.
+    static IS_WAITING: Cell<bool> = const { Cell::new(false) };
+}
+
+fn run_all(count: usize, task: &(dyn Fn(usize) + Sync)) {
+    if count <= 1 {
+        return (0..count).for_each(task);
     }
+    let pending = &AtomicUsize::new(count - 1);
+    let was_waiting = IS_WAITING.replace(true);
+    rayon::in_place_scope(|scope| {
+        for index in 1..count {
+            scope.spawn(move |_| {
+                task(index);
+                pending.fetch_sub(1, Ordering::Relaxed);
+                if !IS_WAITING.get() {
+                    rayon::spawn(linger);
+                }
+            });
+        }
+        task(0);
+        stay_awake(|| pending.load(Ordering::Relaxed) == 0);
+    });
+    IS_WAITING.set(was_waiting);
+}
+
+/// Keeps an idle worker looking for the next part.
+fn linger() {
+    if !IS_WAITING.replace(true) {
+        stay_awake(|| false);
+        IS_WAITING.set(false);
+    }
+}
+
+/// Does the pool's work until `is_done`, or until there has been none for a while.
+fn stay_awake(is_done: impl Fn() -> bool) {
+    let mut last_busy = Instant::now();
+    while !is_done() && last_busy.elapsed() < PATIENCE {
+        match rayon::yield_now() {
+            Some(rayon::Yield::Executed) => last_busy = Instant::now(),
+            // Other processes may need this core.
+            _ => std::thread::yield_now(),
+        }
+    }
+}
+
+/// Runs two tasks at once.
+pub fn join(mut first: impl FnMut() + Send, mut second: impl FnMut() + Send) {
+    let tasks: [&mut (dyn FnMut() + Send); 2] = [&mut first, &mut second];
+    map(tasks, |task| task());
+}
+
+/// Joins the lists that `task` makes of equal stretches of `items`, which cost `cost` each.
+pub fn collect<T: Sync, R: Send>(items: &[T], cost: usize, task: impl Fn(&[T]) -> Vec<R> + Sync) -> Vec<R> {
+    let join = |mut all: Vec<R>, mut more: Vec<R>| {
+        all.append(&mut more);
+        all
+    };
+    map(even_ranges(items.len(), cost), |range| task(&items[range]))
+        .into_iter()
+        .reduce(join)
+        .unwrap_or_default()
 }
 
 /// As [`map`], for tasks that can fail. The error is that of the first part which has one.
@@ -81,6 +154,32 @@ pub fn fill<T: Send, R: Send>(
     map(ranges.iter().map(|range| (range.clone(), pieces.take(range.len() * width))), |(range, piece)| {
         task(range, piece)
     })
+}
+
+/// One thread's stretch of a slice, addressed by the whole slice's indices.
+pub struct Window<'a, T> {
+    first: usize,
+    values: &'a mut [T],
+}
+
+impl<T> Window<'_, T> {
+    #[inline]
+    pub fn at(&mut self, index: u32) -> &mut T {
+        &mut self.values[index as usize - self.first]
+    }
+}
+
+/// Runs `task` on equal stretches of the sorted `indices`, each with the window of `out` that they point into.
+pub fn scatter<T: Send, R: Send>(
+    indices: &[u32],
+    cost: usize,
+    out: &mut [T],
+    task: impl Fn(Range<usize>, Window<T>) -> R + Sync,
+) -> Vec<R> {
+    let (windows, mut pieces) = (ranges_sharing(out.len(), indices, cost), Splitter(out));
+    let windows =
+        windows.into_iter().map(|window| Window { first: window.start, values: pieces.take(window.len()) });
+    map(even_ranges(indices.len(), cost).into_iter().zip(windows), |(places, window)| task(places, window))
 }
 
 /// The sums, entry by entry, of each part's equally long list.

@@ -55,7 +55,7 @@ impl Engine {
             return Err(Error::run("tenside's own plugins are missing")
                 .with_help("add yours to `TensidePlugins.build()`"));
         }
-        crate::memory::check(&scene)?;
+        scene.check_memory()?;
         let (time, occasion) =
             state.as_ref().map_or((0.0, Occasion::Start), |state| (state.time, Occasion::Resume));
         app.insert_resource(Setup::new(scene)?).insert_resource(Clock::opening(time, occasion));
@@ -144,7 +144,16 @@ impl Simulation {
                         number(length)
                     ));
                 }
-                Some(Failure::TooLong(_)) => self.world.resource_mut::<Timings>().halvings += 1,
+                Some(Failure::TooLong(error)) => {
+                    self.world.resource_mut::<Timings>().halvings += 1;
+                    let notice = || {
+                        format!(
+                            "the slab from t = {} was halved, as later ones may be: {error}",
+                            number(start)
+                        )
+                    };
+                    self.world.resource::<Reports>().warn("halved", notice);
+                }
             }
             (end, length, occasion) = (start + length / 2.0, length / 2.0, Occasion::Retry);
         };

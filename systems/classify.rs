@@ -4,6 +4,7 @@ use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 
+use crate::geometry::is_inside;
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::world::*;
@@ -21,7 +22,6 @@ impl Plugin for ClassifyPlugin {
 struct Workspace {
     marks: FixedBitSet,
     candidates: Vec<u32>,
-    found: Vec<CutStatus>,
 }
 
 fn classify_elements(
@@ -32,42 +32,59 @@ fn classify_elements(
     mut workspace: Local<Workspace>,
 ) {
     let (mesh, levels, statuses) = (&*setup.mesh, levels.column(), statuses.column_mut());
-    let Workspace { marks, candidates, found } = &mut *workspace;
+    let Workspace { marks, candidates } = &mut *workspace;
     marks.clone_from(&front.0);
     marks.extend(band.cells.drain(..).map(|cell| cell as usize));
     candidates.clear();
     candidates.extend(marks.ones().map(|cell| cell as u32));
-    found.resize(candidates.len(), CutStatus::default());
-    parallel::fill(&parallel::even_ranges(candidates.len(), 20), found, 1, |range, found| {
-        for (&cell, found) in candidates[range].iter().zip(found) {
-            *found = status_of(mesh, levels, cell as usize, clock.times().len());
+    let findings = parallel::scatter(candidates, 20, statuses, |places, mut statuses| {
+        let (mut in_band, mut changes) = (Vec::new(), Vec::new());
+        for &cell in &candidates[places] {
+            let status = status_of(mesh, levels, cell as usize, clock.times().len());
+            let before = std::mem::replace(statuses.at(cell), status).slab;
+            if status.slab == Phase::Cut {
+                in_band.push(cell);
+            }
+            if status.slab != before {
+                changes.push((
+                    cell,
+                    f64::from(status.slab == Phase::Inside) - f64::from(before == Phase::Inside),
+                ));
+            }
         }
+        (in_band, changes)
     });
 
+    let band = band.into_inner();
     band.changed.clear();
-    for (&cell, &status) in candidates.iter().zip(found.iter()) {
-        let before = std::mem::replace(&mut statuses[cell as usize], status).slab;
-        if before != status.slab {
+    for (in_band, changes) in findings {
+        band.cells.extend(in_band);
+        for (cell, inside_gain) in changes {
             band.changed.push(cell);
-            let gain = f64::from(status.slab == Phase::Inside) - f64::from(before == Phase::Inside);
-            band.add_inside_volume(gain * mesh.volumes[cell as usize]);
-        }
-        if status.slab == Phase::Cut {
-            band.cell_to_place[cell as usize] = band.cells.len() as u32;
-            band.cells.push(cell);
+            band.add_inside_volume(inside_gain * mesh.volumes[cell as usize]);
         }
     }
+    band.cells.iter().zip(0..).for_each(|(&cell, place)| band.cell_to_place[cell as usize] = place);
 }
 
 /// A cell that changes side between two times joins the band too. Otherwise a long step would tear it.
 fn status_of(mesh: &Mesh, levels: &[LevelSet], cell: usize, times: usize) -> CutStatus {
-    let first = Phase::of_cell(levels, mesh, cell, 0);
-    let mut status = CutStatus { at: [first; _], slab: first };
-    for time in 1..times {
-        status.at[time] = Phase::of_cell(levels, mesh, cell, time);
-        status.slab = status.slab.join(status.at[time]);
+    // A bit per time, for whether some node is inside and whether all are.
+    let (mut some, mut all) = (0, u8::MAX);
+    for &node in mesh.nodes_of(cell) {
+        let levels = levels[node as usize].0.iter().enumerate();
+        let inside = levels.fold(0, |bits, (time, &level)| bits | u8::from(is_inside(level)) << time);
+        (some, all) = (some | inside, all & inside);
     }
-    status
+    let phase = |times: u8| match (some & times, all & times) {
+        (0, _) => Phase::Outside,
+        (_, all) if all == times => Phase::Inside,
+        _ => Phase::Cut,
+    };
+    match phase(u8::MAX >> (8 - times)) {
+        Phase::Cut => CutStatus { at: std::array::from_fn(|time| phase(1 << time)), slab: Phase::Cut },
+        side => CutStatus { at: [side; _], slab: side },
+    }
 }
 
 fn classify_vertices(

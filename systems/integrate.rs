@@ -42,12 +42,21 @@ struct Points<'w, 's> {
 fn reuse_last_time(clock: Res<Clock>, index: Res<QuadratureIndex>, mut points: Points) {
     let Some(time) = index.times.iter().position(|&time| time == clock.start()) else { return };
     let carried = index.at_time(time);
-    points.sites.column_mut().copy_within(carried.clone(), 0);
-    points.sites.column_mut()[..carried.len()].iter_mut().for_each(|site| site.time = Some(0));
-    points.positions.column_mut().copy_within(carried.clone(), 0);
-    points.bases.column_mut().copy_within(carried.clone(), 0);
-    points.weights.column_mut().copy_within(carried.clone(), 0);
-    points.normals.column_mut().copy_within(carried, 0);
+    let Points { sites, positions, bases, weights, normals } = &mut points;
+    let (sites, positions, bases) = (sites.column_mut(), positions.column_mut(), bases.column_mut());
+    let (weights, normals) = (weights.column_mut(), normals.column_mut());
+    parallel::join(
+        || {
+            positions.copy_within(carried.clone(), 0);
+            normals.copy_within(carried.clone(), 0);
+        },
+        || {
+            bases.copy_within(carried.clone(), 0);
+            weights.copy_within(carried.clone(), 0);
+            sites.copy_within(carried.clone(), 0);
+            sites[..carried.len()].iter_mut().for_each(|site| site.time = Some(0));
+        },
+    );
 }
 
 fn count_points<const D: usize>(

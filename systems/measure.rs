@@ -15,6 +15,9 @@ use crate::parallel;
 use crate::scene;
 use crate::world::*;
 
+/// A relative miss of mass below this is put down to rounding.
+const ROUNDING: f64 = 1e-13;
+
 /// Records the built-in columns of the [`Series`], and checks the mass against the ledger.
 pub struct MeasurePlugin;
 
@@ -143,10 +146,10 @@ fn measure<const D: usize>(
         .filter(|_| clock.occasion != Occasion::Resume)
     {
         ledger.scales[substance] = ledger.scales[substance].max(size);
-        ledger.worst_miss = ledger.worst_miss.max(
-            (masses[substance] - ledger.expected[substance]).abs()
-                / ledger.scales[substance].max(f64::MIN_POSITIVE),
-        );
+        let shortfall = ledger.expected[substance] - masses[substance];
+        ledger.worst_miss =
+            ledger.worst_miss.max(shortfall.abs() / ledger.scales[substance].max(f64::MIN_POSITIVE));
+        ledger.drifts[substance] = if shortfall.abs() < ROUNDING * size { shortfall / size } else { 0.0 };
     }
 
     series.record("time", clock.end());
@@ -297,13 +300,23 @@ fn count_band<const D: usize>(
 }
 
 fn save(ledger: Res<Ledger>, mut saved: ResMut<SavedState>) {
-    saved.put("ledger", ledger.expected.iter().chain(&ledger.scales).copied().chain([ledger.worst_miss]));
+    saved.put(
+        "ledger",
+        ledger
+            .expected
+            .iter()
+            .chain(&ledger.scales)
+            .chain(&ledger.drifts)
+            .copied()
+            .chain([ledger.worst_miss]),
+    );
 }
 
 fn restore(saved: Res<SavedState>, mut ledger: ResMut<Ledger>) -> Result<()> {
     let count = ledger.expected.len();
-    let values = saved.get_exactly("ledger", 2 * count + 1)?;
-    (ledger.expected, ledger.scales, ledger.worst_miss) =
-        (values[..count].to_vec(), values[count..2 * count].to_vec(), values[2 * count]);
+    let values = saved.get_exactly("ledger", 3 * count + 1)?;
+    [ledger.expected, ledger.scales, ledger.drifts] =
+        [0, 1, 2].map(|part| values[part * count..][..count].to_vec());
+    ledger.worst_miss = values[3 * count];
     Ok(())
 }

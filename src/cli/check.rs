@@ -29,7 +29,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     let mut simulation = engine.start(scene, None)?;
     let (survey, warnings) = (simulation.survey()?, simulation.take_warnings());
     let scene = simulation.scene();
-    let (bytes, advice) = (memory::estimate(scene), advise(scene, &survey));
+    let (bytes, advice) = (scene.estimated_memory(), advise(scene, &survey));
     let peclet_numbers = scene.species.iter().map(|species| &species.name).zip(&survey.peclet_numbers);
     if args.json {
         let report = json!({
@@ -95,7 +95,7 @@ fn advise(scene: &Scene, survey: &Survey) -> Vec<String> {
             false => format!("convection dominates `{}`, which may oscillate; use `stabilization: Scaled` or `penalized_faces: All`", species.name),
         });
     }
-    if memory::estimate(scene) > 0.7 * memory::available() {
+    if scene.estimated_memory() > 0.7 * memory::available() {
         advice.push("the run needs most of this machine's memory".to_owned());
     }
     advice

@@ -11,10 +11,10 @@ use super::{Plugins, SceneArgs, select, warn};
 use crate::error::{Error, Result};
 use crate::output::Frame;
 use crate::output::table::Table;
+use crate::plot;
 use crate::scene::Scene;
 use crate::simulation::Engine;
 use crate::text::number;
-use crate::{memory, plot};
 
 /// Refine a scene again and again, and print its errors with their orders
 #[derive(clap::Args)]
@@ -73,7 +73,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
             if args.refine == Refine::Space { 0 } else { level },
         )
     };
-    memory::check(&refined(args.levels - 1)?)?;
+    refined(args.levels - 1)?.check_memory()?;
     let is_exact: Vec<bool> =
         scene.species.iter().map(|species| species.exact.is_some() && !args.successive).collect();
     let (mut levels, mut frame) = (Vec::new(), None);

@@ -83,6 +83,7 @@ impl SceneArgs {
         // This fails only if the program has set the threads up already, and then its choice stands.
         let _ = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads.map_or(0, |count| count.get().into()))
+            .use_current_thread()
             .build_global();
         Scene::read(&self.scene, &self.overrides, &engine.models())
     }

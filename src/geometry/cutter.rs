@@ -64,19 +64,27 @@ pub fn cut<const D: usize>(levels: &[f64; 10], mut visit: impl FnMut(Piece)) {
                 };
             }
         }
-        let mut emit = |region: Region, corners: &[Corner]| visit(Piece { region, corners, child });
-        let within =
-            |row: usize, column: usize| if column == 0 { inside[row] } else { crossings[row][column - 1] };
-        staircases(rows, columns + 1, within, |corners| emit(Region::Inside, corners));
-        let beyond =
-            |column: usize, row: usize| if row == 0 { outside[column] } else { crossings[row - 1][column] };
-        staircases(columns, rows + 1, beyond, |corners| emit(Region::Outside, corners));
-        staircases(
-            rows,
-            columns,
-            |row, column| crossings[row][column],
-            |corners| emit(Region::Surface, corners),
-        );
+        for (region, rows, columns) in [
+            (Region::Inside, rows, columns + 1),
+            (Region::Outside, columns, rows + 1),
+            (Region::Surface, rows, columns),
+        ] {
+            let corner = |row: usize, column: usize| match (region, column) {
+                (Region::Inside, 0) => inside[row],
+                (Region::Inside, _) => crossings[row][column - 1],
+                (Region::Outside, 0) => outside[row],
+                (Region::Outside, _) => crossings[column - 1][row],
+                (Region::Surface, _) => crossings[row][column],
+            };
+            for &path in staircases(rows, columns) {
+                let (mut corners, mut row) = ([Corner::default(); 4], 0);
+                for (step, place) in corners.iter_mut().enumerate().take(rows + columns - 1) {
+                    *place = corner(row, step - row);
+                    row += usize::from(path >> step & 1);
+                }
+                visit(Piece { region, corners: &corners[..rows + columns - 1], child });
+            }
+        }
     }
 }
 
@@ -91,25 +99,16 @@ pub fn surface_pieces<const D: usize>(levels: &[f64; 10]) -> usize {
 }
 
 /// Each side of a cut simplex, and the cut, is a product of two simplices, with a grid of corners.
-/// The paths that step right or down across that grid triangulate it, in any dimension.
+/// The paths that step right or down across that grid triangulate it. Each bit of a path is a step, and 1 is down.
 #[inline(always)]
-fn staircases(
-    rows: usize,
-    columns: usize,
-    corner: impl Fn(usize, usize) -> Corner,
-    mut visit: impl FnMut(&[Corner]),
-) {
-    if rows == 0 || columns == 0 {
-        return;
-    }
-    let steps = rows + columns - 2;
-    for path in (0_u32..1 << steps).filter(|path| path.count_ones() as usize == rows - 1) {
-        let (mut corners, mut row) = ([corner(0, 0); 4], 0);
-        for step in 1..=steps {
-            row += (path >> (step - 1) & 1) as usize;
-            corners[step] = corner(row, step - row);
-        }
-        visit(&corners[..=steps]);
+fn staircases(rows: usize, columns: usize) -> &'static [u8] {
+    match (rows, columns) {
+        (0, _) | (_, 0) => &[],
+        (1, _) => &[0b000],
+        (_, 1) => &[0b111],
+        (2, 2) => &[0b01, 0b10],
+        (2, _) => &[0b001, 0b010, 0b100],
+        _ => &[0b011, 0b101, 0b110],
     }
 }
 

@@ -109,11 +109,11 @@ impl Moments {
         let noise = 1e-15 * self.second.trace() / self.volume;
         points.iter_mut().for_each(|point| *point += mean);
         for axis in 1..=D {
-            let pivot = covariance.diagonal().imax();
-            if covariance[(pivot, pivot)] <= noise {
-                break;
+            // Choosing pivots would let a rounding error move the points, and results with them.
+            if covariance[(axis, axis)] <= noise {
+                continue;
             }
-            let mut direction = covariance.column(pivot) / covariance[(pivot, pivot)].sqrt();
+            let mut direction = covariance.column(axis) / covariance[(axis, axis)].sqrt();
             covariance -= outer(&direction, &direction);
             // Barycentric coordinates must sum to 1 whatever was rounded.
             direction[0] = -(direction[1] + direction[2] + direction[3]);

@@ -34,7 +34,8 @@ pub fn blocks_mut<const M: usize, T>(values: &mut [T]) -> &mut [Block<M, T>] {
 
 #[inline(always)]
 pub fn apply<const M: usize>(block: &Block<M>, x: &[f64; M]) -> [f64; M] {
-    let mut y = block[0].map(|entry| entry * x[0]);
+    let mut y = block[0];
+    y.iter_mut().for_each(|entry| *entry *= x[0]);
     for column in 1..M {
         for row in 0..M {
             y[row] += block[column][row] * x[column];
@@ -59,6 +60,17 @@ pub fn add_scaled<const M: usize>(sum: &mut Block<M>, factor: f64, block: &Block
             sum[column][row] += factor * block[column][row];
         }
     }
+}
+
+/// `array::map` would do, but is not always inlined.
+#[inline(always)]
+pub fn convert<const M: usize, A: Copy, B: Copy + Default>(
+    block: &Block<M, A>,
+    change: impl Fn(A) -> B,
+) -> Block<M, B> {
+    let mut result = [[B::default(); M]; M];
+    result.as_flattened_mut().iter_mut().zip(block.as_flattened()).for_each(|(new, &old)| *new = change(old));
+    result
 }
 
 /// One row of a sparse matrix times `x`.

@@ -18,7 +18,7 @@ pub struct Outcome {
 
 impl Gmres {
     /// Overwrites `x` with the solution of `operator`(y) = `x`, to a weighted residual below `tolerance`.
-    /// It gives up when a whole cycle does not gain a digit.
+    /// It gives up when a whole cycle gains little.
     pub fn solve(
         &mut self,
         mut operator: impl FnMut(&[f64], &mut [f64]),
@@ -38,7 +38,7 @@ impl Gmres {
             combine(x, if iterations == 0 { 0.0 } else { 1.0 }, &factors, &self.basis[..factors.len()]);
             iterations += factors.len();
             let converged = residual <= tolerance && residual.is_finite();
-            if converged || !residual.is_finite() || residual > 0.1 * initial {
+            if converged || !residual.is_finite() || residual > 0.3 * initial {
                 return Outcome { iterations, converged };
             }
             operator(x, &mut self.basis[0]);

@@ -6,7 +6,7 @@ use multiversion::multiversion;
 
 use super::BlockMatrix;
 use super::block::{
-    Block, add_scaled, apply, blocks, blocks_mut, inverse, product, row_product, with_block_size,
+    Block, add_scaled, apply, blocks, blocks_mut, convert, inverse, product, row_product, with_block_size,
 };
 use crate::graph::Graph;
 use crate::parallel::{self, Splitter};
@@ -49,7 +49,7 @@ impl Triangle {
     #[inline(always)]
     fn push<const M: usize>(&mut self, column: usize, block: Block<M>) {
         self.pattern.targets.push(column as u32);
-        self.values.extend_from_slice(block.map(|column| column.map(|entry| entry as f32)).as_flattened());
+        self.values.extend_from_slice(convert(&block, |entry| entry as f32).as_flattened());
     }
 
     fn clear(&mut self) {
@@ -128,7 +128,7 @@ fn factorize<const M: usize>(part: &mut Part, matrix: &BlockMatrix) {
         for earlier in columns.clone().take_while(|&column| column < local) {
             let factor = window[earlier & mask];
             for (block, &column) in upper.row::<M>(earlier) {
-                let update = product(&factor, &block.map(|column| column.map(f64::from)));
+                let update = product(&factor, &convert(block, f64::from));
                 add_scaled(&mut window[column as usize & mask], -1.0, &update);
             }
         }

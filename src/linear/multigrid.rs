@@ -11,7 +11,7 @@ use crate::graph::{Graph, NONE};
 use crate::parallel;
 
 /// The ratio of diagonal to row sum above which smoothing alone is slow. A mass matrix has about 1/2.
-const STIFF: f64 = 4.0;
+const STIFF: f64 = 8.0;
 
 /// Ever coarser sets of a mesh's vertices.
 #[derive(Default)]
@@ -71,8 +71,17 @@ pub struct Structure<'a> {
     /// The vertex and field of each row.
     pub labels: &'a [[u32; 2]],
     pub fields: usize,
-    /// Rows that an incomplete factorisation serves badly, to be solved exactly if that is cheap.
+    /// Sorted rows that an incomplete factorisation serves badly, to be solved exactly if that is cheap.
     pub hard_rows: &'a [u32],
+}
+
+/// The rows of one level.
+#[derive(Clone, Copy)]
+struct Level<'a> {
+    labels: &'a [[u32; 2]],
+    fields: usize,
+    /// Something else solves these, so their stiffness is no concern here.
+    exact_rows: &'a [u32],
 }
 
 /// One V-cycle, with an incomplete factorisation as the smoother.
@@ -109,30 +118,29 @@ struct Piece {
 }
 
 impl Multigrid {
-    pub fn prepare(&mut self, matrix: &BlockMatrix, structure: Option<Structure>) {
+    pub fn prepare(&mut self, matrix: &BlockMatrix, structure: Option<Structure>, exact_rows: &[u32]) {
         match structure {
-            Some(structure) => {
-                self.prepare_level(matrix, structure.labels, structure.fields, &structure.hierarchy.0)
+            Some(Structure { labels, fields, hierarchy, .. }) => {
+                self.prepare_level(matrix, Level { labels, fields, exact_rows }, &hierarchy.0)
             }
-            None => self.prepare_level(matrix, &[], 0, &[]),
+            None => self.smoother.factorize(matrix, matrix.ranges()),
         }
     }
 
-    fn prepare_level(
-        &mut self,
-        matrix: &BlockMatrix,
-        labels: &[[u32; 2]],
-        fields: usize,
-        levels: &[Coarsening],
-    ) {
-        self.smoother.factorize(matrix, matrix.ranges());
-        self.stiff = !levels.is_empty() && stiffness(matrix, labels, fields) > STIFF;
-        if self.stiff {
-            let coarse = self.coarse.get_or_insert_default();
-            coarse.choose_rows(labels, fields, &levels[0]);
-            coarse.project(matrix);
-            coarse.cycle.prepare_level(&coarse.matrix, &coarse.labels, fields, &levels[1..]);
+    fn prepare_level(&mut self, matrix: &BlockMatrix, level: Level, coarsenings: &[Coarsening]) {
+        self.stiff = !coarsenings.is_empty() && stiffness(matrix, level) > STIFF;
+        let mut factorize = || self.smoother.factorize(matrix, matrix.ranges());
+        if !self.stiff {
+            return factorize();
         }
+        let coarse = self.coarse.get_or_insert_default();
+        let coarsen = || {
+            coarse.choose_rows(level, &coarsenings[0]);
+            coarse.project(matrix);
+            let level = Level { labels: &coarse.labels, exact_rows: &[], ..level };
+            coarse.cycle.prepare_level(&coarse.matrix, level, &coarsenings[1..]);
+        };
+        parallel::join(coarsen, factorize);
     }
 
     /// x ← an approximation of A⁻¹ b.
@@ -154,10 +162,11 @@ impl Multigrid {
 }
 
 /// The largest ratio, among the fields, of the diagonal to the row sum, from a sample of the rows.
-fn stiffness(matrix: &BlockMatrix, labels: &[[u32; 2]], fields: usize) -> f64 {
+fn stiffness(matrix: &BlockMatrix, Level { labels, fields, exact_rows, .. }: Level) -> f64 {
     let mut sums = vec![(0.0, 0.0); fields];
-    let stride = if matrix.rows() > 10_000 { 13 } else { 1 };
-    for row in (0..matrix.rows()).step_by(stride) {
+    // This stride meets every field.
+    let sample = (0..matrix.rows()).step_by((matrix.rows() / 500).next_multiple_of(fields) + 1);
+    for row in sample.filter(|&row| exact_rows.binary_search(&(row as u32)).is_err()) {
         let field = labels[row][1];
         let (diagonal, sum) = &mut sums[field as usize];
         *diagonal += matrix.diagonal(row)[0];
@@ -190,14 +199,14 @@ fn transfer<const M: usize>(
 impl Coarse {
     /// Keeps the rows at kept vertices. A row with none of those as a parent gets a parent of its own, so that
     /// constants are interpolated exactly and the coarse functions stay independent.
-    fn choose_rows(&mut self, labels: &[[u32; 2]], fields: usize, level: &Coarsening) {
+    fn choose_rows(&mut self, Level { labels, fields, .. }: Level, coarsening: &Coarsening) {
         let keys = |&[vertex, field]: &[u32; 2]| {
-            level.parents.row(vertex as usize).iter().map(move |&parent| parent * fields as u32 + field)
+            coarsening.parents.row(vertex as usize).iter().map(move |&parent| parent * fields as u32 + field)
         };
         let table = &mut self.label_to_row;
-        table.resize(level.coarse_count * fields, NONE);
+        table.resize(coarsening.coarse_count * fields, NONE);
         let mut chosen = Vec::with_capacity(self.labels.len());
-        for key in labels.iter().filter(|label| level.kept[label[0] as usize]).flat_map(keys) {
+        for key in labels.iter().filter(|label| coarsening.kept[label[0] as usize]).flat_map(keys) {
             table[key as usize] = 0;
             chosen.push(key);
         }
@@ -231,8 +240,7 @@ impl Coarse {
         parallel::map(pieces.iter_mut().zip(ranges), |(piece, rows)| {
             with_block_size!(fine.size, M => project_rows::<M>(self, fine, rows, piece));
         });
-        self.matrix.pattern.clear();
-        pieces.iter().for_each(|piece| self.matrix.pattern.append(&piece.matrix.pattern));
+        self.matrix.pattern.stack(pieces.iter().map(|piece| &piece.matrix.pattern));
         self.matrix.reshape(fine.size);
         let mut values = parallel::Splitter(&mut self.matrix.values);
         let copies =

@@ -20,7 +20,7 @@ impl Patch {
     /// Factorises the system of `rows`. If they are too thick a set for that to pay, the patch stays empty.
     pub fn factorize(&mut self, matrix: &BlockMatrix, rows: &[u32]) {
         /// Elimination costs the square of the width per row.
-        const WIDEST: usize = 48;
+        const WIDEST: usize = 120;
         self.row_to_local.resize(matrix.rows(), NONE);
         self.renumber(rows.to_vec());
         let mut graph = Graph::default();

@@ -5,7 +5,7 @@ use super::gmres::Gmres;
 use super::multigrid::{Multigrid, Structure};
 use super::patch::Patch;
 use super::{BlockMatrix, Border, vector};
-use crate::memory;
+use crate::{memory, parallel};
 
 /// Below this many unknowns the direct solver costs next to nothing.
 const SMALL: usize = 300;
@@ -27,7 +27,7 @@ pub struct Singular;
 #[derive(Default)]
 pub struct Solver {
     always_direct: bool,
-    /// That of the mesh, which tells how much memory the direct solver would take.
+    /// That of the mesh, which tells what a factorisation would cost.
     dimension: usize,
     pub iterations: usize,
     pub fallbacks: usize,
@@ -55,7 +55,11 @@ impl Solver {
     /// Builds the preconditioner and makes an estimate with it. It goes on serving while the matrix's values
     /// change a little.
     pub fn prepare(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) -> Result<(), Singular> {
-        self.inverse.prepare(problem, self.always_direct || problem.matrix.unknowns() < SMALL)?;
+        self.inverse.prepare(
+            problem,
+            self.dimension,
+            self.always_direct || problem.matrix.unknowns() < SMALL,
+        )?;
         self.estimate(problem, b, x);
         if vector::is_finite(x) { Ok(()) } else { self.fall_back(problem, b, x) }
     }
@@ -86,7 +90,7 @@ impl Solver {
             return Err(Singular);
         }
         self.fallbacks += usize::from(self.inverse.direct.is_none());
-        self.inverse.prepare(problem, true)?;
+        self.inverse.prepare(problem, self.dimension, true)?;
         self.estimate(problem, b, x);
         if vector::is_finite(x) { Ok(()) } else { Err(Singular) }
     }
@@ -118,15 +122,17 @@ impl Problem<'_> {
 }
 
 impl Inverse {
-    fn prepare(&mut self, problem: Problem, direct: bool) -> Result<(), Singular> {
+    fn prepare(&mut self, problem: Problem, dimension: usize, direct: bool) -> Result<(), Singular> {
         self.direct = None;
         if direct {
             self.direct = Some(Direct::new(problem.matrix.to_sparse())?);
         } else {
             let hard_rows = problem.structure.map_or(&[][..], |structure| structure.hard_rows);
-            rayon::join(
-                || self.multigrid.prepare(problem.matrix, problem.structure),
-                || self.patch.factorize(problem.matrix, hard_rows),
+            // Around a curve the band is so thin that an exact solve costs little. Around a surface it is not.
+            let exact_rows = if dimension == 2 { hard_rows } else { &[] };
+            parallel::join(
+                || self.multigrid.prepare(problem.matrix, problem.structure, exact_rows),
+                || self.patch.factorize(problem.matrix, exact_rows),
             );
         }
         if let Some(border) = problem.border {

@@ -78,7 +78,7 @@ fn bordered_systems_match_dense_elimination() {
 #[test]
 fn iterations_do_not_grow_with_the_mesh_when_diffusion_is_stiff() {
     let [coarse, fine] = [33, 257].map(|n| {
-        let (matrix, mut solver) = (heat_matrix(n, 2, (n * n) as f64), Solver::default());
+        let (matrix, mut solver) = (heat_matrix(n, 2, (n * n) as f64), Solver::new(2, false));
         solve(&mut solver, &matrix, None, &rough(matrix.unknowns()));
         solver.iterations
     });
@@ -89,8 +89,21 @@ fn iterations_do_not_grow_with_the_mesh_when_diffusion_is_stiff() {
 fn the_direct_solver_takes_over_when_the_incomplete_factors_fail() {
     let mut matrix = heat_matrix(20, 1, 0.0);
     matrix.values[0] = 0.0;
-    let (b, mut solver) = (rough(400), Solver::default());
+    let (b, mut solver) = (rough(400), Solver::new(2, false));
     let x = solve(&mut solver, &matrix, None, &b);
     assert!((dense(&matrix) * DVector::from_vec(x) - DVector::from_vec(b)).norm() < 1e-9);
     assert_eq!(solver.fallbacks, 1);
+}
+
+#[test]
+fn the_condition_number_matches_a_dense_svd() {
+    for diffusion in [0.0, 30.0] {
+        let matrix = heat_matrix(9, 2, diffusion);
+        let scales: Vec<f64> = (0..matrix.rows()).map(|row| 1.0 + (row % 3) as f64).collect();
+        let scaled = dense(&matrix)
+            .map_with_location(|row, column, value| value * scales[row / 2] * scales[column / 2]);
+        let values = scaled.singular_values();
+        let ratio = condition_number(&matrix, &scales) / (values.max() / values.min());
+        assert!((0.97..=1.000_001).contains(&ratio), "{ratio}");
+    }
 }

@@ -40,7 +40,9 @@ pub fn products(weights: &[f64], x: &[f64], others: &[impl AsRef<[f64]>]) -> Vec
 }
 
 pub fn is_finite(x: &[f64]) -> bool {
-    dot(x, x).is_finite()
+    parallel::map(parallel::even_ranges(x.len(), 1), |range| dot(&x[range.clone()], &x[range]))
+        .iter()
+        .all(|sum| sum.is_finite())
 }
 
 /// The root of Σ weight · x².

@@ -37,6 +37,15 @@ pub const fn children(dimension: usize) -> &'static [[usize; 4]] {
     }
 }
 
+/// For each node of a cell, a bit for every node that shares a child with it.
+pub fn adjacency(dimension: usize) -> [u16; 10] {
+    let mut masks = [0; 10];
+    for child in children(dimension).iter().map(|child| &child[..=dimension]) {
+        child.iter().for_each(|&node| masks[node] |= child.iter().fold(0, |mask, &other| mask | 1 << other));
+    }
+    masks
+}
+
 /// The barycentric coordinates of a cell's node.
 #[inline(always)]
 pub fn barycentric(dimension: usize, node: usize) -> Vector4<f64> {

@@ -24,7 +24,9 @@ impl Mesh {
         let [min, max] =
             crate::geometry::bounding_box(used.iter().map(|&point| raw.points[point as usize].into()));
         let axis = (max - min).imax();
-        used.par_sort_by(|&a, &b| raw.points[a as usize][axis].total_cmp(&raw.points[b as usize][axis]));
+        // The other axes break ties, so that results do not depend on how a file numbers its points.
+        let key = |point: u32| [0, 1, 2].map(|turn| raw.points[point as usize][(axis + turn) % 3]);
+        used.par_sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
         Self::with_order(raw, used)
     }
 
@@ -32,11 +34,14 @@ impl Mesh {
         let dimension = raw.dimension;
         let mut point_to_vertex = vec![NONE; raw.points.len()];
         vertex_to_point.iter().zip(0..).for_each(|(&point, vertex)| point_to_vertex[point as usize] = vertex);
+        // Sorted corners make results independent of how a file orients its cells.
         let renumber = |cell: &[u32; 4]| {
-            std::array::from_fn(|corner| point_to_vertex[cell[corner.min(dimension)] as usize])
+            let mut vertices = cell.map(|point| point_to_vertex[point as usize]);
+            vertices[..=dimension].sort_unstable();
+            [vertices[0], vertices[1], vertices[2], vertices[dimension]]
         };
         let mut cell_to_vertices: Vec<[u32; 4]> = raw.cell_to_points.iter().map(renumber).collect();
-        cell_to_vertices.par_sort_by_key(|cell| cell.iter().copied().min());
+        cell_to_vertices.par_sort_by_key(|cell| cell[0]);
         let vertices = vertex_to_point.iter().map(|&point| raw.points[point as usize].into()).collect();
 
         let mut mesh = Self { dimension, vertices, vertex_to_point, cell_to_vertices, ..Self::default() };

@@ -7,6 +7,7 @@ pub mod data;
 mod dataset;
 mod files;
 mod flow;
+mod footprint;
 mod mesh;
 mod model;
 mod names;

@@ -41,6 +41,7 @@ pub struct Position(pub [f64; 3]);
 
 /// The level set at each of the slab's quadrature times. Far from the interface only its sign is kept.
 #[derive(Component, Clone, Copy, Debug, Default)]
+#[repr(align(64))]
 pub struct LevelSet(pub(crate) [f64; MAX_TIMES]);
 
 impl LevelSet {
@@ -53,7 +54,15 @@ impl LevelSet {
     /// Sets the value at the quadrature time with this index, and at all later ones.
     #[inline]
     pub fn set_from(&mut self, time: usize, value: f64) {
-        self.0[time..].fill(value);
+        for (index, level) in self.0.iter_mut().enumerate() {
+            *level = if index < time { *level } else { value };
+        }
+    }
+
+    /// Starts a slab with the value at this index.
+    #[inline]
+    pub(crate) fn start_from(&mut self, time: usize) {
+        self.0 = [self.0[time]; _];
     }
 
     /// The values at the nodes of a cell.

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use bevy_ecs::prelude::*;
+use multiversion::multiversion;
 use nalgebra::{Matrix4, Vector4};
 
 use super::{TimeMatrix, TimeVector};
@@ -74,7 +75,6 @@ impl Writer<'_> {
 
 impl Strip<'_> {
     /// Adds Σ `in_time` ⊗ `in_space` to the blocks of an element that lie in these rows.
-    #[inline(always)]
     pub fn add_products(
         &mut self,
         modes: usize,
@@ -83,18 +83,37 @@ impl Strip<'_> {
         in_time: &[TimeMatrix],
         in_space: &[Matrix4<f64>],
     ) {
-        with_block_size!(modes, M => for (test, &row) in rows.iter().enumerate() {
-            if !self.rows.contains(&row) {
-                continue;
+        with_block_size!(modes, M => add_products::<M>(self, rows, columns, in_time, in_space));
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_products<const M: usize>(
+    strip: &mut Strip,
+    rows: &[usize],
+    columns: &[usize],
+    in_time: &[TimeMatrix],
+    in_space: &[Matrix4<f64>],
+) {
+    for (test, &row) in rows.iter().enumerate().take(4) {
+        if !strip.rows.contains(&row) {
+            continue;
+        }
+        let mut sums = [[[0.0; M]; M]; 4];
+        for (in_time, in_space) in in_time.iter().zip(in_space) {
+            for (trial, sum) in sums.iter_mut().enumerate() {
+                let factor = in_space[(test, trial)];
+                sum.as_flattened_mut()
+                    .iter_mut()
+                    .zip(in_time)
+                    .for_each(|(sum, in_time)| *sum += factor * in_time);
             }
-            for (trial, &column) in columns.iter().enumerate() {
-                let mut sum = [0.0; M * M];
-                for (time, space) in in_time.iter().zip(in_space) {
-                    let factor = space[(test, trial)];
-                    sum.iter_mut().zip(time).for_each(|(sum, time)| *sum += factor * time);
-                }
-                self.block(row, column).iter_mut().zip(sum).for_each(|(entry, sum)| *entry += sum);
-            }
-        });
+        }
+        for (&column, sum) in columns.iter().zip(sums) {
+            strip.block(row, column)[..M * M]
+                .iter_mut()
+                .zip(sum.as_flattened())
+                .for_each(|(entry, sum)| *entry += sum);
+        }
     }
 }

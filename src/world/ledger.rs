@@ -15,6 +15,9 @@ pub struct Ledger {
     /// The largest ∫ |u| so far, which misses are relative to.
     pub scales: Vec<f64>,
     pub worst_miss: f64,
+    /// The relative shortfall after the last slab, if it is small enough to be rounding. The next slab makes it
+    /// up, so that it cannot pile up over a long run.
+    pub drifts: Vec<f64>,
 }
 
 impl Ledger {
@@ -43,6 +46,7 @@ impl Ledger {
             expected: vec![0.0; substances],
             scales: vec![0.0; substances],
             worst_miss: 0.0,
+            drifts: vec![0.0; substances],
         }
     }
 

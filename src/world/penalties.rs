@@ -7,9 +7,10 @@ use crate::geometry::Region;
 use crate::mesh::Mesh;
 use crate::scene::{PenalizedFaces, Stabilization};
 
-/// With `Scaled`, τ on a face is this share of the local diffusivity, convection included.
-const FACE_SHARE: f64 = 0.02;
-/// With `Scaled`, surface species diffuse along the normal with this share of it.
+/// With `Scaled`, τ on a face is these shares of the diffusivity k and of |β| h.
+const DIFFUSIVE_SHARE: f64 = 0.005;
+const CONVECTIVE_SHARE: f64 = 0.02;
+/// With `Scaled`, surface species diffuse along the normal with this share of k + |β| h.
 const NORMAL_SHARE: f64 = 0.1;
 /// The cell Péclet number |β| h / k from which all bulk faces are penalised.
 pub const CONVECTIVE_PECLET: f64 = 10.0;
@@ -87,11 +88,13 @@ impl Penalties {
                 let (size, (speed, diffusivity)) = (size(), self.gauge(setup, stencil.vertices(), species));
                 let as_needed = matches!(reason, GhostPenalty::Convection(_))
                     && setup.scene.penalized_faces == PenalizedFaces::Auto;
-                let scale = match as_needed {
-                    true => excess_convection(speed, size, diffusivity).max(0.0),
-                    false => local_diffusivity(clock, speed, size, diffusivity),
+                let tau = match as_needed {
+                    true => CONVECTIVE_SHARE * excess_convection(speed, size, diffusivity).max(0.0),
+                    false => {
+                        DIFFUSIVE_SHARE * floored(diffusivity, size, clock) + CONVECTIVE_SHARE * speed * size
+                    }
                 };
-                FACE_SHARE * scale * if on_surface { 1.0 } else { size }
+                tau * if on_surface { 1.0 } else { size }
             }
         }
     }
@@ -104,7 +107,8 @@ impl Penalties {
             Stabilization::Fixed { surface, .. } => 1e-7 * surface,
             Stabilization::Scaled => {
                 let (speed, diffusivity) = self.gauge(setup, setup.mesh.vertices_of(cell), species);
-                NORMAL_SHARE * local_diffusivity(clock, speed, setup.mesh.cell_size(cell), diffusivity)
+                let size = setup.mesh.cell_size(cell);
+                NORMAL_SHARE * (floored(diffusivity, size, clock) + speed * size)
             }
         }
     }
@@ -122,7 +126,7 @@ impl Penalties {
     }
 }
 
-/// Diffusion and convection as one diffusivity. The floor is for a species that does neither.
-fn local_diffusivity(clock: &Clock, speed: f64, size: f64, diffusivity: f64) -> f64 {
-    (diffusivity + speed * size).max(0.01 * size * size / clock.length())
+/// A species that hardly diffuses within a slab needs a penalty all the same.
+fn floored(diffusivity: f64, size: f64, clock: &Clock) -> f64 {
+    diffusivity.max(0.02 * size * size / clock.length())
 }

@@ -12,7 +12,8 @@ use crate::parallel;
 use crate::world::{LevelSet, Position};
 
 /// Layers of cells whose values are carried over to the next band. Beyond them the level set is extended linearly.
-const TRUSTED: u16 = 6;
+/// There are fewer in 3D, where a layer costs far more.
+const TRUSTED: [u16; 2] = [6, 4];
 /// The band is rebuilt when the interface reaches this layer.
 pub const SLACK: u16 = 2;
 /// Layers that keep the rim's errors from the values that are carried over.
@@ -36,6 +37,7 @@ pub struct NarrowBand {
     pub pattern: Graph,
     /// Its boundary, and whether each facet is on that of the mesh.
     pub rim: Vec<(Facet, bool)>,
+    trusted: u16,
     vertex_depths: Vec<u16>,
     neighbours: Neighbours,
 }
@@ -53,6 +55,7 @@ impl NarrowBand {
         let neighbours = Neighbours { vertex_to_list: vec![NONE; vertices], lists: Graph::default() };
         Self {
             node_to_row: vec![NONE; mesh.node_count()],
+            trusted: TRUSTED[mesh.dimension - 2],
             vertex_depths: vec![FAR; vertices],
             neighbours,
             ..Self::default()
@@ -60,10 +63,11 @@ impl NarrowBand {
     }
 
     pub fn trusted_depth(&self) -> u16 {
-        TRUSTED + self.travel
+        // A long Crank–Nicolson step does not damp the ripples that an extension makes, so it gets the whole mesh.
+        if self.travel < 2 { self.trusted + self.travel } else { 20_000 }
     }
 
-    pub fn depth(&self) -> u16 {
+    fn depth(&self) -> u16 {
         self.trusted_depth() + SLACK + self.travel + BUFFER
     }
 
@@ -73,14 +77,15 @@ impl NarrowBand {
         self.cells.clear();
         self.cells.extend(members.ones().map(|cell| cell as u32));
         self.number_nodes(mesh, &vertices);
-        self.rim.clear();
-        for cell in members.ones() {
+        let rim_of = |&cell: &u32| {
+            let (cell, members) = (cell as usize, &members);
             let open = mesh
                 .neighbours_of(cell)
                 .enumerate()
                 .filter(|(_, other)| other.is_none_or(|other| !members[other]));
-            self.rim.extend(open.map(|(opposite, other)| (Facet { cell, opposite }, other.is_none())));
-        }
+            open.map(move |(opposite, other)| (Facet { cell, opposite }, other.is_none()))
+        };
+        self.rim = parallel::collect(&self.cells, 20, |cells| cells.iter().flat_map(rim_of).collect());
         vertices.iter().for_each(|&vertex| self.vertex_depths[vertex as usize] = FAR);
     }
 
@@ -136,51 +141,81 @@ impl NarrowBand {
                 }
             }
         }
-        self.pattern.clear();
-        for list in lists {
-            let rows =
-                self.neighbours.lists.row(list as usize).iter().map(|&node| self.node_to_row[node as usize]);
-            self.pattern.targets.extend(rows.filter(|&row| row != NONE));
-            self.pattern.end_row();
-        }
+        let pieces = parallel::map(parallel::even_ranges(lists.len(), 20), |range| {
+            let mut piece = Graph::default();
+            for &list in &lists[range] {
+                let rows = self
+                    .neighbours
+                    .lists
+                    .row(list as usize)
+                    .iter()
+                    .map(|&node| self.node_to_row[node as usize]);
+                piece.targets.extend(rows.filter(|&row| row != NONE));
+                piece.end_row();
+            }
+            piece
+        });
+        self.pattern.stack(&pieces);
     }
 
     /// Continues the level set linearly from the `known` rows to the rest, layer by layer. Signs are kept and sizes
-    /// never fall much, so this creates no interface.
-    pub fn extend(&self, positions: &[Position], mut known: Vec<bool>, levels: &mut [LevelSet], slot: usize) {
+    /// never fall, so this creates no interface.
+    ///
+    /// The gradient is carried out from within the known rows. At their edge it would hold the ripples of
+    /// the last extension, and each one would amplify them.
+    pub fn extend(&self, positions: &[Position], known: &[bool], levels: &mut [LevelSet], slot: usize) {
         let position = |row: u32| Vector3::from(positions[self.nodes[row as usize] as usize].0);
         let node = |row: u32| self.nodes[row as usize] as usize;
         let around = |row: u32| self.pattern.row(row as usize).iter().copied();
-        let mut gradients = vec![Vector3::zeros(); known.len()];
-        let mut layer: Vec<u32> = (0..known.len() as u32)
-            .filter(|&row| known[row as usize] && around(row).any(|other| !known[other as usize]))
-            .collect();
-        for &row in &layer {
+        let inner = (self.trusted - 1).saturating_sub(2 * self.travel);
+        let mut reached: Vec<bool> =
+            known.iter().zip(&self.depths).map(|(&known, &depth)| known && depth <= inner).collect();
+        let is_edge = |&row: &u32| reached[row as usize] && around(row).any(|other| !reached[other as usize]);
+        let inner_rows: Vec<u32> = (0..known.len() as u32).filter(|&row| reached[row as usize]).collect();
+        let mut layer =
+            parallel::collect(&inner_rows, 10, |rows| rows.iter().copied().filter(is_edge).collect());
+        let fit = |&row: &u32| {
             let rise = |other: u32| {
                 (position(other) - position(row), levels[node(other)].at(slot) - levels[node(row)].at(slot))
             };
-            gradients[row as usize] =
-                fit_gradient(around(row).filter(|&other| known[other as usize]).map(rise));
-        }
-        let mut queued = known.clone();
+            fit_gradient(around(row).filter(|&other| known[other as usize]).map(rise))
+        };
+        let mut gradients = vec![Vector3::zeros(); known.len()];
+        let fitted = parallel::collect(&layer, 100, |rows| rows.iter().map(fit).collect());
+        layer.iter().zip(fitted).for_each(|(&row, gradient)| gradients[row as usize] = gradient);
+        let mut queued = reached.clone();
         while !layer.is_empty() {
-            let fresh = |other: &u32| !std::mem::replace(&mut queued[*other as usize], true);
-            layer = layer.iter().flat_map(|&row| around(row)).filter(fresh).collect();
-            for &row in &layer {
-                let (mut count, mut value, mut gradient, mut least) =
+            let ahead = parallel::collect(&layer, 10, |rows| {
+                rows.iter().flat_map(|&row| around(row)).filter(|&other| !reached[other as usize]).collect()
+            });
+            layer = ahead
+                .into_iter()
+                .filter(|&row| !std::mem::replace(&mut queued[row as usize], true))
+                .collect();
+            let continued = |&row: &u32| {
+                let (mut count, mut sum, mut gradient, mut least) =
                     (0.0, 0.0, Vector3::zeros(), f64::INFINITY);
-                for other in around(row).filter(|&other| known[other as usize]) {
+                for other in around(row).filter(|&other| reached[other as usize]) {
                     let (level, slope) = (levels[node(other)].at(slot), gradients[other as usize]);
-                    value += level + slope.dot(&(position(row) - position(other)));
+                    sum += level + slope.dot(&(position(row) - position(other)));
                     (count, gradient, least) = (count + 1.0, gradient + slope, least.min(level.abs()));
                 }
-                let sign = if is_inside(levels[node(row)].at(slot)) { -1.0 } else { 1.0 };
-                levels[node(row)].set_from(slot, sign * (sign * value / count).max(0.7 * least).max(1e-200));
-                gradients[row as usize] = gradient / count;
+                let sign = sign_of(levels[node(row)].at(slot));
+                (sign * (sign * sum / count).max(least).max(1e-200), gradient / count)
+            };
+            let found = parallel::collect(&layer, 50, |rows| rows.iter().map(continued).collect());
+            for (&row, (level, gradient)) in layer.iter().zip(found) {
+                (reached[row as usize], gradients[row as usize]) = (true, gradient);
+                if !known[row as usize] {
+                    levels[node(row)].set_from(slot, level);
+                }
             }
-            layer.iter().for_each(|&row| known[row as usize] = true);
         }
     }
+}
+
+pub fn sign_of(level: f64) -> f64 {
+    if is_inside(level) { -1.0 } else { 1.0 }
 }
 
 /// The gradient that best explains the rises along some steps.
@@ -213,12 +248,7 @@ impl Neighbours {
             self.vertex_to_list[vertex] = next;
             next += own_nodes(mesh, vertex).len() as u32;
         }
-        let mut adjacent = [0_u16; 10];
-        for child in refinement::children(mesh.dimension).iter().map(|child| &child[..=mesh.dimension]) {
-            child
-                .iter()
-                .for_each(|&node| adjacent[node] |= child.iter().fold(0, |mask, &other| mask | 1 << other));
-        }
+        let adjacent = refinement::adjacency(mesh.dimension);
         let pieces = parallel::map(parallel::even_ranges(new.len(), 500), |range| {
             let (mut lists, mut found) = (Graph::default(), Vec::<Vec<u32>>::new());
             for &vertex in &new[range] {

@@ -81,10 +81,7 @@ pub fn prescribe<const D: usize>(
     if source.is_steady() && !clock.is_opening() {
         return Ok(());
     }
-    for &node in &state.list.nodes {
-        let level = &mut levels[node as usize];
-        level.set_from(0, level.at(clock.carried));
-    }
+    state.list.nodes.iter().for_each(|&node| levels[node as usize].start_from(clock.carried));
     state.search(CellTree::ROOT, &source, clock.times(), &mut front);
     state.cells.clear();
     state.cells.extend(front.0.ones().map(|cell| cell as u32));

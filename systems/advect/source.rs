@@ -162,8 +162,5 @@ impl Source {
 /// Those of `cells` that are cut at a quadrature time.
 pub fn cut_among(mesh: &Mesh, levels: &[LevelSet], cells: &[u32], slot: usize) -> Vec<u32> {
     let is_cut = |cell: &u32| Phase::of_cell(levels, mesh, *cell as usize, slot) == Phase::Cut;
-    parallel::map(parallel::even_ranges(cells.len(), 10), |range| {
-        cells[range].iter().copied().filter(is_cut).collect::<Vec<_>>()
-    })
-    .concat()
+    parallel::collect(cells, 10, |cells| cells.iter().copied().filter(is_cut).collect())
 }

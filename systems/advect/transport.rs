@@ -54,18 +54,17 @@ impl Transport {
     ) -> Result<()> {
         self.sample_velocity::<D>(band, positions, velocity, times)?;
         self.find_inflow::<D>(mesh, band);
-        for matrix in [&mut self.implicit, &mut self.drift] {
-            matrix.pattern.starts.clone_from(&band.pattern.starts);
-            matrix.pattern.targets.clone_from(&band.pattern.targets);
+        parallel::map([&mut self.implicit, &mut self.drift], |matrix| {
+            matrix.pattern.stack([&band.pattern]);
             matrix.reshape(1);
-        }
+        });
         let ranges = parallel::balanced_ranges(&band.pattern.starts, 20);
         parallel::map(
             self.implicit.strips(ranges.clone()).zip(self.drift.strips(ranges)),
             |(mut implicit, mut drift)| {
                 implicit.clear();
                 drift.clear();
-                add_cells::<D>(mesh, band, positions, &self.velocities, step, [&mut implicit, &mut drift]);
+                add_cells::<D>(mesh, band, &self.velocities, step, [&mut implicit, &mut drift]);
                 let rim = self.rim_rows.iter().map(|&row| (row as usize, true));
                 for (row, follows) in rim.chain(self.inflow_rows.iter().map(|&row| (row as usize, false))) {
                     if implicit.rows.contains(&row) {
@@ -151,16 +150,26 @@ impl Transport {
     }
 
     /// Steps from the quadrature time before `slot`, to the values `inflow` at the inflow rows.
-    /// Gives the depth of the deepest node that changed sign.
+    /// Tells for each trusted layer whether a node in it changed sign.
     pub fn solve(
         &mut self,
         band: &NarrowBand,
         inflow: &[f64],
         levels: &mut [LevelSet],
         slot: usize,
-    ) -> Result<u16, Singular> {
-        self.levels.clear();
-        self.levels.extend(band.nodes.iter().map(|&node| levels[node as usize].at(slot - 1)));
+    ) -> Result<Vec<bool>, Singular> {
+        let ranges = parallel::even_ranges(band.nodes.len(), 4);
+        self.levels.resize(band.nodes.len(), 0.0);
+        let near = parallel::total(parallel::fill(&ranges, &mut self.levels, 1, |rows, values| {
+            let (mut count, mut sum) = (0.0, 0.0);
+            for ((value, &node), &depth) in
+                values.iter_mut().zip(&band.nodes[rows.clone()]).zip(&band.depths[rows])
+            {
+                *value = levels[node as usize].at(slot - 1);
+                (count, sum) = (count + f64::from(depth == 0), sum + f64::from(depth == 0) * value.abs());
+            }
+            vec![count, sum]
+        }));
         self.load.resize(self.levels.len(), 0.0);
         self.change.resize(self.levels.len(), 0.0);
         self.drift.multiply(&self.levels, &mut self.load);
@@ -168,10 +177,14 @@ impl Transport {
             self.load[row as usize] = value - self.levels[row as usize];
         }
         // Errors count relative to the level, so that a steep level set's far values do not hide the near ones.
-        let near = self.levels.iter().zip(&band.depths).filter(|&(_, &depth)| depth == 0);
-        let (count, sum) = near.fold((0.0, 0.0), |(count, sum), (level, _)| (count + 1.0, sum + level.abs()));
-        self.weights.clear();
-        self.weights.extend(self.levels.iter().map(|level| (level.abs() + sum / count).powi(-2)));
+        self.weights.resize(self.levels.len(), 0.0);
+        parallel::fill(&ranges, &mut self.weights, 1, |rows, weights| {
+            let typical = near[1] / near[0];
+            weights
+                .iter_mut()
+                .zip(&self.levels[rows])
+                .for_each(|(weight, level)| *weight = (level.abs() + typical).powi(-2));
+        });
 
         let problem = Problem { matrix: &self.implicit, border: None, structure: None };
         match std::mem::replace(&mut self.prepared, true) {
@@ -181,16 +194,22 @@ impl Transport {
         let tolerance = TOLERANCE * norm(&self.weights, &self.change);
         self.solver.refine(problem, &self.load, &self.weights, tolerance, &mut self.change)?;
 
-        let mut deepest = 0;
-        for (((&node, &depth), &level), change) in
-            band.nodes.iter().zip(&band.depths).zip(&self.levels).zip(&self.change)
-        {
-            levels[node as usize].set_from(slot, level + change);
-            if Phase::of_level(level) != Phase::of_level(level + change) {
-                deepest = deepest.max(depth);
+        let trusted = band.trusted_depth();
+        let depths = parallel::scatter(&band.nodes, 4, levels, |rows, mut levels| {
+            let mut depths = Vec::new();
+            for row in rows {
+                let (level, mut next) = (self.levels[row], self.levels[row] + self.change[row]);
+                if Phase::of_level(level) != Phase::of_level(next) {
+                    // Beyond the trusted layers the level set is made up, and must not become an interface.
+                    if band.depths[row] > trusted { next = level } else { depths.push(band.depths[row]) }
+                }
+                levels.at(band.nodes[row]).set_from(slot, next);
             }
-        }
-        Ok(deepest)
+            depths
+        });
+        let mut crossed = vec![false; usize::from(trusted) + 1];
+        depths.into_iter().flatten().for_each(|depth| crossed[usize::from(depth)] = true);
+        Ok(crossed)
     }
 }
 
@@ -199,60 +218,60 @@ impl Transport {
 fn add_cells<const D: usize>(
     mesh: &Mesh,
     band: &NarrowBand,
-    positions: &[Position],
     velocities: &[[Vector3<f64>; 2]],
     step: f64,
     strips: [&mut Strip; 2],
 ) {
-    let [implicit, drift] = strips;
+    let ([implicit, drift], rate, adjacency) = (strips, step.recip(), refinement::adjacency(D));
     for cell in band.cells.iter().map(|&cell| cell as usize) {
-        let nodes = &mesh.cell_to_nodes[cell];
-        if !mesh
-            .nodes_of(cell)
-            .iter()
-            .any(|&node| implicit.rows.contains(&(band.node_to_row[node as usize] as usize)))
-        {
+        let (mut rows, mut points) = ([usize::MAX; 10], [Vector3::zeros(); 10]);
+        rows.iter_mut()
+            .zip(mesh.nodes_of(cell))
+            .for_each(|(row, &node)| *row = band.node_to_row[node as usize] as usize);
+        if !rows.iter().any(|row| implicit.rows.contains(row)) {
             continue;
         }
-        let spacing = mesh.cell_size(cell) / 2.0;
+        let (corners, fineness) = (mesh.corners::<D>(cell), 2.0 / mesh.cell_size(cell));
+        points
+            .iter_mut()
+            .zip(refinement::edges(D))
+            .for_each(|(point, &[a, b])| *point = (corners[a] + corners[b]) / 2.0);
+        let mut sums = [[[0.0; 2]; 10]; 10];
         for child in refinement::children(D) {
-            let (mut rows, mut corners) = ([0; 4], [Vector3::zeros(); 4]);
-            for corner in 0..=D {
-                rows[corner] = band.node_to_row[nodes[child[corner]] as usize] as usize;
-                corners[corner] = positions[nodes[child[corner]] as usize].0.into();
-            }
-            let simplex = Simplex::<D>::new(corners);
-            let mean =
-                rows[..=D].iter().map(|&row| velocities[row][1]).sum::<Vector3<f64>>() / (D + 1) as f64;
-            let tau = 2.0 / (step.powi(-2) + mean.norm_squared() / (spacing * spacing)).sqrt();
-            let (mut tests, mut trials, mut drifts) =
-                ([Vector4::zeros(); 4], [Vector4::zeros(); 4], [Vector4::zeros(); 4]);
-            for corner in 0..=D {
-                let [before, after] = &velocities[rows[corner]];
-                let (before, after) = (simplex.slopes(before), simplex.slopes(after));
-                (tests[corner], trials[corner], drifts[corner]) =
-                    (after * tau, after / 2.0, (before + after) / -2.0);
-                tests[corner][corner] += 1.0;
-                trials[corner][corner] += 1.0 / step;
-            }
-            // ∫ λᵢ λⱼ is proportional to 1 + δᵢⱼ.
-            let (all, scale) =
-                (tests[0] + tests[1] + tests[2] + tests[3], simplex.volume / ((D + 1) * (D + 2)) as f64);
+            let simplex =
+                Simplex::<D>::new([points[child[0]], points[child[1]], points[child[2]], points[child[3]]]);
+            let mut total = Vector3::zeros();
+            (0..=D).for_each(|corner| total += velocities[rows[child[corner]]][1]);
+            let tau = 2.0
+                / (rate * rate + total.norm_squared() * (fineness * (1.0 / (D + 1) as f64)).powi(2)).sqrt();
+            // ∫ λᵢ λⱼ is proportional to 1 + δᵢⱼ, so each corner's test values are joined by the sum of them all.
+            let all = simplex.slopes(&total) * tau + Vector4::repeat(1.0);
+            let scale = simplex.volume * (1.0 / ((D + 1) * (D + 2)) as f64);
             let (mut left, mut right) = (Matrix4::zeros(), Matrix4::zeros());
             for corner in 0..=D {
-                let test = (tests[corner] + all) * scale;
-                left += outer(&test, &trials[corner]);
-                right += outer(&test, &drifts[corner]);
+                let [before, after] = &velocities[rows[child[corner]]];
+                let (slopes, own) = (simplex.slopes(after), refinement::barycentric(D, corner));
+                let test = (slopes * tau + own + all) * scale;
+                left += outer(&test, &(slopes * 0.5 + own * rate));
+                right += outer(&test, &simplex.slopes(&((before + after) * -0.5)));
             }
             for test in 0..=D {
-                if !drift.rows.contains(&rows[test]) {
-                    continue;
-                }
                 for trial in 0..=D {
-                    let place = band.pattern.position(rows[test], rows[trial] as u32);
-                    implicit.blocks(place..place + 1)[0] += left[(test, trial)];
-                    drift.blocks(place..place + 1)[0] += right[(test, trial)];
+                    let sum = &mut sums[child[test]][child[trial]];
+                    *sum = [sum[0] + left[(test, trial)], sum[1] + right[(test, trial)]];
                 }
+            }
+        }
+        for ((&row, sums), mut others) in rows.iter().zip(&sums).zip(adjacency) {
+            if !implicit.rows.contains(&row) {
+                continue;
+            }
+            let (columns, left, right) = (band.pattern.row(row), implicit.row(row), drift.row(row));
+            while others != 0 {
+                let other = others.trailing_zeros() as usize;
+                let place = columns.iter().position(|&column| column as usize == rows[other]).unwrap_or(0);
+                (left[place], right[place]) = (left[place] + sums[other][0], right[place] + sums[other][1]);
+                others &= others - 1;
             }
         }
     }

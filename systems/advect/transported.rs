@@ -4,7 +4,7 @@ use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
 use super::inflow::inflow_levels;
-use super::narrow_band::{NarrowBand, SLACK};
+use super::narrow_band::{NarrowBand, SLACK, sign_of};
 use super::redistance::Contour;
 use super::source::{NodeList, Source, cut_among};
 use super::transport::Transport;
@@ -70,7 +70,7 @@ impl Transported {
                 row => known[row as usize] = self.band.depths[row as usize] <= self.band.trusted_depth(),
             }
         }
-        self.band.extend(positions, known, levels, slot);
+        self.band.extend(positions, &known, levels, slot);
         (self.is_stale, self.transport.step) = (false, None);
     }
 
@@ -83,10 +83,9 @@ impl Transported {
 
     /// Makes the quadrature time `slot` the first, and forgets all but the sign outside the band.
     fn carry_over(&mut self, levels: &mut [LevelSet], slot: usize) {
-        for &node in &self.band.nodes {
-            let level = &mut levels[node as usize];
-            level.set_from(0, level.at(slot));
-        }
+        parallel::scatter(&self.band.nodes, 4, levels, |rows, mut levels| {
+            self.band.nodes[rows].iter().for_each(|&node| levels.at(node).start_from(slot));
+        });
         for node in self.departed.drain(..).filter(|&node| self.band.node_to_row[node as usize] == NONE) {
             let level = &mut levels[node as usize];
             level.set_from(0, sign_of(level.at(slot)));
@@ -116,10 +115,6 @@ impl Transported {
     }
 }
 
-fn sign_of(level: f64) -> f64 {
-    if is_inside(level) { -1.0 } else { 1.0 }
-}
-
 /// The whole layers of cells that the flow crosses in a step, at the given cells.
 fn travel<const D: usize>(
     mesh: &Mesh,
@@ -141,7 +136,7 @@ fn travel<const D: usize>(
         fastest
     });
     // The odd offset keeps the round numbers of real scenes away from the threshold.
-    (rates.into_iter().fold(0.0, f64::max) * step + 0.37).min(10_000.0) as u16
+    (rates.into_iter().fold(0.0, f64::max) * step + 0.37).min(1000.0) as u16
 }
 
 pub fn start<const D: usize>(
@@ -225,13 +220,24 @@ pub fn advance<const D: usize>(
         let entries: Vec<_> =
             transport.inflow_rows.iter().map(|&row| positions[band.nodes[row as usize] as usize].0).collect();
         let spacing = mesh.cell_size(band.cells[0] as usize) / 2.0;
-        let inflow =
+        let mut inflow =
             inflow_levels::<D>(&source, &velocity, times[1], &entries, spacing, state.gauge.is_distance);
-        let deepest = transport.solve(band, &inflow, levels, slot);
+        // Beyond the mesh a flow may run off to infinity, and come back with values that would swamp the rest.
+        for (value, &row) in inflow.iter_mut().zip(&transport.inflow_rows) {
+            let (level, layers) = (
+                levels[band.nodes[row as usize] as usize].at(slot - 1),
+                band.depths[row as usize] + band.travel + SLACK,
+            );
+            let most = level.abs().max(2.0 * DEGRADED * state.gauge.slope * spacing * f64::from(layers));
+            *value = value.clamp(-most, most);
+        }
+        let crossed = transport.solve(band, &inflow, levels, slot);
         timings.level_set_iterations += std::mem::take(&mut transport.solver.iterations);
         timings.direct_fallbacks += std::mem::take(&mut transport.solver.fallbacks);
-        match deepest {
-            Ok(depth) if depth < band.depth() - 1 => state.is_stale = depth >= SLACK,
+        match crossed {
+            Ok(crossed) if crossed[usize::from(SLACK + band.travel)..].contains(&false) => {
+                state.is_stale = crossed[usize::from(SLACK)..].contains(&true);
+            }
             _ => {
                 reports.retry(
                     Error::run("the level set could not follow the flow")

@@ -299,42 +299,37 @@ fn write_strip<const M: usize>(
     writer: Writer,
 ) {
     let Writer { mut strip, load, budgets, .. } = writer;
+    let mut blocks = Vec::new();
     for ((row, load), budget) in strip.rows.clone().zip(load.as_chunks_mut::<M>().0).zip(budgets) {
         let [vertex, species] = unknowns.labels[row].map(|index| index as usize);
         let (recipe, span) = (&recipes[species], mesh.vertex_to_neighbours.span(vertex));
         (*load, *budget) = ([0.0; M], Budget::default());
-        // Most rows have just the mesh's pattern, and need no search.
-        let is_plain =
-            band.vertex_phases[vertex] != Phase::Cut && strip.pattern.span(row).len() == span.len();
-        if !is_plain {
-            strip.row(row).fill(0.0);
-        }
         if recipe.mass.is_empty() {
+            strip.row(row).fill(0.0);
             continue;
         }
-        let first = strip.pattern.starts[row] as usize;
-        for (place, &other) in span.clone().zip(&mesh.vertex_to_neighbours.targets[span.clone()]) {
-            let mass = recipe.mass[place];
-            if mass == 0.0 {
-                continue;
-            }
+        let (neighbours, masses) =
+            (&mesh.vertex_to_neighbours.targets[span.clone()], &recipe.mass[span.clone()]);
+        // A neighbour with no mass here shares no interior cell, and may have no value or no row.
+        for (&other, &mass) in neighbours.iter().zip(masses).filter(|&(_, &mass)| mass != 0.0) {
             budget.end_weight += mass;
             budget.start_mass += mass * recipe.previous[other as usize];
-            let mut block = [[0.0; M]; M];
-            for (in_time, in_space) in &recipe.matrices {
-                let factor = in_space[place];
-                block
-                    .as_flattened_mut()
-                    .iter_mut()
-                    .zip(in_time)
-                    .for_each(|(entry, in_time)| *entry += factor * in_time);
+        }
+        // Most rows have just the mesh's pattern, and need no search.
+        if band.vertex_phases[vertex] != Phase::Cut && strip.pattern.span(row).len() == span.len() {
+            sum_products::<M>(&recipe.matrices, span.start, strip.row(row));
+        } else {
+            blocks.resize(span.len() * M * M, 0.0);
+            sum_products::<M>(&recipe.matrices, span.start, &mut blocks);
+            strip.row(row).fill(0.0);
+            for ((&other, _), block) in neighbours
+                .iter()
+                .zip(masses)
+                .zip(blocks.chunks_exact(M * M))
+                .filter(|((_, mass), _)| **mass != 0.0)
+            {
+                strip.block(row, unknowns.row(other, species))[..M * M].copy_from_slice(block);
             }
-            let target = if is_plain {
-                first + place - span.start
-            } else {
-                strip.pattern.position(row, unknowns.row(other, species) as u32)
-            };
-            strip.blocks(target..target + 1)[..M * M].copy_from_slice(block.as_flattened());
         }
         for (in_time, in_space) in &recipe.sources {
             let source: f64 = in_space[span.clone()].iter().sum();
@@ -343,5 +338,17 @@ fn write_strip<const M: usize>(
         budget.supplied = load[0];
         budget.exact_mass = recipe.target.map_or(0.0, |target| target[span].iter().sum());
         load.iter_mut().zip(at_start).for_each(|(load, mode)| *load += mode * budget.start_mass);
+    }
+}
+
+/// Sets consecutive blocks to Σ in_time ⊗ in_space, for the entries of the layers from `first` on.
+#[inline(always)]
+fn sum_products<const M: usize>(terms: &[(TimeMatrix, &[f64])], first: usize, blocks: &mut [f64]) {
+    for (index, &(in_time, in_space)) in terms.iter().enumerate() {
+        for (block, &factor) in blocks.chunks_exact_mut(M * M).zip(&in_space[first..]) {
+            for entry in 0..M * M {
+                block[entry] = factor * in_time[entry] + if index == 0 { 0.0 } else { block[entry] };
+            }
+        }
     }
 }

@@ -5,7 +5,7 @@ use bevy_ecs::prelude::*;
 use crate::geometry::Region;
 use crate::graph::Graph;
 use crate::parallel;
-use crate::scene::Scene;
+use crate::scene::{Coupling, Reaction, Scene};
 use crate::world::*;
 
 pub fn number_unknowns(band: Res<Band>, mut unknowns: ResMut<Unknowns>) {
@@ -24,10 +24,8 @@ pub struct Workspace {
 }
 
 fn partners(scene: &Scene, counts: impl Fn(Region) -> bool) -> Vec<Vec<usize>> {
-    let reactions =
-        scene.reactions.iter().filter(|reaction| counts(reaction.region)).map(|reaction| reaction.species());
-    let couplings =
-        scene.couplings.iter().filter(|_| counts(Region::Surface)).map(|coupling| coupling.species());
+    let reactions = scene.reactions.iter().filter(|reaction| counts(reaction.region)).map(Reaction::species);
+    let couplings = scene.couplings.iter().filter(|_| counts(Region::Surface)).map(Coupling::species);
     let groups: Vec<Vec<usize>> = reactions.chain(couplings).collect();
     let are_linked =
         |a: usize, b: usize| a == b || groups.iter().any(|group| group.contains(&a) && group.contains(&b));
@@ -103,8 +101,7 @@ pub fn build_pattern(
             }
         }
     });
-    equations.matrix.pattern.clear();
-    pieces.iter().for_each(|piece| equations.matrix.pattern.append(piece));
+    equations.matrix.pattern.stack(pieces.iter());
     equations.matrix.reshape(scheme.modes);
     equations.load.resize(unknowns.rows() * scheme.modes, 0.0);
     equations.budgets.resize(unknowns.rows(), Budget::default());

@@ -1,6 +1,7 @@
 //! The ghost penalty: ∫ Σ_F τ ([n·∇u], [n·∇v])_F dt over the marked faces.
 
 use bevy_ecs::prelude::*;
+use multiversion::multiversion;
 
 use crate::linear::{Strip, with_block_size};
 use crate::mesh::Mesh;
@@ -52,7 +53,7 @@ fn normal_jumps<const D: usize>(mesh: &Mesh, stencil: &Stencil) -> (f64, [f64; 5
     (area, std::array::from_fn(|corner| if corner <= D { -continued[corner] * steepness } else { steepness }))
 }
 
-#[inline(always)]
+#[multiversion(targets("x86_64+avx2+fma"))]
 fn add_square<const M: usize>(
     strip: &mut Strip,
     rows: &[usize],

@@ -7,15 +7,18 @@ use super::pools::Pools;
 use super::scales::Scales;
 use super::state::Iterate;
 use crate::error::{Error, Result};
-use crate::linear::{Hierarchy, Problem, Singular, Solver, Structure, combine, norm};
+use crate::linear::{Hierarchy, MAX_BLOCK_SIZE, Problem, Singular, Solver, Structure, combine, norm};
 use crate::scene::Stabilization;
 use crate::systems::samples::GeometryQuery;
 use crate::world::*;
 
-/// The iteration ends with a correction of at most this relative size.
-const TOLERANCE: f64 = 1e-9;
+/// The iteration ends with a correction of at most this relative size, which leaves an error about a hundred
+/// times smaller. Higher degrees in time are chosen for accuracy, so they get more of it.
+const TOLERANCES: [f64; MAX_BLOCK_SIZE] = [1e-7, 1e-7, 1e-10, 1e-10];
 /// In an ill-conditioned system, rounding keeps corrections from shrinking. That is accepted up to this size.
-const ROUNDING_LIMIT: f64 = 1e-7;
+const ROUNDING_LIMIT: f64 = 1e-6;
+/// The relative miss of mass that may be left for `pools::settle` to remove.
+const MISS: f64 = 1e-8;
 const MOST_STEPS: usize = 40;
 const MOST_DAMPINGS: usize = 8;
 
@@ -149,7 +152,7 @@ impl Newton {
         }
         // The size of the correction that the last step was made from, and the miss of mass there.
         let mut last: Option<(f64, f64)> = None;
-        let mut dampings = 0;
+        let (mut dampings, tolerance) = (0, TOLERANCES[slab.context.scheme.modes - 1]);
         for _ in 0..MOST_STEPS {
             let linearized = slab.linearize::<D>(iterate, last.is_none(), residual);
             let (problem, sizes) =
@@ -179,8 +182,8 @@ impl Newton {
 
             let (is_stalled, is_miss_stalled) =
                 last.map_or((false, false), |last| (size > 0.5 * last.0, miss > 0.5 * last.1));
-            if (size <= TOLERANCE || is_stalled && size <= ROUNDING_LIMIT)
-                && (miss <= 10.0 * TOLERANCE || is_miss_stalled)
+            if (size <= tolerance || is_stalled && size <= ROUNDING_LIMIT)
+                && (miss <= MISS || is_miss_stalled)
             {
                 combine(iterate, 1.0, &[1.0], &[&*correction]);
                 return Ok(());
@@ -188,7 +191,7 @@ impl Newton {
             // There is no use in solving far below the error that the nonlinearity will leave.
             let nonlinear =
                 if slab.kinetics.processes.is_empty() { 0.0 } else { 1e-3 * size.min(1.0).powi(2) };
-            let accuracy = nonlinear.max((0.3 * TOLERANCE).min(0.1 * size));
+            let accuracy = nonlinear.max((0.3 * tolerance).min(0.1 * size));
             solver
                 .refine(problem, residual, &scales.weights, accuracy, correction)
                 .map_err(|Singular| Setback::Singular)?;

@@ -273,14 +273,14 @@ pub fn settle(
     });
     let mut shares = Vec::new();
     for (pool, [gain, size]) in pools.list.iter().zip(sums) {
-        let share = (pool.due - gain) / size;
-        shares.push(if pool.must_balance && share.abs() < if pool.is_held { 1.0 } else { REMAINDER } {
-            share
+        let [vertex, species] = unknowns.labels[pool.first_row].map(|index| index as usize);
+        let substance = ledger.species_to_substance[species];
+        let (share, most) = ((pool.due - gain) / size, if pool.is_held { 1.0 } else { REMAINDER });
+        shares.push(if pool.must_balance && share.abs() < most {
+            share + ledger.drifts[substance]
         } else {
             0.0
         });
-        let [vertex, species] = unknowns.labels[pool.first_row].map(|index| index as usize);
-        let substance = ledger.species_to_substance[species];
         ledger.expected[substance] += if pool.is_open && !pool.is_held { gain } else { pool.due };
 
         let lost = pool.start_mass.abs() / ledger.scales[substance];

@@ -1,0 +1,41 @@
+//! The memory that a scene needs.
+
+use super::{Region, Scene, Solver};
+use crate::error::{Error, Result};
+use crate::memory;
+
+impl Scene {
+    /// The peak bytes of a run, from a fit to measured runs with a drop half as wide as the box.
+    pub fn estimated_memory(&self) -> f64 {
+        let (cells, modes) = (self.cell_count() as f64, (self.time.degree + 1) as f64);
+        let (mesh, band, vertices, neighbours) = match self.dimension {
+            2 => (480.0 * cells, 1e4 * cells.sqrt(), cells / 2.0, 7.0),
+            _ => (620.0 * cells, 5e4 * cells.powf(2.0 / 3.0), cells / 6.0, 15.0),
+        };
+        let rows =
+            self.species.iter().filter(|species| species.region != Region::Surface).count() as f64 * vertices;
+        let per_row = neighbours * (50.0 + 30.0 * modes * modes) + 150.0 * modes;
+        let factors = if self.solver == Solver::Direct {
+            memory::of_direct_solver(self.dimension, rows * modes)
+        } else {
+            0.0
+        };
+        2.5e7 + mesh + band + rows * per_row + factors
+    }
+
+    /// Refuses a scene that cannot fit, before anything large is allocated.
+    pub fn check_memory(&self) -> Result<()> {
+        let (needed, available) = (self.estimated_memory() / 1e9, memory::available() / 1e9);
+        if needed <= available {
+            return Ok(());
+        }
+        let message =
+            format!("the run needs about {needed:.1} GB of memory, and this machine has {available:.1} GB");
+        let cure = if self.solver == Solver::Direct {
+            "use `solver: Auto`, or fewer cells"
+        } else {
+            "use fewer cells"
+        };
+        Err(Error::input(message).with_help(cure))
+    }
+}
