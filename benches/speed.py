@@ -1,0 +1,212 @@
+"""Measures tenside, and ngsxfem on the same cases, and prints the tables of docs/performance.md.
+
+Run it with `./dev bench`, or `./dev bench peer threads` for some tables only.
+"""
+
+import argparse
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).resolve().parent.parent
+TRIES = 3
+STAGES = ["advect", "classify", "integrate", "stabilize", "assemble", "newton", "measure", "output"]
+
+Rows = Iterator[list[str]]
+
+
+@dataclass(frozen=True)
+class Case:
+    """A shipped scene with its `n` and `end` set, and some of its text replaced."""
+
+    scene: str
+    n: int
+    end: float
+    edits: tuple[tuple[str, str], ...] = ()
+    threads: int = 2
+    note: str = field(default="", compare=False)
+
+    def edited(self, old: str, new: str, note: str) -> "Case":
+        return replace(self, edits=(*self.edits, (old, new)), note=note)
+
+    def __str__(self) -> str:
+        return f"`{self.scene}`, n = {self.n}" + (f", {self.note}" if self.note else "")
+
+
+@dataclass(frozen=True)
+class Measurement:
+    result: dict[str, Any]
+    megabytes: float
+
+    @property
+    def milliseconds(self) -> float:
+        return float(1e3 * self.result["seconds"] / self.result["slabs"])
+
+    @property
+    def nanoseconds_per_unknown(self) -> float:
+        return float(1e6 * self.milliseconds / self.result["timings"]["unknowns"])
+
+
+def execute(command: list[str]) -> Measurement:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout is not None
+        output = process.stdout.read()
+        _, status, usage = os.wait4(process.pid, 0)
+    if status != 0:
+        sys.exit(f"this failed: {' '.join(command)}")
+    return Measurement(json.loads(output.splitlines()[-1]), usage.ru_maxrss * 1024 / 1e6)
+
+
+def fastest(command: list[str], tries: int) -> Measurement:
+    return min((execute(command) for _ in range(tries)), key=lambda each: each.milliseconds)
+
+
+@cache
+def ours(case: Case, tries: int = TRIES) -> Measurement:
+    text = (ROOT / "scenes" / f"{case.scene}.ron").read_text()
+    for old, new in case.edits:
+        if old not in text:
+            sys.exit(f"{case.scene}.ron has no `{old}`")
+        text = text.replace(old, new)
+    with tempfile.TemporaryDirectory() as folder:
+        scene = Path(folder, "scene.ron")
+        scene.write_text(text)
+        tenside = os.environ.get("TENSIDE", str(ROOT / "target/release/tenside"))
+        command = [tenside, "run", str(scene), "-o", f"{folder}/out", "--force", "--json", "--timings"]
+        settings = ["--set", f"n={case.n}", "--set", f"end={case.end}", "--threads", str(case.threads)]
+        return fastest(command + settings, tries)
+
+
+@cache
+def peer(scene: str, n: int, end: float) -> Measurement:
+    script = str(ROOT / "benches/ngsxfem_peer.py")
+    return fastest([sys.executable, script, scene, "--cells", str(n), "--end", str(end)], 2)
+
+
+def direct(case: Case) -> Case:
+    return case.edited("mesh:", "solver: Direct, mesh:", "direct solver")
+
+
+def largest_gap(case: Case) -> float:
+    """The largest relative difference from the direct solver, over every figure of every species."""
+    a, b = (ours(each, 1).result["species"] for each in (case, direct(case)))
+    return float(max(abs(a[name][key] / b[name][key] - 1) for name in a for key in a[name]))
+
+
+VORTEX = {n: Case("vortex", n, end) for n, end in [(64, 0.5), (128, 0.5), (256, 0.125), (512, 0.03125)]}
+SHEAR = {n: Case("shear", n, end) for n, end in [(100, 0.5), (128, 0.5), (256, 0.25), (512, 0.125)]}
+DROP_3D = {32: Case("drop_3d", 32, 0.5), 64: Case("drop_3d", 64, 0.25)}
+
+
+def against_peer() -> Rows:
+    yield ["Case", "Peer, ms", "tenside, ms", "Ratio", "Peer, MB", "tenside, MB", "Gap to direct solver"]
+    # The peer's slabs all cost the same, so it runs only a few.
+    cases = [(VORTEX[64], 0.0625), (VORTEX[128], 0.015625), (VORTEX[256], 0.00390625), (SHEAR[100], 0.1)]
+    for case, end in [*cases, (direct(replace(VORTEX[64], end=0.125)), 0.0625)]:
+        theirs, own = peer(case.scene, case.n, end), ours(case)
+        gap = "" if case.edits else f"{largest_gap(replace(case, end=min(case.end, 4096 / case.n**2))):.0e}"
+        times = [f"{theirs.milliseconds:.0f}", f"{own.milliseconds:.1f}"]
+        memory = [f"{theirs.megabytes:.0f}", f"{own.megabytes:.0f}"]
+        yield [str(case), *times, f"{theirs.milliseconds / own.milliseconds:.0f} ×", *memory, gap]
+
+
+def costs(cases: Iterable[Case]) -> Rows:
+    yield ["Case", "Unknowns", "ms per slab", "ns per unknown", "Linear iterations", "MB"]
+    for case in cases:
+        own = ours(case)
+        timings = own.result["timings"]
+        times = [f"{own.milliseconds:.1f}", f"{own.nanoseconds_per_unknown:.0f}"]
+        iterations = timings["linear_iterations"] / timings["slabs"]
+        yield [str(case), str(timings["unknowns"]), *times, f"{iterations:.1f}", f"{own.megabytes:.0f}"]
+
+
+def scaling() -> Rows:
+    return costs([series[n] for series in (VORTEX, SHEAR) for n in (128, 256, 512)] + list(DROP_3D.values()))
+
+
+def threads() -> Rows:
+    yield ["Case", "1 thread, ms", "2 threads, ms", "Ratio"]
+    for case in (VORTEX[256], SHEAR[256], DROP_3D[32]):
+        one, two = (ours(replace(case, threads=count)).milliseconds for count in (1, 2))
+        yield [str(case), f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f} ×"]
+
+
+def surface_only() -> Rows:
+    plain = Case("stretched", 140, 0.25)
+    wide = plain.edited("[6.4, 2], cells: [\"2.1 * n\", \"n\"]", "[31.6, 14], cells: [\"8.4 * n\", \"4 * n\"]", "16 × the box")
+    return costs([plain, wide, Case("stretched", 560, 0.0625)])
+
+
+def gmsh_square(path: Path, n: int) -> None:
+    import gmsh
+
+    gmsh.initialize()
+    gmsh.option.setNumber("General.Terminal", 0)
+    gmsh.model.occ.addRectangle(-1, -1, 0, 2, 2)
+    gmsh.model.occ.synchronize()
+    # This size gives about as many vertices as the box has.
+    gmsh.option.setNumber("Mesh.MeshSizeMax", 2.15 / n)
+    gmsh.model.mesh.generate(2)
+    gmsh.write(str(path))
+    gmsh.finalize()
+
+
+def other_scenes() -> Rows:
+    base = replace(VORTEX[128], end=0.25)
+    pair = base.edited("ramp\") }", 'ramp"), "v_B": (diffusivity: 0.02, initial: 0.3) }', "")
+    pair = pair.edited("initial: 0) }", 'initial: 0), "v_S": (diffusivity: 0.02, initial: 0.1) }', "")
+    rival = '(model: "formula", bulk: "v_B", surface: "v_S", rate: "v_B * (1 - u_S - v_S) - v_S"),'
+    with tempfile.TemporaryDirectory() as folder:
+        mesh = Path(folder, "square.msh")
+        gmsh_square(mesh, base.n)
+        unstructured = base.edited('Box(min: [-1, -1], max: [1, 1], cells: ["n", "n"])', f'Gmsh("{mesh}")', "")
+        yield from costs(
+            [
+                base,
+                base.edited("Fixed(bulk: 0.01, surface: 0.01)", "Scaled", "`Scaled`"),
+                base.edited("(1 + cos(pi", "cos(t + x * y * t) * (1 + cos(pi", "unsteady velocity"),
+                unstructured.edited('"h / 8"', '"2 / n / 8"', "Gmsh mesh"),
+                pair.edited("couplings: [", f"couplings: [{rival}", "four species"),
+                Case("steep_front", 128, 0.25),
+            ]
+        )
+
+
+def stages() -> Rows:
+    yield ["ms per slab", *STAGES]
+    for case in (VORTEX[64], VORTEX[256], SHEAR[256], DROP_3D[32]):
+        timings = ours(case).result["timings"]
+        yield [str(case), *(f"{1e3 * timings['seconds'][stage] / timings['slabs']:.2f}" for stage in STAGES)]
+
+
+TABLES: dict[str, Callable[[], Rows]] = {
+    "peer": against_peer,
+    "scaling": scaling,
+    "threads": threads,
+    "surface": surface_only,
+    "others": other_scenes,
+    "stages": stages,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=f"some of {', '.join(TABLES)}")
+    names = parser.parse_args().tables or list(TABLES)
+    if unknown := set(names) - set(TABLES):
+        parser.error(f"there is no table {unknown.pop()}; choose from {', '.join(TABLES)}")
+    for name in names:
+        print(f"\n{name}\n")
+        for index, row in enumerate(TABLES[name]()):
+            print(f"| {' | '.join(row)} |" + ("\n" + "|---" * len(row) + "|" if index == 0 else ""), flush=True)
+
+
+if __name__ == "__main__":
+    main()
