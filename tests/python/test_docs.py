@@ -4,7 +4,7 @@
 |---|---|
 | `ron` | It is run. `ron,fragment` is read by a Rust test instead. |
 | `python` | It is run, with a result of scenes/vortex.ron as its argument. |
-| `sh` | The lines that start with `tenside` are run, a page's in order, in a folder that has scenes/. |
+| `sh` | The lines that start with `tenside` or `sed` are run, in order, in a folder that has scenes/. |
 | `sh,slow` | Its `tenside` commands are only checked, as are those that another program launches. |
 """
 
@@ -69,7 +69,7 @@ def test_commands(page: Path) -> None:
     environment = os.environ | {"PATH": f"{TENSIDE.parent}{os.pathsep}{os.environ['PATH']}"}
     for kind, code in fences(page, "sh", "sh,slow"):
         for line in map(str.strip, code.replace("\\\n", " ").splitlines()):
-            if kind == "sh" and line.startswith("tenside "):
+            if line.startswith("sed ") or (kind == "sh" and line.startswith("tenside ")):
                 tenside("-o", "pipefail", "-c", line, program="bash", env=environment)
             elif not line.startswith(("./dev", "cargo", "git", "sbatch", "#")):
                 for command in re.findall(r"\btenside ([^;|>&]+)", line):

@@ -1,0 +1,14 @@
+//! Whole runs, checked against mathematics and against independent methods.
+
+mod boundaries;
+mod geometry;
+mod isotherms;
+mod level_set;
+mod meshes;
+mod models;
+mod paper;
+mod plugins;
+mod solver;
+mod space;
+mod support;
+mod time;

@@ -1,0 +1,121 @@
+//! The paper's four examples.
+//!
+//! Limits come from a body-fitted moving mesh of high order, and for `stretched` from Fourier collocation.
+//! Errors on given meshes come from benches/ngsxfem_peer.py.
+
+use crate::support::*;
+
+fn rotating(rule: &str, conservation: &str) -> Scene {
+    Scene::shipped("rotating")
+        .edit("Simpson", rule)
+        .edit("conservation: Exact", &format!("conservation: {conservation}"))
+}
+
+fn assert_errors(run: &Run, bulk: f64, surface: f64) {
+    assert_close(run.get("u_B/l2_error"), bulk, 0.15);
+    assert_close(run.get("u_S/l2_error"), surface, 0.15);
+}
+
+#[test]
+fn rotating_has_the_reference_errors() {
+    let table =
+        [(10, 6.92e-3, 7.34e-4), (20, 2.42e-3, 1.50e-4), (40, 6.75e-4, 3.85e-5), (80, 1.73e-4, 9.41e-6)];
+    for (n, bulk, surface) in table {
+        assert_errors(&Scene::shipped("rotating").set("n", n).run(), bulk, surface);
+    }
+    assert_errors(&rotating("Trapezoid", "Exact").run(), 6.28e-4, 9.89e-5);
+}
+
+/// By default the peer integrates the level set's convection with one point per cell, and its surface errors
+/// here are then 15 to 30 % lower. These are from its `--full-level-set-quadrature`, which is as exact as ours.
+#[test]
+fn rotating_has_the_reference_errors_where_the_level_set_decides_them() {
+    assert_errors(&Scene::shipped("rotating").set("end", 2).run(), 9.79e-4, 9.50e-5);
+    for (n, surface) in [(10, 1.05e-3), (20, 4.08e-4), (40, 9.83e-5)] {
+        assert_close(
+            rotating("Simpson", "Off").set("n", n).run_unbalanced().get("u_S/l2_error"),
+            surface,
+            0.15,
+        );
+    }
+}
+
+#[test]
+fn rotating_is_of_second_order_for_both_rules_with_and_without_the_multiplier() {
+    for (rule, conservation) in [
+        ("Simpson", "Exact"),
+        ("Simpson", "Off"),
+        ("Simpson", "Balance"),
+        ("Trapezoid", "Exact"),
+        ("Trapezoid", "Off"),
+    ] {
+        let runs = [20, 40, 80].map(|n| rotating(rule, conservation).set("n", n).run_unbalanced());
+        assert_second_order(&runs, "u_B/l2_error", 0.0);
+        assert_second_order(&runs, "u_S/l2_error", 0.0);
+        assert_eq!(runs[0].get("mass_error") < 1e-12, conservation != "Off");
+    }
+}
+
+#[test]
+fn stretched_converges_and_keeps_its_area() {
+    let scene = Scene::shipped("stretched");
+    for (end, l2, length) in [(1, 4.425728, 8.237039), (2, 3.580315, 12.40835)] {
+        let runs = scene.set("end", end).run_each([80, 160]);
+        assert_second_order(&runs, "u_S/mass", 4.0 * PI);
+        assert_second_order(&runs, "u_S/l2", l2);
+        // At t = 1 the length is already as good as the reference.
+        if end == 1 {
+            assert_close(runs[1].get("interface_measure"), length, 3e-6);
+        } else {
+            assert_second_order(&runs, "interface_measure", length);
+        }
+    }
+    let run = scene.run();
+    assert_close(run.get("enclosed_volume"), scene.start().get("enclosed_volume"), 5e-5);
+    assert_close(run.get("u_S/min"), 0.8839, 1e-3);
+    assert_close(run.get("u_S/max"), 1.1717, 1e-3);
+}
+
+#[test]
+fn shear_converges_and_loses_what_crosses_the_boundary() {
+    let scene = Scene::shipped("shear");
+    let runs = scene.run_each([25, 50, 100]);
+    for (column, limit) in [
+        ("u_B/mass", 2.140175),
+        ("u_S/mass", 1.269388),
+        ("u_S/l2", 0.702687),
+        ("interface_measure", 3.286079),
+    ] {
+        assert_second_order(&runs, column, limit);
+    }
+    let total = |run: &Run| run.get("u_B/mass") + 0.2 * run.get("u_S/mass");
+    assert_close(1.0 - total(&runs[2]) / total(&scene.set("n", 100).start()), 1.43e-4, 0.02);
+
+    let constant = scene.with("conservation: Constant").run();
+    assert_close(total(&constant), total(&scene.start()), 1e-13);
+    assert_close(constant.get("u_S/mass"), 1.269552, 1e-5);
+    assert_close(scene.with("conservation: Off").run_unbalanced().get("u_S/mass"), 1.269293, 1e-5);
+}
+
+#[test]
+fn vortex_converges() {
+    let runs = Scene::shipped("vortex").set("end", 0.5).run_each([32, 64, 128]);
+    for (column, limit) in [
+        ("u_B/mass", 0.841918),
+        ("u_S/mass", 0.0217537),
+        ("u_S/l2", 0.0160189),
+        ("interface_measure", 1.886450),
+    ] {
+        assert_second_order(&runs, column, limit);
+    }
+    for (run, peer) in runs.iter().zip([0.024574, 0.022383]) {
+        assert_close(run.get("u_S/mass") - 0.0217537, peer - 0.0217537, 0.03);
+    }
+}
+
+#[test]
+fn vortex_reaches_its_end() {
+    let run = Scene::shipped("vortex").run();
+    assert_eq!((run.get("time"), run.simulation.slabs(), run.warnings.as_str()), (2.0, 512, ""));
+    assert_close(run.get("enclosed_volume"), PI * 0.09, 1e-3);
+}

@@ -1,0 +1,129 @@
+//! Running scenes, and comparing numbers.
+
+pub use std::f64::consts::PI;
+
+pub use tenside::prelude::*;
+
+/// A scene's text, to be edited and run.
+#[derive(Clone)]
+pub struct Scene {
+    text: String,
+    overrides: Vec<String>,
+}
+
+pub struct Run {
+    pub simulation: Simulation,
+    pub warnings: String,
+}
+
+impl Scene {
+    pub fn new(text: impl Into<String>) -> Self {
+        Self { text: text.into(), overrides: Vec::new() }
+    }
+
+    pub fn shipped(name: &str) -> Self {
+        Self::new(std::fs::read_to_string(format!("scenes/{name}.ron")).unwrap())
+    }
+
+    pub fn set(&self, name: &str, value: impl std::fmt::Display) -> Self {
+        Self {
+            text: self.text.clone(),
+            overrides: [&self.overrides[..], &[format!("{name}={value}")]].concat(),
+        }
+    }
+
+    pub fn edit(&self, old: &str, new: &str) -> Self {
+        assert!(self.text.contains(old), "the scene has no `{old}`");
+        Self { text: self.text.replace(old, new), overrides: self.overrides.clone() }
+    }
+
+    /// Adds top-level fields.
+    pub fn with(&self, fields: &str) -> Self {
+        self.edit("mesh:", &format!("{fields}, mesh:"))
+    }
+
+    pub fn start_with(&self, plugins: impl PluginGroup) -> Result<Simulation> {
+        Simulation::parse(plugins, &self.text, &self.overrides.iter().map(String::as_str).collect::<Vec<_>>())
+    }
+
+    pub fn try_run_with(&self, plugins: impl PluginGroup) -> Result<Run> {
+        let mut simulation = self.start_with(plugins)?;
+        simulation.run()?;
+        Ok(Run { warnings: simulation.take_warnings().join("\n"), simulation })
+    }
+
+    /// The state at t = 0.
+    pub fn start(&self) -> Run {
+        let mut simulation = self.start_with(TensidePlugins).unwrap();
+        Run { warnings: simulation.take_warnings().join("\n"), simulation }
+    }
+
+    /// Runs a scene that need not balance its mass.
+    #[track_caller]
+    pub fn run_unbalanced(&self) -> Run {
+        self.try_run_with(TensidePlugins).unwrap()
+    }
+
+    #[track_caller]
+    pub fn run(&self) -> Run {
+        let run = self.run_unbalanced();
+        assert!(run.get("mass_error") < 1e-12, "mass_error is {:e}", run.get("mass_error"));
+        run
+    }
+
+    /// The runs with these values of `n`.
+    #[track_caller]
+    pub fn run_each<const N: usize>(&self, cells: [usize; N]) -> [Run; N] {
+        cells.map(|n| self.set("n", n).run())
+    }
+
+    pub fn error(&self) -> Error {
+        self.try_run_with(TensidePlugins).err().expect("the run should fail")
+    }
+}
+
+impl Run {
+    /// A column, which for a species may be written `u/mass`.
+    #[track_caller]
+    pub fn get(&self, path: &str) -> f64 {
+        let series = self.simulation.series();
+        series.get(path).or(series.get(&format!("species/{path}"))).unwrap()
+    }
+
+    /// The integral over the interface of a function of the position and of one species.
+    pub fn on_surface(&self, species: &str, integrand: impl Fn([f64; 3], f64) -> f64) -> f64 {
+        let world = self.simulation.world();
+        let (setup, solution, end) =
+            (world.resource::<Setup>(), world.resource::<Solution>(), world.resource::<Clock>().last());
+        let mut points = world.try_query::<(&Site, &Basis, &Position, &Weight)>().unwrap();
+        let term = |(site, basis, position, weight): (&Site, &Basis, &Position, &Weight)| {
+            let value =
+                setup.species(species).map_or(0.0, |species| solution.at(setup, species, site, basis));
+            weight.0 * integrand(position.0, value)
+        };
+        points.iter(world).filter(|(site, ..)| site.is(Region::Surface, end)).map(term).sum()
+    }
+}
+
+#[track_caller]
+pub fn assert_close(value: f64, expected: f64, relative: f64) {
+    let miss = (value - expected).abs() / expected.abs();
+    assert!(miss <= relative, "{value} misses {expected} by {miss:.1e} of it, and {relative:.1e} is allowed");
+}
+
+/// The mean order of errors that belong to successive halvings.
+pub fn order<const N: usize>(errors: [f64; N]) -> f64 {
+    (errors[0] / errors[N - 1]).abs().log2() / (N - 1) as f64
+}
+
+#[track_caller]
+pub fn assert_order<const N: usize>(errors: [f64; N], least: f64) {
+    println!("{}: order {:.2} from {errors:?}", std::panic::Location::caller(), order(errors));
+    assert!(order(errors) >= least, "the order is {:.2}, from {errors:?}", order(errors));
+}
+
+/// Asserts that a column tends to `limit` at an order of 1.8 or better.
+#[track_caller]
+pub fn assert_second_order<const N: usize>(runs: &[Run; N], column: &str, limit: f64) {
+    assert_order(runs.each_ref().map(|run| run.get(column) - limit), 1.8);
+}
