@@ -1,12 +1,12 @@
 //! Advect: the level set at each quadrature time.
 
-mod inflow;
 mod motion;
 mod narrow_band;
 mod prescribed;
 mod redistance;
 mod source;
 mod speck;
+mod trace;
 mod transport;
 mod transported;
 

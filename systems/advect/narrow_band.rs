@@ -71,6 +71,14 @@ impl NarrowBand {
         self.trusted_depth() + SLACK + self.travel + BUFFER
     }
 
+    /// A generous bound on the level at a row. Beyond the mesh a flow may run off to infinity, and come back with
+    /// values that would swamp the rest.
+    pub fn plausible_level(&self, mesh: &Mesh, row: usize, slope: f64) -> f64 {
+        5.0 * slope
+            * mesh.cell_size(self.hosts[row] as usize)
+            * f64::from(self.depths[row] + self.travel + SLACK)
+    }
+
     pub fn build(&mut self, mesh: &Mesh, seeds: Vec<u32>, travel: u16) {
         (self.seeds, self.travel) = (seeds, travel);
         let (vertices, members) = self.grow(mesh, self.depth());

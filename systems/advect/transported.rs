@@ -3,10 +3,10 @@
 use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
-use super::inflow::inflow_levels;
 use super::narrow_band::{NarrowBand, SLACK, sign_of};
 use super::redistance::Contour;
 use super::source::{NodeList, Source, cut_among};
+use super::trace::Tracer;
 use super::transport::Transport;
 use crate::error::{Error, Result};
 use crate::geometry::is_inside;
@@ -16,8 +16,11 @@ use crate::parallel;
 use crate::scene::{Reinitialize, crosses_multiple};
 use crate::world::*;
 
-/// The factor by which the mean gradient at the interface must change before it counts as degraded.
-const DEGRADED: f64 = 5.0;
+/// The factor by which the mean gradient at the interface must change to count as degraded: for the scene's own
+/// level set, and for one that has been reinitialised and so has no true values far from the interface.
+const DEGRADED: [f64; 2] = [20.0, 3.0];
+/// From this factor on, the flow presses the band's outer layers onto the interface, and linear ones will not do.
+const STRAINED: f64 = 1.5;
 
 #[derive(Resource)]
 pub struct Transported {
@@ -37,6 +40,13 @@ pub struct Transported {
 struct Gauge {
     slope: f64,
     is_distance: bool,
+}
+
+impl Gauge {
+    /// The factor by which the slope has risen or fallen.
+    fn strain(self, slope: f64) -> f64 {
+        (slope / self.slope).max(self.slope / slope)
+    }
 }
 
 impl Transported {
@@ -60,7 +70,9 @@ impl Transported {
         travel: u16,
         levels: &mut [LevelSet],
         slot: usize,
+        trace: impl Fn(&[[f64; 3]]) -> Vec<f64>,
     ) {
+        let slope = self.slope(positions, levels, slot);
         let (cells, nodes) = (self.band.cells.clone(), self.band.nodes.clone());
         self.band.build(mesh, cut_among(mesh, levels, &cells, slot), travel);
         let mut known = vec![false; self.band.nodes.len()];
@@ -68,6 +80,19 @@ impl Transported {
             match self.band.node_to_row[node as usize] {
                 NONE => self.departed.push(node),
                 row => known[row as usize] = self.band.depths[row as usize] <= self.band.trusted_depth(),
+            }
+        }
+        if !self.gauge.is_distance && self.gauge.strain(slope) > STRAINED {
+            let missing: Vec<usize> = (0..known.len()).filter(|&row| !known[row]).collect();
+            let points: Vec<_> =
+                missing.iter().map(|&row| positions[self.band.nodes[row] as usize].0).collect();
+            for (row, value) in missing.into_iter().zip(trace(&points)) {
+                let level = &mut levels[self.band.nodes[row] as usize];
+                known[row] =
+                    value * level.at(slot) > 0.0 && value.abs() < self.band.plausible_level(mesh, row, slope);
+                if known[row] {
+                    level.set_from(slot, value);
+                }
             }
         }
         self.band.extend(positions, &known, levels, slot);
@@ -199,14 +224,24 @@ pub fn advance<const D: usize>(
         front.0.clear();
     }
     state.carry_over(levels, clock.carried);
+    let spacing = state.band.cells.first().map_or(0.0, |&cell| mesh.cell_size(cell as usize) / 2.0);
     for slot in 1..clock.times().len() {
         let times = [clock.times()[slot - 1], clock.times()[slot]];
         let step = clock.length() * (scheme.points[slot] - scheme.points[slot - 1]);
+        let tracer = |normalize: bool, most_steps: f64| Tracer {
+            source: &source,
+            velocity: &velocity,
+            spacing,
+            normalize,
+            most_steps,
+        };
         let is_ready = !state.is_stale && velocity.is_steady() && state.transport.step == Some(step);
         if !is_ready {
             let layers = travel::<D>(mesh, &velocity, &state.band.seeds, times, step);
             if state.is_stale || layers > state.band.travel {
-                state.recentre(mesh, positions, layers, levels, slot - 1);
+                state.recentre(mesh, positions, layers, levels, slot - 1, |points| {
+                    tracer(false, 300.0).levels::<D>(times[0], points)
+                });
             }
         }
         let Transported { band, transport, .. } = state;
@@ -219,16 +254,10 @@ pub fn advance<const D: usize>(
         band.cells.iter().for_each(|&cell| front.0.insert(cell as usize));
         let entries: Vec<_> =
             transport.inflow_rows.iter().map(|&row| positions[band.nodes[row as usize] as usize].0).collect();
-        let spacing = mesh.cell_size(band.cells[0] as usize) / 2.0;
-        let mut inflow =
-            inflow_levels::<D>(&source, &velocity, times[1], &entries, spacing, state.gauge.is_distance);
-        // Beyond the mesh a flow may run off to infinity, and come back with values that would swamp the rest.
-        for (value, &row) in inflow.iter_mut().zip(&transport.inflow_rows) {
-            let (level, layers) = (
-                levels[band.nodes[row as usize] as usize].at(slot - 1),
-                band.depths[row as usize] + band.travel + SLACK,
-            );
-            let most = level.abs().max(2.0 * DEGRADED * state.gauge.slope * spacing * f64::from(layers));
+        let mut inflow = tracer(state.gauge.is_distance, 1e4).levels::<D>(times[1], &entries);
+        for (value, row) in inflow.iter_mut().zip(transport.inflow_rows.iter().map(|&row| row as usize)) {
+            let level = levels[band.nodes[row] as usize].at(slot - 1);
+            let most = level.abs().max(band.plausible_level(mesh, row, state.gauge.slope));
             *value = value.clamp(-most, most);
         }
         let crossed = transport.solve(band, &inflow, levels, slot);
@@ -251,7 +280,8 @@ pub fn advance<const D: usize>(
     let is_due = match setup.scene.interface.reinitialize {
         Reinitialize::Never => false,
         Reinitialize::Auto => {
-            (state.slope(positions, levels, clock.last()) / state.gauge.slope).ln().abs() > DEGRADED.ln()
+            state.gauge.strain(state.slope(positions, levels, clock.last()))
+                > DEGRADED[usize::from(state.gauge.is_distance)]
         }
         Reinitialize::Every(interval) => crosses_multiple(clock.start(), clock.end(), interval),
     };

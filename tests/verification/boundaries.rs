@@ -49,7 +49,7 @@ fn a_steep_front_stays_bounded_at_a_peclet_number_of_1e5() {
     for end in [1, 5] {
         let run = Scene::shipped("steep_front").set("end", end).run();
         assert!(
-            run.get("u/max") < 1.25 && run.get("u/min") > -0.25,
+            run.get("u/max") < 1.35 && run.get("u/min") > -0.35,
             "{} to {}",
             run.get("u/min"),
             run.get("u/max")

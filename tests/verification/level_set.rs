@@ -22,6 +22,13 @@ fn the_reversed_vortex_returns_at_second_order() {
 }
 
 #[test]
+fn a_filament_thinner_than_the_mesh_leaves_no_false_drops() {
+    let run = Scene::shipped("reversed_vortex").set("T", 6).set("n", 48).run();
+    assert_close(run.get("enclosed_volume"), PI * 0.15 * 0.15, 0.1);
+    assert!(distance_from_circle(&run) < 1.0 / 48.0);
+}
+
+#[test]
 fn the_slotted_disc_returns_with_its_area() {
     // The disc, less the part of the slot that lies in it.
     let (radius, half) = (0.15_f64, 0.025_f64);
