@@ -38,5 +38,9 @@ mod systems;
 mod text;
 mod world;
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/plugins.md")]
+struct PluginGuide;
+
 /// The entity-component-system library, for what the prelude leaves out.
 pub use bevy_ecs;

@@ -13,13 +13,39 @@ use crate::world::*;
 pub struct StabilizePlugin;
 
 impl Plugin for StabilizePlugin {
-    fn build(&self, _: &mut App) {}
-
-    fn finish(&self, app: &mut App) {
-        let setup = Setup::of(app);
-        let is_scaled = setup.scene.stabilization == Stabilization::Scaled;
-        with_dimension!(setup.dimension(), D => app.add_stage(Stage::Stabilize, (gauge_transport::<D>.run_if(move || is_scaled), mark_faces)));
+    fn build(&self, app: &mut App) {
+        app.add_stage(Stage::Stabilize, mark_faces);
     }
+}
+
+/// Adds what the penalties need whichever plugin marks the faces.
+pub(super) fn support_penalties(app: &mut App) {
+    let setup = Setup::of(app);
+    if setup.scene.stabilization == Stabilization::Scaled {
+        with_dimension!(setup.dimension(), D => {
+            app.add_systems(Slab, gauge_transport::<D>.in_set(Stage::Stabilize).before(Stage::Stabilize.built_in()))
+        });
+    }
+    if !app.is_plugin_added::<StabilizePlugin>() {
+        app.add_systems(Slab, list_marked_faces.in_set(Stage::Assemble).before(Stage::Assemble.built_in()));
+    }
+}
+
+/// Finds the faces that another plugin has marked. A mark counts only where its species have unknowns.
+fn list_marked_faces(
+    setup: Res<Setup>,
+    statuses: Query<&CutStatus>,
+    marks: Query<&GhostPenalty>,
+    mut penalties: ResMut<Penalties>,
+) {
+    let (statuses, marks) = (statuses.column(), marks.column());
+    let counts = |&face: &usize| {
+        let phases = setup.mesh.face_to_cells[face].map(|cell| statuses[cell as usize].slab);
+        let mut regions = Region::ALL.into_iter().filter(|&region| marks[face].acts_on(region));
+        marks[face] != GhostPenalty::None
+            && regions.all(|region| phases.iter().all(|phase| phase.meets(region)))
+    };
+    penalties.faces = (0..marks.len()).filter(counts).map(|face| face as u32).collect();
 }
 
 /// The one rule for which faces are penalised, given the phases of the two cells over the slab.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use multiversion::multiversion;
-use sprs::{CsMat, TriMat};
+use sprs::CsMat;
 
 use super::block::{blocks, row_product, with_block_size};
 use crate::graph::Graph;
@@ -86,18 +86,16 @@ impl BlockMatrix {
 
     /// The same matrix as scalars, by columns.
     pub fn to_sparse(&self) -> CsMat<f64> {
-        let size = self.size;
-        let mut entries = TriMat::with_capacity((self.unknowns(), self.unknowns()), self.values.len());
-        for (place, (row, column)) in self.pattern.pairs().enumerate() {
-            for (index, &value) in self.block(place).iter().enumerate() {
-                entries.add_triplet(
-                    row as usize * size + index % size,
-                    column as usize * size + index / size,
-                    value,
-                );
+        let (size, count) = (self.size, self.unknowns());
+        let (mut starts, mut columns, mut values) = (vec![0], Vec::new(), Vec::new());
+        for (row, mode) in (0..count).map(|row| (row / size, row % size)) {
+            for (place, &column) in self.pattern.span(row).zip(self.pattern.row(row)) {
+                columns.extend(column as usize * size..(column as usize + 1) * size);
+                values.extend(self.block(place)[mode..].iter().step_by(size));
             }
+            starts.push(columns.len());
         }
-        entries.to_csc()
+        CsMat::new((count, count), starts, columns, values).into_csc()
     }
 }
 

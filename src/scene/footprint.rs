@@ -9,8 +9,8 @@ impl Scene {
     pub fn estimated_memory(&self) -> f64 {
         let (cells, modes) = (self.cell_count() as f64, (self.time.degree + 1) as f64);
         let (mesh, band, vertices, neighbours) = match self.dimension {
-            2 => (480.0 * cells, 1e4 * cells.sqrt(), cells / 2.0, 7.0),
-            _ => (620.0 * cells, 5e4 * cells.powf(2.0 / 3.0), cells / 6.0, 15.0),
+            2 => (1000.0 * cells, 1e4 * cells.sqrt(), cells / 2.0, 7.0),
+            _ => (850.0 * cells, 6e4 * cells.powf(2.0 / 3.0), cells / 6.0, 15.0),
         };
         let rows =
             self.species.iter().filter(|species| species.region != Region::Surface).count() as f64 * vertices;

@@ -28,6 +28,7 @@ impl Plugin for AssemblePlugin {
     fn build(&self, _: &mut App) {}
 
     fn finish(&self, app: &mut App) {
+        super::stabilize::support_penalties(app);
         let setup = Setup::of(app);
         let coefficients = coefficients::Coefficients::new(&setup);
         let interior = interior::Interior::new(&setup, &coefficients, app.world().resource::<Velocity>());

@@ -34,13 +34,8 @@ fn partners(scene: &Scene, counts: impl Fn(Region) -> bool) -> Vec<Vec<usize>> {
 }
 
 pub fn build_pattern(
-    (setup, band, unknowns, penalties, scheme): (
-        Res<Setup>,
-        Res<Band>,
-        Res<Unknowns>,
-        Res<Penalties>,
-        Res<TimeScheme>,
-    ),
+    (setup, band, scheme): (Res<Setup>, Res<Band>, Res<TimeScheme>),
+    (unknowns, penalties): (Res<Unknowns>, Res<Penalties>),
     marks: Query<&GhostPenalty>,
     mut equations: ResMut<Equations>,
     mut workspace: Local<Workspace>,

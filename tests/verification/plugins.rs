@@ -52,6 +52,18 @@ fn a_stage_can_be_replaced() {
 }
 
 #[test]
+fn another_plugin_can_choose_the_penalised_faces() {
+    let mark_all = |mut faces: Query<&mut GhostPenalty>| {
+        faces.iter_mut().for_each(|mut face| *face = GhostPenalty::Band)
+    };
+    let plugin = move |app: &mut App| _ = app.add_systems(Slab, mark_all.in_set(Stage::Stabilize));
+    let scene = Scene::shipped("translating_sphere").set("n", 8);
+    let replaced =
+        scene.try_run_with(TensidePlugins.build().disable::<StabilizePlugin>().add(plugin)).unwrap();
+    assert_close(replaced.get("u/l2_error"), scene.run().get("u/l2_error"), 1e-6);
+}
+
+#[test]
 fn the_entities_hold_the_state_of_the_method() {
     let run = small().run();
     let world = run.simulation.world();
