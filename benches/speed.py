@@ -114,7 +114,7 @@ def against_peer() -> Rows:
         gap = "" if case.edits else f"{largest_gap(replace(case, end=min(case.end, 4096 / case.n**2))):.0e}"
         times = [f"{theirs.milliseconds:.0f}", f"{own.milliseconds:.1f}"]
         memory = [f"{theirs.megabytes:.0f}", f"{own.megabytes:.0f}"]
-        yield [str(case), *times, f"{theirs.milliseconds / own.milliseconds:.0f} ×", *memory, gap]
+        yield [str(case), *times, f"{theirs.milliseconds / own.milliseconds:.3g} ×", *memory, gap]
 
 
 def costs(cases: Iterable[Case]) -> Rows:
@@ -140,7 +140,7 @@ def threads() -> Rows:
 
 def surface_only() -> Rows:
     plain = Case("stretched", 140, 0.25)
-    wide = plain.edited("[6.4, 2], cells: [\"2.1 * n\", \"n\"]", "[31.6, 14], cells: [\"8.4 * n\", \"4 * n\"]", "16 × the box")
+    wide = plain.edited('[6.4, 2], cells: ["2.1 * n", "n"]', '[31.6, 14], cells: ["8.4 * n", "4 * n"]', "16 × the box")
     return costs([plain, wide, Case("stretched", 560, 0.0625)])
 
 
@@ -160,7 +160,7 @@ def gmsh_square(path: Path, n: int) -> None:
 
 def other_scenes() -> Rows:
     base = replace(VORTEX[128], end=0.25)
-    pair = base.edited("ramp\") }", 'ramp"), "v_B": (diffusivity: 0.02, initial: 0.3) }', "")
+    pair = base.edited('ramp") }', 'ramp"), "v_B": (diffusivity: 0.02, initial: 0.3) }', "")
     pair = pair.edited("initial: 0) }", 'initial: 0), "v_S": (diffusivity: 0.02, initial: 0.1) }', "")
     rival = '(model: "formula", bulk: "v_B", surface: "v_S", rate: "v_B * (1 - u_S - v_S) - v_S"),'
     with tempfile.TemporaryDirectory() as folder:

@@ -5,7 +5,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
-from command import refusal, report, scene, table, tenside
+from command import SCENES, refusal, report, scene, table, tenside
 
 
 def manufactured() -> Path:
@@ -70,3 +70,13 @@ def test_mistakes_are_refused_before_anything_is_solved() -> None:
     done = tenside("converge", scene(), "--plot", "errors.jpg", code=2)
     assert ".png" in done.stderr and done.stdout == ""
     assert "no species" in refusal("converge", scene(bulk=None, surface=None, couplings=None))
+
+
+@pytest.mark.parametrize(("rule", "least", "most"), [("Trapezoid", 1.9, 2.3), ("Simpson", 2.6, 3.4)])
+def test_rotating_has_order_two_in_time_with_the_trapezoid_and_about_three_with_simpson(
+    rule: str, least: float, most: float
+) -> None:
+    text = (SCENES / "rotating.ron").read_text().replace("h / 2", "1 / 8").replace("Simpson", rule)
+    Path("long.ron").write_text(text)
+    study = report("converge", "long.ron", "--refine", "time", "--successive")
+    assert least < study["levels"][-1]["species"]["u_B"]["l2_order"] < most
