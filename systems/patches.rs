@@ -143,11 +143,21 @@ fn assess(setup: &Setup, clock: &Clock, reports: &Reports, survey: &Survey) -> R
     }
     if survey.open && setup.holds_species(Region::Surface) {
         if setup.scene.form == Form::Conservative {
-            return Err(Error::run(format!("the flow carries the interface through the outer boundary {}", place()))
-                .with_help("the conservative form cannot let surface species out; use `form: Advective` or a larger mesh"));
+            return Err(Error::run(format!(
+                "the flow carries the interface through the outer boundary {}",
+                place()
+            ))
+            .with_help(
+                "the conservative form cannot let surface species out; \
+                     use `form: Advective` or a larger mesh",
+            ));
         }
         reports.warn("open", || {
-            format!("the flow carries the interface through the outer boundary {}; while it does, the change in its mass is booked as having crossed", place())
+            format!(
+                "the flow carries the interface through the outer boundary {}; \
+                 while it does, the change in its mass is booked as having crossed",
+                place()
+            )
         });
     }
     Ok(Patch { faint: measures.iter().any(|&measure| measure < 1e-3 * facet_measure), open: survey.open })

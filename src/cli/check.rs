@@ -32,6 +32,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     let (bytes, advice) = (scene.estimated_memory(), advise(scene, &survey));
     let peclet_numbers = scene.species.iter().map(|species| &species.name).zip(&survey.peclet_numbers);
     if args.json {
+        let finite = |(name, number): (&String, &f64)| (name.clone(), json!(number.min(f64::MAX)));
         let report = json!({
             "dimension": scene.dimension,
             "cells": scene.cell_count(),
@@ -41,7 +42,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
             "unknowns": survey.unknowns,
             "memory_bytes": bytes.round(),
             "cells_crossed_per_slab": {"interface": survey.interface_crossing, "flow": survey.flow_crossing},
-            "cell_peclet": peclet_numbers.map(|(name, number)| (name.clone(), json!(number.min(f64::MAX)))).collect::<Map<_, _>>(),
+            "cell_peclet": peclet_numbers.map(finite).collect::<Map<_, _>>(),
             "warnings": warnings,
             "advice": advice,
         });
@@ -79,9 +80,16 @@ fn advise(scene: &Scene, survey: &Survey) -> Vec<String> {
     let (mut advice, step) = (Vec::new(), scene.time.slab_length());
     if survey.interface_crossing > 1.0 {
         let shorter = number(step / survey.interface_crossing);
-        advice.push(format!("the interface crosses more than a cell per slab, so the error in time may dominate; try a step of {shorter}"));
+        advice.push(format!(
+            "the interface crosses more than a cell per slab, \
+             so the error in time may dominate; try a step of {shorter}"
+        ));
     } else if survey.flow_crossing > 0.0 && survey.flow_crossing < 0.02 {
-        advice.push("the flow crosses a small part of a cell per slab; unless diffusion or kinetics need this step, a longer one will do".to_owned());
+        advice.push(
+            "the flow crosses a small part of a cell per slab; \
+             unless diffusion or kinetics need this step, a longer one will do"
+                .to_owned(),
+        );
     }
     let is_stabilized = match scene.penalized_faces {
         PenalizedFaces::Auto => scene.stabilization == Stabilization::Scaled,
@@ -91,8 +99,16 @@ fn advise(scene: &Scene, survey: &Survey) -> Vec<String> {
         scene.species.iter().zip(&survey.peclet_numbers).filter(|(_, number)| **number > CONVECTIVE_PECLET)
     {
         advice.push(match is_stabilized || species.region == Region::Surface {
-            true => format!("convection dominates `{}`: it is stabilised, but layers thinner than a cell will be smeared and may overshoot", species.name),
-            false => format!("convection dominates `{}`, which may oscillate; use `stabilization: Scaled` or `penalized_faces: All`", species.name),
+            true => format!(
+                "convection dominates `{}`: it is stabilised, \
+                 but layers thinner than a cell will be smeared and may overshoot",
+                species.name
+            ),
+            false => format!(
+                "convection dominates `{}`, which may oscillate; \
+                 use `stabilization: Scaled` or `penalized_faces: All`",
+                species.name
+            ),
         });
     }
     if scene.estimated_memory() > 0.7 * memory::available() {

@@ -61,7 +61,12 @@ fn check_identities<const D: usize>(cell: Simplex<D>, levels: [f64; 10]) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 2000, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..ProptestConfig::default() })]
+    #![proptest_config(ProptestConfig {
+        cases: 2000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
 
     #[test]
     fn volumes_add_up_and_the_divergence_theorem_holds(

@@ -72,3 +72,13 @@ impl Clock {
         matches!(self.occasion, Occasion::Start | Occasion::Resume)
     }
 }
+
+/// The condition for systems that set a new run up.
+pub fn at_start(clock: Res<Clock>) -> bool {
+    clock.occasion == Occasion::Start
+}
+
+/// The condition for systems that the opening slab skips.
+pub fn has_length(clock: Res<Clock>) -> bool {
+    !clock.is_opening()
+}

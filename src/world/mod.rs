@@ -24,7 +24,7 @@ mod unknowns;
 mod velocity;
 
 pub use band::{Band, Front, Patch, Patches};
-pub use clock::{Clock, Occasion};
+pub use clock::{Clock, Occasion, at_start, has_length};
 pub use coefficient::Coefficient;
 pub use column::{Column, ColumnMut};
 pub use components::*;

@@ -6,7 +6,7 @@ use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel};
 use bevy_ecs::system::ScheduleSystem;
 
 use super::column::check_order;
-use super::{Clock, Timings, proceeding, report};
+use super::{Timings, has_length, proceeding, report};
 
 /// Runs once per slab. It also runs once at the start, as a slab of no length that only sets up and measures.
 #[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -79,7 +79,7 @@ pub(super) fn configure(app: &mut App) {
             None => slab.add_systems(between),
         };
     }
-    let has_length = |clock: Res<Clock>| !clock.is_opening();
+
     slab.configure_sets((Stage::Stabilize, Stage::Assemble).run_if(has_length));
     app.add_schedule(slab).init_schedule(Save).init_schedule(Restore);
 }

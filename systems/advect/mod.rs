@@ -16,9 +16,9 @@ use bevy_ecs::prelude::*;
 use crate::geometry::with_dimension;
 use crate::scene::Motion;
 use crate::world::*;
-use prescribed::Prescription;
+use motion::check_motion;
 use source::Source;
-use transported::Transported;
+use speck::find_specks;
 
 /// Sets each node's [`LevelSet`], by transporting it or from the scene's formula.
 pub struct AdvectPlugin;
@@ -28,20 +28,32 @@ impl Plugin for AdvectPlugin {
 
     fn finish(&self, app: &mut App) {
         let setup = Setup::of(app);
-        let at_rest = app.world().resource::<Velocity>().at_rest;
         app.insert_resource(Source::new(&setup));
-        let at_start = |clock: Res<Clock>| clock.occasion == Occasion::Start;
-        with_dimension!(setup.dimension(), D => {
-            if setup.scene.interface.motion == Motion::Prescribed {
-                let systems = (prescribed::prescribe::<D>.pipe(report), (speck::find_specks::<D>, motion::check_motion::<D>).chain().run_if(at_start));
-                app.insert_resource(Prescription::new(&setup)).add_stage(Stage::Advect, systems);
-            } else {
-                let start = (transported::start::<D>.pipe(report), speck::find_specks::<D>, motion::check_motion::<D>, transported::forget_far_levels);
-                let advance = (transported::advance::<D>.pipe(report).run_if(move || !at_rest), transported::rest.run_if(move || at_rest));
-                let systems = (start.chain().run_if(at_start), advance.chain().run_if(|clock: Res<Clock>| !clock.is_opening()));
-                app.insert_resource(Transported::new(&setup)).add_stage(Stage::Advect, systems);
-                app.add_systems(Save, transported::save).add_systems(Restore, transported::restore.pipe(report));
-            }
+        with_dimension!(setup.dimension(), D => match setup.scene.interface.motion {
+            Motion::Prescribed => add_prescribed::<D>(app, &setup),
+            Motion::Advected => add_transported::<D>(app, &setup),
         });
     }
+}
+
+fn add_prescribed<const D: usize>(app: &mut App, setup: &Setup) {
+    use prescribed::*;
+    let checks = (find_specks::<D>, check_motion::<D>).chain().run_if(at_start);
+    app.insert_resource(Prescription::new(setup));
+    app.add_stage(Stage::Advect, (prescribe::<D>.pipe(report), checks));
+}
+
+fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
+    use transported::*;
+    let opening = (start::<D>.pipe(report), find_specks::<D>, check_motion::<D>, forget_far_levels).chain();
+    let slab = match app.world().resource::<Velocity>().at_rest {
+        true => rest.into_configs(),
+        false => (advance::<D>.pipe(report), reinitialize::<D>.run_if(proceeding)).chain(),
+    };
+    app.insert_resource(Transported::new(setup));
+    app.add_stage(
+        Stage::Advect,
+        (opening.distributive_run_if(proceeding).run_if(at_start), slab.run_if(has_length)),
+    );
+    app.add_systems(Save, save).add_systems(Restore, restore.pipe(report));
 }

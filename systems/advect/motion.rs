@@ -47,7 +47,10 @@ pub fn check_motion<const D: usize>(
     {
         reports.warn("slip", || {
             let (place, slip) = (describe(points[index], D), number(slip));
-            format!("the level set's formula does not move with the velocity, as the equations assume: at {place}, t = 0 their normal speeds differ by {slip}")
+            format!(
+                "the level set's formula does not move with the velocity, \
+                 as the equations assume: at {place}, t = 0 their normal speeds differ by {slip}"
+            )
         });
     }
 }

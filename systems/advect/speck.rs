@@ -36,7 +36,10 @@ pub fn find_specks<const D: usize>(
     if let Some(point) = found.into_iter().flatten().next() {
         reports.warn("speck", || {
             let place = describe(point.into(), D);
-            format!("a drop at {place} is below the mesh's resolution, so it and its mass are left out; use more cells")
+            format!(
+                "a drop at {place} is below the mesh's resolution, \
+                 so it and its mass are left out; use more cells"
+            )
         });
     }
 }

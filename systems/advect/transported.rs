@@ -208,15 +208,22 @@ pub fn rest(mut front: ResMut<Front>) {
     front.0.clear();
 }
 
+/// What a step needs and does not change.
+struct Surroundings<'a> {
+    mesh: &'a Mesh,
+    positions: &'a [Position],
+    source: &'a Source,
+    velocity: &'a Velocity,
+}
+
 pub fn advance<const D: usize>(
     (setup, clock, scheme, reports): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Reports>),
     (source, velocity): (Res<Source>, Res<Velocity>),
     positions: Query<&Position, With<Node>>,
     mut levels: Query<&mut LevelSet>,
-    (state, mut front, mut timings): (ResMut<Transported>, ResMut<Front>, ResMut<Timings>),
+    (mut state, mut front, mut timings): (ResMut<Transported>, ResMut<Front>, ResMut<Timings>),
 ) -> Result<()> {
-    let (mesh, positions, levels, state) =
-        (&*setup.mesh, positions.column(), levels.column_mut(), state.into_inner());
+    let (mesh, positions, levels) = (&*setup.mesh, positions.column(), levels.column_mut());
     if clock.occasion == Occasion::Retry {
         state.rewind(mesh);
     } else {
@@ -224,79 +231,81 @@ pub fn advance<const D: usize>(
         front.0.clear();
     }
     state.carry_over(levels, clock.carried);
-    let spacing = state.band.cells.first().map_or(0.0, |&cell| mesh.cell_size(cell as usize) / 2.0);
+    let around = Surroundings { mesh, positions, source: &source, velocity: &velocity };
     for slot in 1..clock.times().len() {
         let times = [clock.times()[slot - 1], clock.times()[slot]];
-        let step = clock.length() * (scheme.points[slot] - scheme.points[slot - 1]);
-        let tracer = |normalize: bool, most_steps: f64| Tracer {
-            source: &source,
-            velocity: &velocity,
-            spacing,
-            normalize,
-            most_steps,
-        };
-        let is_ready = !state.is_stale && velocity.is_steady() && state.transport.step == Some(step);
-        if !is_ready {
-            let layers = travel::<D>(mesh, &velocity, &state.band.seeds, times, step);
-            if state.is_stale || layers > state.band.travel {
-                state.recentre(mesh, positions, layers, levels, slot - 1, |points| {
-                    tracer(false, 300.0).levels::<D>(times[0], points)
-                });
-            }
+        let length = clock.length() * (scheme.points[slot] - scheme.points[slot - 1]);
+        let has_followed = state.step::<D>(&around, times, length, levels, slot)?;
+        state.band.cells.iter().for_each(|&cell| front.0.insert(cell as usize));
+        timings.level_set_iterations += std::mem::take(&mut state.transport.solver.iterations);
+        timings.direct_fallbacks += std::mem::take(&mut state.transport.solver.fallbacks);
+        if !has_followed {
+            let error = Error::run("the level set could not follow the flow");
+            reports.retry(error.with_help("the velocity is probably singular at the interface"));
+            break;
         }
-        let Transported { band, transport, .. } = state;
-        if band.cells.is_empty() {
-            return Ok(());
-        }
-        if !is_ready {
-            transport.assemble::<D>(mesh, band, positions, &velocity, times, step)?;
-        }
-        band.cells.iter().for_each(|&cell| front.0.insert(cell as usize));
-        let entries: Vec<_> =
-            transport.inflow_rows.iter().map(|&row| positions[band.nodes[row as usize] as usize].0).collect();
-        let mut inflow = tracer(state.gauge.is_distance, 1e4).levels::<D>(times[1], &entries);
-        for (value, row) in inflow.iter_mut().zip(transport.inflow_rows.iter().map(|&row| row as usize)) {
-            let level = levels[band.nodes[row] as usize].at(slot - 1);
-            let most = level.abs().max(band.plausible_level(mesh, row, state.gauge.slope));
-            *value = value.clamp(-most, most);
-        }
-        let crossed = transport.solve(band, &inflow, levels, slot);
-        timings.level_set_iterations += std::mem::take(&mut transport.solver.iterations);
-        timings.direct_fallbacks += std::mem::take(&mut transport.solver.fallbacks);
-        match crossed {
-            Ok(crossed) if crossed[usize::from(SLACK + band.travel)..].contains(&false) => {
-                state.is_stale = crossed[usize::from(SLACK)..].contains(&true);
-            }
-            _ => {
-                reports.retry(
-                    Error::run("the level set could not follow the flow")
-                        .with_help("the velocity is probably singular at the interface"),
-                );
-                return Ok(());
-            }
-        }
-    }
-
-    let is_due = match setup.scene.interface.reinitialize {
-        Reinitialize::Never => false,
-        Reinitialize::Auto => {
-            state.gauge.strain(state.slope(positions, levels, clock.last()))
-                > DEGRADED[usize::from(state.gauge.is_distance)]
-        }
-        Reinitialize::Every(interval) => crosses_multiple(clock.start(), clock.end(), interval),
-    };
-    // Doing this at the end of a slab, not between two, lets the jump in time see one geometry from both sides.
-    if is_due {
-        let cut = cut_among(mesh, levels, &state.band.cells, clock.last());
-        Contour::new::<D>(mesh, &cut, levels, clock.last()).redistance(
-            positions,
-            &state.band.nodes,
-            levels,
-            clock.last(),
-        );
-        state.gauge = Gauge { slope: state.slope(positions, levels, clock.last()), is_distance: true };
     }
     Ok(())
+}
+
+impl Transported {
+    /// Moves the level set to the quadrature time `slot`. Tells whether the interface stayed within the band.
+    fn step<const D: usize>(
+        &mut self,
+        around: &Surroundings,
+        times: [f64; 2],
+        length: f64,
+        levels: &mut [LevelSet],
+        slot: usize,
+    ) -> Result<bool> {
+        let Surroundings { mesh, positions, source, velocity } = *around;
+        let spacing = self.band.cells.first().map_or(0.0, |&cell| mesh.cell_size(cell as usize) / 2.0);
+        let tracer = |normalize, most_steps| Tracer { source, velocity, spacing, normalize, most_steps };
+        if self.is_stale || !velocity.is_steady() || self.transport.step != Some(length) {
+            let layers = travel::<D>(mesh, velocity, &self.band.seeds, times, length);
+            if self.is_stale || layers > self.band.travel {
+                let trace = |points: &[[f64; 3]]| tracer(false, 300.0).levels::<D>(times[0], points);
+                self.recentre(mesh, positions, layers, levels, slot - 1, trace);
+            }
+            self.transport.assemble::<D>(mesh, &self.band, positions, velocity, times, length)?;
+        }
+        let (band, rows) = (&self.band, self.transport.inflow_rows.iter().map(|&row| row as usize));
+        if band.cells.is_empty() {
+            return Ok(true);
+        }
+        let entries: Vec<_> = rows.clone().map(|row| positions[band.nodes[row] as usize].0).collect();
+        let mut inflow = tracer(self.gauge.is_distance, 1e4).levels::<D>(times[1], &entries);
+        for (value, row) in inflow.iter_mut().zip(rows) {
+            let level = levels[band.nodes[row] as usize].at(slot - 1);
+            let most = level.abs().max(band.plausible_level(mesh, row, self.gauge.slope));
+            *value = value.clamp(-most, most);
+        }
+        let Ok(crossed) = self.transport.solve(band, &inflow, levels, slot) else { return Ok(false) };
+        self.is_stale = crossed[usize::from(SLACK)..].contains(&true);
+        Ok(crossed[usize::from(SLACK + band.travel)..].contains(&false))
+    }
+}
+
+/// Doing this at the end of a slab, not between two, lets the jump in time see one geometry from both sides.
+pub fn reinitialize<const D: usize>(
+    (setup, clock): (Res<Setup>, Res<Clock>),
+    positions: Query<&Position, With<Node>>,
+    mut levels: Query<&mut LevelSet>,
+    mut state: ResMut<Transported>,
+) {
+    let (mesh, positions, levels, end) =
+        (&*setup.mesh, positions.column(), levels.column_mut(), clock.last());
+    let limit = DEGRADED[usize::from(state.gauge.is_distance)];
+    let is_due = match setup.scene.interface.reinitialize {
+        Reinitialize::Never => false,
+        Reinitialize::Auto => state.gauge.strain(state.slope(positions, levels, end)) > limit,
+        Reinitialize::Every(interval) => crosses_multiple(clock.start(), clock.end(), interval),
+    };
+    if is_due {
+        let cut = cut_among(mesh, levels, &state.band.cells, end);
+        Contour::new::<D>(mesh, &cut, levels, end).redistance(positions, &state.band.nodes, levels, end);
+        state.gauge = Gauge { slope: state.slope(positions, levels, end), is_distance: true };
+    }
 }
 
 pub fn save(

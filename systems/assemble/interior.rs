@@ -4,13 +4,12 @@ use std::ops::Range;
 
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
-use multiversion::multiversion;
 
 use super::coefficients::Coefficients;
 use super::forms::{Integrator, Term};
 use crate::error::Result;
 use crate::geometry::Region;
-use crate::linear::with_block_size;
+
 use crate::mesh::Mesh;
 use crate::parallel::{self, Splitter};
 use crate::scene::Stabilization;
@@ -19,21 +18,21 @@ use crate::world::*;
 
 #[derive(Resource)]
 pub struct Interior {
-    sums: Vec<Sum>,
+    pub sums: Vec<Sum>,
     /// Where each entry of a cell's matrix lies within its row of the mesh's pattern.
     offsets: Vec<[[u16; 4]; 4]>,
 }
 
 /// One term, summed over one side's interior cells, on the mesh's pattern.
-struct Sum {
-    side: Region,
-    kind: Kind,
+pub struct Sum {
+    pub side: Region,
+    pub kind: Kind,
     /// One if the term is steady, and otherwise one per quadrature time.
-    layers: Vec<Layer>,
+    pub layers: Vec<Layer>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Kind {
+pub enum Kind {
     Mass,
     Convection,
     Diffusion(usize),
@@ -42,9 +41,9 @@ enum Kind {
 }
 
 #[derive(Clone, Default)]
-struct Layer {
+pub struct Layer {
     time: Option<f64>,
-    values: Vec<f64>,
+    pub values: Vec<f64>,
 }
 
 impl Interior {
@@ -227,128 +226,4 @@ fn sum_rows<const D: usize>(
             }
         }
     })
-}
-
-/// One species' layers, each with its factor in time.
-#[derive(Default)]
-struct Recipe<'a> {
-    matrices: Vec<(TimeMatrix, &'a [f64])>,
-    sources: Vec<(TimeVector, &'a [f64])>,
-    mass: &'a [f64],
-    target: Option<&'a [f64]>,
-    previous: &'a [f64],
-}
-
-/// Starts every row of the equations from the kept sums.
-pub fn write_rows(
-    (setup, clock, scheme, band): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Band>),
-    (unknowns, interior, solution): (Res<Unknowns>, Res<Interior>, Res<Solution>),
-    mut equations: ResMut<Equations>,
-) {
-    let recipe = |species: usize| {
-        let mut recipe = Recipe { previous: &solution.values[species], ..Recipe::default() };
-        for Sum { kind, layers, .. } in
-            interior.sums.iter().filter(|sum| sum.side == setup.scene.species[species].region)
-        {
-            match *kind {
-                Kind::Mass => {
-                    recipe.mass = &layers[0].values;
-                    recipe.matrices.extend(over_slab(&clock, layers, |time| scheme.of_mass(time)));
-                }
-                Kind::Diffusion(other) | Kind::Source(other) | Kind::Target(other) if other != species => {}
-                Kind::Convection | Kind::Diffusion(_) => {
-                    recipe
-                        .matrices
-                        .extend(over_slab(&clock, layers, |time| scheme.of_operator(time, clock.length())))
-                }
-                Kind::Source(_) => {
-                    recipe.sources = over_slab(&clock, layers, |time| scheme.of_load(time, clock.length()))
-                }
-                Kind::Target(_) => recipe.target = layers.last().map(|layer| &layer.values[..]),
-            }
-        }
-        recipe
-    };
-    let recipes: Vec<Recipe> = (0..setup.scene.species.len()).map(recipe).collect();
-    let ranges = equations.matrix.ranges();
-    parallel::map(equations.writers(ranges), |writer| {
-        with_block_size!(scheme.modes, M => write_strip::<M>(&setup.mesh, &band, &unknowns, &recipes, &scheme.values[0], writer));
-    });
-}
-
-/// Pairs each layer with its factor. A steady term's one layer takes the sum of them all.
-fn over_slab<'a, const N: usize>(
-    clock: &Clock,
-    layers: &'a [Layer],
-    factor: impl Fn(usize) -> [f64; N],
-) -> Vec<([f64; N], &'a [f64])> {
-    let mut terms: Vec<_> = layers.iter().map(|layer| ([0.0; N], &layer.values[..])).collect();
-    for time in 0..clock.times().len() {
-        terms[time % layers.len()].0.iter_mut().zip(factor(time)).for_each(|(sum, share)| *sum += share);
-    }
-    terms
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn write_strip<const M: usize>(
-    mesh: &Mesh,
-    band: &Band,
-    unknowns: &Unknowns,
-    recipes: &[Recipe],
-    at_start: &TimeVector,
-    writer: Writer,
-) {
-    let Writer { mut strip, load, budgets, .. } = writer;
-    let mut blocks = Vec::new();
-    for ((row, load), budget) in strip.rows.clone().zip(load.as_chunks_mut::<M>().0).zip(budgets) {
-        let [vertex, species] = unknowns.labels[row].map(|index| index as usize);
-        let (recipe, span) = (&recipes[species], mesh.vertex_to_neighbours.span(vertex));
-        (*load, *budget) = ([0.0; M], Budget::default());
-        if recipe.mass.is_empty() {
-            strip.row(row).fill(0.0);
-            continue;
-        }
-        let (neighbours, masses) =
-            (&mesh.vertex_to_neighbours.targets[span.clone()], &recipe.mass[span.clone()]);
-        // A neighbour with no mass here shares no interior cell, and may have no value or no row.
-        for (&other, &mass) in neighbours.iter().zip(masses).filter(|&(_, &mass)| mass != 0.0) {
-            budget.end_weight += mass;
-            budget.start_mass += mass * recipe.previous[other as usize];
-        }
-        // Most rows have just the mesh's pattern, and need no search.
-        if band.vertex_phases[vertex] != Phase::Cut && strip.pattern.span(row).len() == span.len() {
-            sum_products::<M>(&recipe.matrices, span.start, strip.row(row));
-        } else {
-            blocks.resize(span.len() * M * M, 0.0);
-            sum_products::<M>(&recipe.matrices, span.start, &mut blocks);
-            strip.row(row).fill(0.0);
-            for ((&other, _), block) in neighbours
-                .iter()
-                .zip(masses)
-                .zip(blocks.chunks_exact(M * M))
-                .filter(|((_, mass), _)| **mass != 0.0)
-            {
-                strip.block(row, unknowns.row(other, species))[..M * M].copy_from_slice(block);
-            }
-        }
-        for (in_time, in_space) in &recipe.sources {
-            let source: f64 = in_space[span.clone()].iter().sum();
-            load.iter_mut().zip(in_time).for_each(|(load, in_time)| *load += source * in_time);
-        }
-        budget.supplied = load[0];
-        budget.exact_mass = recipe.target.map_or(0.0, |target| target[span].iter().sum());
-        load.iter_mut().zip(at_start).for_each(|(load, mode)| *load += mode * budget.start_mass);
-    }
-}
-
-/// Sets consecutive blocks to Σ in_time ⊗ in_space, for the entries of the layers from `first` on.
-#[inline(always)]
-fn sum_products<const M: usize>(terms: &[(TimeMatrix, &[f64])], first: usize, blocks: &mut [f64]) {
-    for (index, &(in_time, in_space)) in terms.iter().enumerate() {
-        for (block, &factor) in blocks.chunks_exact_mut(M * M).zip(&in_space[first..]) {
-            for entry in 0..M * M {
-                block[entry] = factor * in_time[entry] + if index == 0 { 0.0 } else { block[entry] };
-            }
-        }
-    }
 }

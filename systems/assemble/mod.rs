@@ -14,6 +14,7 @@ mod interior;
 mod manufactured;
 mod pattern;
 mod penalty;
+mod rows;
 
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
@@ -41,7 +42,7 @@ impl Plugin for AssemblePlugin {
                 pattern::number_unknowns,
                 pattern::build_pattern,
                 interior::update_sums::<D>.pipe(report),
-                interior::write_rows,
+                rows::write_rows,
                 band::add_band::<D>.pipe(report),
                 penalty::add_ghost_penalty::<D>,
                 boundary::add_boundary::<D>.pipe(report),

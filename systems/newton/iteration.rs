@@ -72,25 +72,40 @@ pub fn solve<const D: usize>(
     timings.linear_iterations += std::mem::take(&mut newton.solver.iterations);
     timings.direct_fallbacks += std::mem::take(&mut newton.solver.fallbacks);
     timings.unknowns += iterate.0.len();
-    let is_unstabilized = matches!(geometry.setup.scene.stabilization, Stabilization::Fixed { bulk, surface } if bulk * surface == 0.0);
     match outcome {
         Ok(()) => {}
         Err(Setback::Fault(Fault::Input(error))) => return Err(error),
-        Err(Setback::Fault(Fault::Rate(error))) => reports.retry(error.with_help(
-            "concentrations can dip slightly below zero; guard roots, logarithms and powers, as in sqrt(max(u, 1e-12))",
-        )),
-        Err(_) if is_unstabilized => reports.retry(
-            Error::run("the slab's equations are too ill-conditioned to solve").with_help("the likely cause is a penalty of zero; use `stabilization: Scaled`"),
-        ),
-        Err(Setback::Singular) => reports.retry(
-            Error::run("the slab's equations are singular").with_help("the likely cause is an interface finer than the mesh, or a solution that has overflowed"),
-        ),
-        Err(Setback::Diverged) => reports.retry(
-            Error::run("Newton's method did not converge")
-                .with_help("the likely cause is a rate that makes the solution blow up, has a jump, or comes with wrong derivatives"),
-        ),
+        Err(setback) => reports.retry(setback.explain(geometry.setup.scene.stabilization)),
     }
     Ok(())
+}
+
+impl Setback {
+    fn explain(self, stabilization: Stabilization) -> Error {
+        let is_unstabilized =
+            matches!(stabilization, Stabilization::Fixed { bulk, surface } if bulk * surface == 0.0);
+        let (finding, cause) = match self {
+            Self::Fault(Fault::Input(error)) => return error,
+            Self::Fault(Fault::Rate(error)) => {
+                let cure = "concentrations can dip slightly below zero; \
+                            guard roots, logarithms and powers, as in sqrt(max(u, 1e-12))";
+                return error.with_help(cure);
+            }
+            _ if is_unstabilized => (
+                "the slab's equations are too ill-conditioned to solve",
+                "a penalty of zero; use `stabilization: Scaled`",
+            ),
+            Self::Singular => (
+                "the slab's equations are singular",
+                "an interface finer than the mesh, or a solution that has overflowed",
+            ),
+            Self::Diverged => (
+                "Newton's method did not converge",
+                "a rate that makes the solution blow up, has a jump, or comes with wrong derivatives",
+            ),
+        };
+        Error::run(finding).with_help(format!("the likely cause is {cause}"))
+    }
 }
 
 impl Slab<'_> {

@@ -30,11 +30,18 @@ impl Plugin for NewtonPlugin {
             kinetics::Kinetics::new(&setup, world.resource::<Models>(), world.resource::<Ledger>());
         app.insert_resource(kinetics).insert_resource(iteration::Newton::new(&setup));
         app.init_resource::<state::Iterate>().init_resource::<pools::Pools>();
-        with_dimension!(setup.dimension(), D => {
-            let start = initial::interpolate::<D>.pipe(report).run_if(|clock: Res<Clock>| clock.occasion == Occasion::Start);
-            let slab = (state::guess, pools::form_pools, iteration::solve::<D>.pipe(report), pools::settle.pipe(report), state::accept);
-            let slab = slab.chain().distributive_run_if(proceeding).run_if(|clock: Res<Clock>| !clock.is_opening());
-            app.add_stage(Stage::Newton, (start, slab));
-        });
+        with_dimension!(setup.dimension(), D => add_systems::<D>(app));
     }
+}
+
+fn add_systems<const D: usize>(app: &mut App) {
+    let start = initial::interpolate::<D>.pipe(report).run_if(at_start);
+    let slab = (
+        state::guess,
+        pools::form_pools,
+        iteration::solve::<D>.pipe(report),
+        pools::settle.pipe(report),
+        state::accept,
+    );
+    app.add_stage(Stage::Newton, (start, slab.chain().distributive_run_if(proceeding).run_if(has_length)));
 }

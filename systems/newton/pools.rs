@@ -291,7 +291,8 @@ pub fn settle(
             );
             let (time, percent) = (number(clock.end()), number(100.0 * lost));
             let message = format!(
-                "a drop near {place} fell below the mesh's resolution at t = {time}, and {percent} % of `{name}` was lost with it"
+                "a drop near {place} fell below the mesh's resolution at t = {time}, \
+                     and {percent} % of `{name}` was lost with it"
             );
             if lost > 0.5 {
                 return Err(Error::run(message).with_help("use more cells, or end the run before that time"));
