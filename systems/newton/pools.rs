@@ -33,6 +33,8 @@ struct Pool {
     first_row: usize,
     /// The flow takes its interface through the boundary, at a rate that no quadrature gets right near a tangency.
     is_open: bool,
+    /// The volume of its cells in the band of such an interface.
+    open_band: f64,
     /// A multiplier holds it.
     is_held: bool,
     /// Its mass must balance, by a multiplier or by the conservative form.
@@ -87,9 +89,11 @@ pub fn form_pools(
     for (&cell, _) in
         band.cells.iter().zip(&patches.of_cell).filter(|(_, patch)| patches.list[**patch as usize].open)
     {
-        for (species, _) in setup.species_in(Region::Surface) {
-            let row = unknowns.row(setup.mesh.cell_to_vertices[cell as usize][0], species);
-            pools.list[pools.border.row_to_multiplier[row] as usize].is_open = true;
+        for (index, species) in scene.species.iter().enumerate() {
+            let row = unknowns.row(setup.mesh.cell_to_vertices[cell as usize][0], index);
+            let pool = &mut pools.list[pools.border.row_to_multiplier[row] as usize];
+            pool.is_open |= species.region == Region::Surface;
+            pool.open_band += ledger.worths[index] * setup.mesh.volumes[cell as usize];
         }
     }
     let sums = pool_sums(pools, &ledger, &unknowns, |row| {
@@ -98,6 +102,8 @@ pub fn form_pools(
     });
     for (pool, [measure, start_mass, size]) in pools.list.iter_mut().zip(sums) {
         (pool.measure, pool.start_mass, pool.size) = (measure, start_mass, size);
+        // The last of a leaving drop's contents is too little to bear the error of what crosses.
+        pool.is_open |= measure < pool.open_band && (scene.form == Form::Advective || measure == 0.0);
         pool.is_held = measure > 0.0
             && match scene.conservation {
                 Conservation::Balance => !pool.is_open && scene.form == Form::Advective,

@@ -252,6 +252,15 @@ fn a_drop_leaves_through_the_boundary_and_takes_its_mass_along() {
 }
 
 #[test]
+fn a_leaving_drop_takes_its_contents_along() {
+    for (dimension, velocity) in [(2, "velocity: [1, 0.2]"), (3, "velocity: [1, 0.2, 0]")] {
+        let gone = uniform(dimension, "hypot(x - 0.4, y, w) - 0.4").with(velocity).set("end", 1.2).run();
+        assert_eq!((gone.get("in/mass"), gone.warnings.lines().count()), (0.0, 1), "{}", gone.warnings);
+        assert_close(gone.get("out/mass"), (1 << dimension) as f64, 1e-2);
+    }
+}
+
+#[test]
 fn an_interface_enters_where_the_flow_does() {
     for dimension in [2, 3] {
         // The plane y = x / 2 is carried to y = x / 2 − 0.3.
