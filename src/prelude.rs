@@ -28,7 +28,8 @@ pub use crate::world::{AddCoupling, CouplingModel, Rate};
 
 // Schedules and resources, for systems.
 pub use crate::world::{
-    Clock, Reports, Restore, Save, SavedState, Series, Setup, Slab, Solution, Stage, report,
+    Begin, Clock, Commit, Reports, Restore, RollBack, Save, SavedState, Series, Setup, Slab, Solution, Stage,
+    Transactional, report,
 };
 
 // Entities and their components.

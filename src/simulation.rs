@@ -30,7 +30,7 @@ const MOST_HALVINGS: i32 = 10;
 pub struct Simulation {
     world: World,
     slabs: usize,
-    /// After a failure the world is halfway through a slab.
+    /// It ends the run, whose last slab has been rolled back.
     failure: Option<Error>,
 }
 
@@ -78,7 +78,7 @@ impl Engine {
             simulation.world.insert_resource(SavedState(state.arrays));
             simulation.world.run_schedule(Restore);
         }
-        match simulation.run_slab() {
+        match rayon::scope(|_| simulation.run_slab()) {
             Some(Failure::Final(error) | Failure::TooLong(error)) => Err(error),
             None => {
                 simulation.world.insert_resource(Timings::default());
@@ -125,10 +125,7 @@ impl Simulation {
         let Some((mut end, mut length)) = time.next_slab(start) else { return Ok(()) };
         let mut occasion = Occasion::Next;
         let error = loop {
-            self.world.resource_scope(|world, mut clock: Mut<Clock>| {
-                clock.advance(world.resource(), occasion, end, length)
-            });
-            match self.run_slab() {
+            match self.attempt(occasion, end, length) {
                 None => {
                     self.slabs += 1;
                     self.world.resource_mut::<Timings>().slabs += 1;
@@ -153,6 +150,7 @@ impl Simulation {
                         )
                     };
                     self.world.resource::<Reports>().warn("halved", notice);
+                    self.world.resource::<Reports>().commit();
                 }
             }
             (end, length, occasion) = (start + length / 2.0, length / 2.0, Occasion::Retry);
@@ -214,13 +212,38 @@ impl Simulation {
         State { time: self.time(), slabs: self.slabs, arrays }
     }
 
+    /// Tries one slab as a transaction.
+    fn attempt(&mut self, occasion: Occasion, end: f64, length: f64) -> Option<Failure> {
+        // From inside the pool, handing work to another thread costs far less.
+        rayon::scope(|_| {
+            self.world.resource_mut::<Timings>().start();
+            self.world.run_schedule(Begin);
+            self.world.resource_scope(|world, mut clock: Mut<Clock>| {
+                clock.advance(world.resource(), occasion, end, length)
+            });
+            let failure = self.run_slab();
+            if failure.is_some() {
+                self.world.run_schedule(RollBack);
+            }
+            // What was warned of may explain an error.
+            if matches!(failure, Some(Failure::TooLong(_))) {
+                self.world.resource::<Reports>().roll_back();
+            }
+            failure
+        })
+    }
+
+    /// Runs the stages, and commits unless one of them objects.
     fn run_slab(&mut self) -> Option<Failure> {
         let world = &mut self.world;
         world.resource_mut::<Series>().0.clear();
-        world.resource_mut::<Timings>().start();
-        // From inside the pool, handing work to another thread costs far less.
-        rayon::scope(|_| world.run_schedule(Slab));
-        world.resource::<Reports>().take_failure()
+        world.run_schedule(Slab);
+        let failure = world.resource::<Reports>().take_failure();
+        if failure.is_none() {
+            world.run_schedule(Commit);
+            world.resource::<Reports>().commit();
+        }
+        failure
     }
 }
 

@@ -15,6 +15,11 @@ pub struct ClassifyPlugin;
 impl Plugin for ClassifyPlugin {
     fn build(&self, app: &mut App) {
         app.add_stage(Stage::Classify, (classify_elements, classify_vertices));
+        app.add_systems(Commit, |mut band: ResMut<Band>| band.changed.clear());
+    }
+
+    fn finish(&self, app: &mut App) {
+        super::advect::support_replacement(app);
     }
 }
 
@@ -56,7 +61,6 @@ fn classify_elements(
     });
 
     let band = band.into_inner();
-    band.changed.clear();
     for (in_band, changes) in findings {
         band.cells.extend(in_band);
         for (cell, inside_gain) in changes {

@@ -19,7 +19,12 @@ use crate::world::*;
 pub struct IntegratePlugin;
 
 impl Plugin for IntegratePlugin {
-    fn build(&self, _: &mut App) {}
+    fn build(&self, app: &mut App) {
+        let offer =
+            |clock: Res<Clock>, mut index: ResMut<QuadratureIndex>| index.reusable = Some(clock.last());
+        app.add_systems(Commit, offer);
+        app.add_systems(RollBack, |mut index: ResMut<QuadratureIndex>| index.reusable = None);
+    }
 
     fn finish(&self, app: &mut App) {
         with_dimension!(Setup::of(app).dimension(), D => app.add_stage(
@@ -39,8 +44,8 @@ struct Points<'w, 's> {
 }
 
 /// The geometry at a slab's start is that at the last one's end, so its points only move to the front.
-fn reuse_last_time(clock: Res<Clock>, index: Res<QuadratureIndex>, mut points: Points) {
-    let Some(time) = index.times.iter().position(|&time| time == clock.start()) else { return };
+fn reuse_last_time(index: Res<QuadratureIndex>, mut points: Points) {
+    let Some(time) = index.reusable else { return };
     let carried = index.at_time(time);
     let Points { sites, positions, bases, weights, normals } = &mut points;
     let (sites, positions, bases) = (sites.column_mut(), positions.column_mut(), bases.column_mut());
@@ -66,7 +71,6 @@ fn count_points<const D: usize>(
 ) {
     let (index, levels, cells) = (index.into_inner(), levels.column(), band.cells.len());
     index.cells = cells;
-    clock.times().clone_into(&mut index.times);
     index.per_side =
         [Region::Inside, Region::Outside].map(|side| if setup.holds_species(side) { D + 1 } else { 0 });
     let in_bulk: usize = index.per_side.iter().sum();
@@ -107,11 +111,11 @@ struct Slots<'a> {
 }
 
 fn place_points<const D: usize>(
-    (setup, clock, band, index): (Res<Setup>, Res<Clock>, Res<Band>, Res<QuadratureIndex>),
+    (setup, band, index): (Res<Setup>, Res<Band>, Res<QuadratureIndex>),
     levels: Query<&LevelSet>,
     mut points: Points,
 ) {
-    let first_time = usize::from(!clock.is_opening());
+    let first_time = usize::from(index.reusable.is_some());
     let (first_entry, kept) = (first_time * index.cells, index.at_time(first_time).start);
     let mut sites = Splitter(&mut points.sites.column_mut()[kept..]);
     let mut positions = Splitter(&mut points.positions.column_mut()[kept..]);

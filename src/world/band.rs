@@ -20,7 +20,7 @@ pub struct Band {
     pub cell_to_place: Vec<u32>,
     /// [`Phase::Cut`] for the band's vertices, and the side for the others.
     pub vertex_phases: Vec<Phase>,
-    /// The cells whose phase over the slab differs from the last slab's.
+    /// The cells whose phase over the slab has changed in any attempt since the last commit.
     pub changed: Vec<u32>,
     /// The volume of the cells inside the band, in quanta. Integers add and subtract without drift.
     inside_quanta: i128,

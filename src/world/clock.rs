@@ -10,8 +10,6 @@ pub struct Clock {
     times: Vec<f64>,
     length: f64,
     pub(crate) occasion: Occasion,
-    /// The index that the slab's first time had in the slab before, or in the attempt before.
-    pub(crate) carried: usize,
 }
 
 /// How the slab comes about.
@@ -28,13 +26,12 @@ pub enum Occasion {
 
 impl Clock {
     pub(crate) fn opening(time: f64, occasion: Occasion) -> Self {
-        Self { times: vec![time], length: 0.0, occasion, carried: 0 }
+        Self { times: vec![time], length: 0.0, occasion }
     }
 
     /// `length` is given apart from `end` so that equal slabs are equal to the bit, and can share matrices.
     pub(crate) fn advance(&mut self, scheme: &TimeScheme, occasion: Occasion, end: f64, length: f64) {
-        self.carried = if occasion == Occasion::Retry { 0 } else { self.last() };
-        let start = self.times[self.carried];
+        let start = self.end();
         self.times.clear();
         self.times.extend(
             scheme.points.iter().map(|&point| if point == 1.0 { end } else { start + point * length }),

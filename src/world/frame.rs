@@ -28,19 +28,22 @@ pub fn frame<const D: usize>(
     levels: Query<&LevelSet>,
 ) -> Frame {
     let (mesh, statuses, time) = (&*setup.mesh, statuses.column(), clock.last());
+    // After a roll-back the band is that of the refused attempt. It holds these cut cells too, at another time.
+    let phase = |cell: usize| match statuses[cell].slab {
+        Phase::Cut => Phase::of_cell(levels.column(), mesh, cell, time),
+        side => side,
+    };
     let mut bulk = Builder::new(&setup, &solution, D + 1, |region| region != Region::Surface);
     let mut surface = Builder::new(&setup, &solution, D, |region| region == Region::Surface);
     for side in setup.sides() {
         bulk.at_vertices.resize(mesh.vertices.len(), NONE);
         let whole: [Corner; 4] =
             std::array::from_fn(|node| Corner { barycentric: Vector4::ith(node, 1.0), nodes: [node; 2] });
-        for cell in (0..mesh.cell_count()).filter(|&cell| statuses[cell].at[time].is_within(side)) {
+        for cell in (0..mesh.cell_count()).filter(|&cell| phase(cell).is_within(side)) {
             bulk.add::<D>(cell, side, &whole[..=D], None);
         }
     }
-    for cell in
-        band.cells.iter().map(|&cell| cell as usize).filter(|&cell| statuses[cell].at[time] == Phase::Cut)
-    {
+    for cell in band.cells.iter().map(|&cell| cell as usize).filter(|&cell| phase(cell) == Phase::Cut) {
         let (simplex, levels) =
             (mesh.simplex::<D>(cell), LevelSet::of_cell(levels.column(), mesh, cell, time));
         cut::<D>(&levels, |piece| match piece.region {

@@ -5,7 +5,7 @@ use bevy_ecs::prelude::*;
 use crate::scene::Scene;
 
 /// One account per substance: a group of species that couplings connect.
-#[derive(Resource)]
+#[derive(Resource, Clone)]
 pub struct Ledger {
     pub species_to_substance: Vec<usize>,
     /// What a unit of each species' mass counts for. Damköhler numbers make these differ from 1.

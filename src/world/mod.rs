@@ -20,6 +20,7 @@ mod setup;
 mod solution;
 mod time_scheme;
 mod timings;
+mod transaction;
 mod unknowns;
 mod velocity;
 
@@ -43,5 +44,6 @@ pub use setup::{Setup, WorldPlugin};
 pub use solution::Solution;
 pub use time_scheme::{TimeMatrix, TimeScheme, TimeVector};
 pub use timings::Timings;
+pub use transaction::{Begin, Commit, Committed, RollBack, Transactional};
 pub use unknowns::Unknowns;
 pub use velocity::{Detail, Flow, Velocity};

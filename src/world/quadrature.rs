@@ -12,7 +12,8 @@ pub struct QuadratureIndex {
     /// The first point of each of the band's cells at each time, and then the number in use.
     pub starts: Vec<u32>,
     pub cells: usize,
-    pub times: Vec<f64>,
+    /// The index of the time whose points are those of the next slab's start, if they are still there.
+    pub reusable: Option<usize>,
     /// Points per cut cell inside and outside. A side that holds no species has none.
     pub per_side: [usize; 2],
 }

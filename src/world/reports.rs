@@ -14,6 +14,8 @@ pub struct Reports(Mutex<Inbox>);
 #[derive(Default)]
 struct Inbox {
     failure: Option<Failure>,
+    /// The topics and warnings of the attempt under way.
+    pending: Vec<(&'static str, String)>,
     warnings: Vec<String>,
     topics: HashSet<&'static str>,
 }
@@ -25,11 +27,12 @@ pub enum Failure {
 }
 
 impl Reports {
-    /// Tells the user something, unless they have been told about this topic already.
+    /// Tells the user something, unless they have been told about this topic already. A refused attempt
+    /// takes its warnings with it.
     pub fn warn(&self, topic: &'static str, message: impl FnOnce() -> String) {
         let mut inbox = self.inbox();
         if inbox.topics.insert(topic) {
-            inbox.warnings.push(message());
+            inbox.pending.push((topic, message()));
         }
     }
 
@@ -42,7 +45,18 @@ impl Reports {
         self.inbox().failure.take()
     }
 
+    pub(crate) fn commit(&self) {
+        let Inbox { pending, warnings, .. } = &mut *self.inbox();
+        warnings.extend(pending.drain(..).map(|(_, warning)| warning));
+    }
+
+    pub(crate) fn roll_back(&self) {
+        let Inbox { pending, topics, .. } = &mut *self.inbox();
+        pending.drain(..).for_each(|(topic, _)| _ = topics.remove(topic));
+    }
+
     pub(crate) fn take_warnings(&self) -> Vec<String> {
+        self.commit();
         std::mem::take(&mut self.inbox().warnings)
     }
 

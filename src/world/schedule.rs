@@ -6,9 +6,9 @@ use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel};
 use bevy_ecs::system::ScheduleSystem;
 
 use super::column::check_order;
-use super::{Timings, has_length, proceeding, report};
+use super::{Begin, Commit, RollBack, Timings, has_length, proceeding, report};
 
-/// Runs once per slab. It also runs once at the start, as a slab of no length that only sets up and measures.
+/// Runs once per attempt at a slab. It also runs once at the start, as a slab of no length that only sets up and measures.
 #[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Slab;
 
@@ -20,8 +20,8 @@ pub struct Save;
 #[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Restore;
 
-/// The sets of [`Slab`], in order. After a failure the rest are skipped, so `Measure` and `Output` see
-/// solved slabs only.
+/// The sets of [`Slab`], in order. Any of them may refuse the slab. The rest are then skipped, so `Measure`
+/// sees solved slabs only, and `Output` only those that tenside accepts.
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum Stage {
@@ -82,6 +82,7 @@ pub(super) fn configure(app: &mut App) {
 
     slab.configure_sets((Stage::Stabilize, Stage::Assemble).run_if(has_length));
     app.add_schedule(slab).init_schedule(Save).init_schedule(Restore);
+    app.init_schedule(Begin).init_schedule(Commit).init_schedule(RollBack);
 }
 
 pub trait AddStage {

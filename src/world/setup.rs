@@ -83,6 +83,7 @@ impl Plugin for WorldPlugin {
             .init_resource::<Patches>()
             .init_resource::<QuadratureIndex>()
             .init_resource::<Equations>();
+        app.roll_back_resource::<Clock>().roll_back_resource::<Ledger>().roll_back_resource::<Series>();
     }
 
     fn finish(&self, app: &mut App) {

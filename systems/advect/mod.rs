@@ -36,10 +36,24 @@ impl Plugin for AdvectPlugin {
     }
 }
 
+/// Keeps the level set of a plugin that replaces [`AdvectPlugin`] within the slab's transaction.
+pub(super) fn support_replacement(app: &mut App) {
+    fn start_from(mut levels: Query<&mut LevelSet>, slot: usize) {
+        levels.column_mut().iter_mut().for_each(|level| level.start_from(slot));
+    }
+    if !app.is_plugin_added::<AdvectPlugin>() {
+        app.add_systems(Begin, |clock: Res<Clock>, levels: Query<&mut LevelSet>| {
+            start_from(levels, clock.last())
+        });
+        app.add_systems(RollBack, |levels: Query<&mut LevelSet>| start_from(levels, 0));
+    }
+}
+
 fn add_prescribed<const D: usize>(app: &mut App, setup: &Setup) {
     use prescribed::*;
     let checks = (find_specks::<D>, check_motion::<D>).chain().run_if(at_start);
     app.insert_resource(Prescription::new(setup));
+    app.add_systems(Begin, begin).add_systems(RollBack, roll_back);
     app.add_stage(Stage::Advect, (prescribe::<D>.pipe(report), checks));
 }
 
@@ -55,5 +69,6 @@ fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
         Stage::Advect,
         (opening.distributive_run_if(proceeding).run_if(at_start), slab.run_if(has_length)),
     );
+    app.add_systems(Begin, begin).add_systems(RollBack, roll_back);
     app.add_systems(Save, save).add_systems(Restore, restore.pipe(report));
 }

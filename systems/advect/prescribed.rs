@@ -70,6 +70,27 @@ impl Prescription {
     }
 }
 
+impl Prescription {
+    fn start_from(&self, source: &Source, levels: &mut [LevelSet], slot: usize) {
+        if !source.is_steady() {
+            self.list.nodes.iter().for_each(|&node| levels[node as usize].start_from(slot));
+        }
+    }
+}
+
+pub fn begin(
+    clock: Res<Clock>,
+    source: Res<Source>,
+    state: Res<Prescription>,
+    mut levels: Query<&mut LevelSet>,
+) {
+    state.start_from(&source, levels.column_mut(), clock.last());
+}
+
+pub fn roll_back(source: Res<Source>, state: Res<Prescription>, mut levels: Query<&mut LevelSet>) {
+    state.start_from(&source, levels.column_mut(), 0);
+}
+
 pub fn prescribe<const D: usize>(
     (setup, clock, source): (Res<Setup>, Res<Clock>, Res<Source>),
     positions: Query<&Position, With<Node>>,
@@ -81,7 +102,6 @@ pub fn prescribe<const D: usize>(
     if source.is_steady() && !clock.is_opening() {
         return Ok(());
     }
-    state.list.nodes.iter().for_each(|&node| levels[node as usize].start_from(clock.carried));
     state.search(CellTree::ROOT, &source, clock.times(), &mut front);
     state.cells.clear();
     state.cells.extend(front.0.ones().map(|cell| cell as u32));

@@ -31,8 +31,20 @@ pub struct Transported {
     /// The interface has neared the band's rim.
     is_stale: bool,
     gauge: Gauge,
-    /// The band's seeds and travel, and the gauge, at the slab's start. A retry goes back to them.
-    at_start: (Vec<u32>, u16, Gauge),
+    /// The step that the band was last found wide enough for.
+    checked_step: Option<f64>,
+    committed: Snapshot,
+}
+
+/// All that a roll-back needs to return to the slab's start.
+#[derive(Default)]
+struct Snapshot {
+    seeds: Vec<u32>,
+    travel: u16,
+    is_stale: bool,
+    gauge: Gauge,
+    /// At the band's nodes.
+    levels: Vec<f64>,
 }
 
 /// The state of the level set when it was last set or reinitialised.
@@ -58,7 +70,8 @@ impl Transported {
             departed: Vec::new(),
             is_stale: false,
             gauge: Gauge::default(),
-            at_start: Default::default(),
+            checked_step: None,
+            committed: Snapshot::default(),
         }
     }
 
@@ -96,14 +109,7 @@ impl Transported {
             }
         }
         self.band.extend(positions, &known, levels, slot);
-        (self.is_stale, self.transport.step) = (false, None);
-    }
-
-    fn rewind(&mut self, mesh: &Mesh) {
-        let (seeds, travel, gauge) = self.at_start.clone();
-        self.departed.extend(&self.band.nodes);
-        self.band.build(mesh, seeds, travel);
-        (self.gauge, self.is_stale) = (gauge, true);
+        (self.is_stale, self.checked_step, self.transport.step) = (false, None, None);
     }
 
     /// Makes the quadrature time `slot` the first, and forgets all but the sign outside the band.
@@ -203,6 +209,37 @@ pub fn forget_far_levels(state: Res<Transported>, mut levels: Query<&mut LevelSe
     far.for_each(|(level, _)| level.set_from(0, sign_of(level.at(0))));
 }
 
+pub fn begin(clock: Res<Clock>, state: ResMut<Transported>, mut levels: Query<&mut LevelSet>) {
+    let (state, levels) = (state.into_inner(), levels.column_mut());
+    state.carry_over(levels, clock.last());
+    let Transported { band, committed, is_stale, gauge, .. } = state;
+    (committed.travel, committed.is_stale, committed.gauge) = (band.travel, *is_stale, *gauge);
+    committed.seeds.clone_from(&band.seeds);
+    committed.levels.resize(band.nodes.len(), 0.0);
+    parallel::fill(&parallel::even_ranges(band.nodes.len(), 4), &mut committed.levels, 1, |rows, kept| {
+        kept.iter_mut().zip(&band.nodes[rows]).for_each(|(kept, &node)| *kept = levels[node as usize].at(0));
+    });
+}
+
+pub fn roll_back(setup: Res<Setup>, state: ResMut<Transported>, mut levels: Query<&mut LevelSet>) {
+    let (state, levels) = (state.into_inner(), levels.column_mut());
+    let Transported { band, committed, departed, .. } = state;
+    for &node in departed.iter().chain(&band.nodes) {
+        let level = &mut levels[node as usize];
+        level.set_from(0, sign_of(level.at(0)));
+    }
+    departed.clear();
+    if (&band.seeds, band.travel) != (&committed.seeds, committed.travel) {
+        band.build(&setup.mesh, committed.seeds.clone(), committed.travel);
+        state.transport.step = None;
+    }
+    band.nodes
+        .iter()
+        .zip(&committed.levels)
+        .for_each(|(&node, &kept)| levels[node as usize].set_from(0, kept));
+    (state.is_stale, state.gauge, state.checked_step) = (committed.is_stale, committed.gauge, None);
+}
+
 /// Spares Classify the search when nothing moves.
 pub fn rest(mut front: ResMut<Front>) {
     front.0.clear();
@@ -224,13 +261,7 @@ pub fn advance<const D: usize>(
     (mut state, mut front, mut timings): (ResMut<Transported>, ResMut<Front>, ResMut<Timings>),
 ) -> Result<()> {
     let (mesh, positions, levels) = (&*setup.mesh, positions.column(), levels.column_mut());
-    if clock.occasion == Occasion::Retry {
-        state.rewind(mesh);
-    } else {
-        state.at_start = (state.band.seeds.clone(), state.band.travel, state.gauge);
-        front.0.clear();
-    }
-    state.carry_over(levels, clock.carried);
+    front.0.clear();
     let around = Surroundings { mesh, positions, source: &source, velocity: &velocity };
     for slot in 1..clock.times().len() {
         let times = [clock.times()[slot - 1], clock.times()[slot]];
@@ -261,12 +292,15 @@ impl Transported {
         let Surroundings { mesh, positions, source, velocity } = *around;
         let spacing = self.band.cells.first().map_or(0.0, |&cell| mesh.cell_size(cell as usize) / 2.0);
         let tracer = |normalize, most_steps| Tracer { source, velocity, spacing, normalize, most_steps };
-        if self.is_stale || !velocity.is_steady() || self.transport.step != Some(length) {
+        if self.is_stale || !velocity.is_steady() || self.checked_step != Some(length) {
+            self.checked_step = Some(length);
             let layers = travel::<D>(mesh, velocity, &self.band.seeds, times, length);
             if self.is_stale || layers > self.band.travel {
                 let trace = |points: &[[f64; 3]]| tracer(false, 300.0).levels::<D>(times[0], points);
                 self.recentre(mesh, positions, layers, levels, slot - 1, trace);
             }
+        }
+        if !velocity.is_steady() || self.transport.step != Some(length) {
             self.transport.assemble::<D>(mesh, &self.band, positions, velocity, times, length)?;
         }
         let (band, rows) = (&self.band, self.transport.inflow_rows.iter().map(|&row| row as usize));

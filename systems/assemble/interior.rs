@@ -116,8 +116,9 @@ pub fn update_sums<const D: usize>(
                 }
             };
             let is_steady = layers.len() == 1;
-            layers.swap(0, if is_steady { 0 } else { clock.carried });
             let first_needed = if matches!(kind, Kind::Target(_)) { layers.len() - 1 } else { 0 };
+            let at_start = layers.iter().position(|layer| layer.time == Some(clock.times()[0]));
+            layers.swap(0, at_start.filter(|_| first_needed == 0).unwrap_or(0));
             for (layer, &time) in layers.iter_mut().zip(clock.times()).skip(first_needed) {
                 let was_current = layer.time.replace(time).is_some_and(|before| is_steady || before == time);
                 if was_current { &mut stale } else { &mut fresh }.push(Job {

@@ -22,6 +22,7 @@ pub struct NewtonPlugin;
 impl Plugin for NewtonPlugin {
     fn build(&self, app: &mut App) {
         app.add_systems(Save, state::save).add_systems(Restore, state::restore.pipe(report));
+        app.add_systems(Commit, state::commit).add_systems(RollBack, state::roll_back);
     }
 
     fn finish(&self, app: &mut App) {
@@ -29,6 +30,7 @@ impl Plugin for NewtonPlugin {
         let kinetics =
             kinetics::Kinetics::new(&setup, world.resource::<Models>(), world.resource::<Ledger>());
         app.insert_resource(kinetics).insert_resource(iteration::Newton::new(&setup));
+        app.insert_resource(state::Replaced::new(&setup));
         app.init_resource::<state::Iterate>().init_resource::<pools::Pools>();
         with_dimension!(setup.dimension(), D => add_systems::<D>(app));
     }

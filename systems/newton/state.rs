@@ -16,8 +16,7 @@ pub fn guess(
     (unknowns, solution): (Res<Unknowns>, Res<Solution>),
     mut iterate: ResMut<Iterate>,
 ) {
-    let (modes, reach) =
-        (scheme.modes, if clock.occasion == Occasion::Retry { 0.0 } else { clock.length() / 2.0 });
+    let (modes, reach) = (scheme.modes, clock.length() / 2.0);
     let values = &mut iterate.0;
     values.resize(unknowns.rows() * modes, 0.0);
     parallel::fill(&unknowns.even_ranges(), values, modes, |rows, values| {
@@ -54,19 +53,46 @@ pub fn guess(
     }
 }
 
+/// The solution that the last call of [`accept`] replaced. The two take turns, which spares a copy per slab.
+#[derive(Resource)]
+pub struct Replaced {
+    solution: Solution,
+    /// It is the committed one, and the attempt under way has replaced it.
+    is_committed: bool,
+}
+
+impl Replaced {
+    pub fn new(setup: &Setup) -> Self {
+        Self { solution: Solution::new(setup), is_committed: false }
+    }
+}
+
+pub fn commit(mut replaced: ResMut<Replaced>) {
+    replaced.is_committed = false;
+}
+
+pub fn roll_back(mut replaced: ResMut<Replaced>, mut solution: ResMut<Solution>) {
+    if std::mem::take(&mut replaced.is_committed) {
+        std::mem::swap(&mut *solution, &mut replaced.solution);
+    }
+}
+
 /// Keeps the values at the slab's end.
 pub fn accept(
     (clock, scheme, band, unknowns): (Res<Clock>, Res<TimeScheme>, Res<Band>, Res<Unknowns>),
     iterate: Res<Iterate>,
-    solution: ResMut<Solution>,
+    (mut solution, mut replaced): (ResMut<Solution>, ResMut<Replaced>),
 ) {
-    let Solution { values, trends, band: last_band } = solution.into_inner();
+    std::mem::swap(&mut *solution, &mut replaced.solution);
+    replaced.is_committed = true;
+    let Solution { values, trends, band: own_band } = &mut *solution;
+    // Only vertices of the two bands since these arrays were written can have fallen inactive.
     for (values, trends) in values.iter_mut().zip(trends.iter_mut()) {
-        last_band
-            .iter()
-            .for_each(|&vertex| (values[vertex as usize], trends[vertex as usize]) = (f64::NAN, 0.0));
+        for &vertex in own_band.iter().chain(&replaced.solution.band) {
+            (values[vertex as usize], trends[vertex as usize]) = (f64::NAN, 0.0);
+        }
     }
-    last_band.clone_from(&band.vertices);
+    own_band.clone_from(&band.vertices);
 
     let slopes = scheme.slopes[clock.last()].map(|slope| slope / clock.length());
     let mut columns: Vec<_> =

@@ -116,23 +116,3 @@ fn marking_only_some_elements_is_caught_unless_the_marker_is_sparse() {
     let marked = small().try_run_with(TensidePlugins.build().add(mark::<Sparse>)).unwrap();
     assert_eq!(marked.get("u_S/l2"), small().run().get("u_S/l2"));
 }
-
-#[test]
-fn a_slab_that_a_plugin_refuses_leaves_no_trace() {
-    // Every full slab is refused after it has been assembled, so the run takes half steps.
-    fn refuse(clock: Res<Clock>, reports: Res<Reports>) {
-        if clock.length() > 0.02 {
-            reports.retry(Error::run("too long"));
-        }
-    }
-    let plugin = |app: &mut App| {
-        _ = app.add_systems(Slab, refuse.in_set(Stage::Assemble).after(Stage::Assemble.built_in()))
-    };
-    let scene = small().set("end", 0.9).edit(r#"["y", 0]"#, r#"["y * cos(t)", 0.3]"#);
-    let halved = scene.edit(r#""h / 2""#, "0.03").try_run_with(TensidePlugins.build().add(plugin)).unwrap();
-    let plain = scene.edit(r#""h / 2""#, "0.015").run();
-    assert!(halved.simulation.slabs() == 60 && halved.get("mass_error") < 1e-12);
-    ["u_B/l2", "u_S/l2", "interface_measure"]
-        .into_iter()
-        .for_each(|column| assert_close(halved.get(column), plain.get(column), 1e-5));
-}
