@@ -17,8 +17,6 @@ pub enum Term<'a> {
     Mass,
     /// (β·∇u + u div β, v), or in conservative form −(u, β·∇v).
     Convection(&'a Velocity, Form),
-    /// The same on whole cells, with β and div β taken at the centre.
-    CentralConvection(&'a Velocity, Form),
     /// (k ∇u, ∇v).
     Diffusion(&'a Coefficient),
     /// (n·∇u, n·∇v).
@@ -29,7 +27,6 @@ pub enum Term<'a> {
 
 #[derive(Default)]
 pub struct Integrator {
-    centres: Vec<[f64; 3]>,
     flow: Flow,
     values: Vec<f64>,
     matrices: Vec<Matrix4<f64>>,
@@ -51,14 +48,6 @@ impl Integrator {
                     Form::Advective => Detail::Gradient,
                 };
                 velocity.sample(time, &samples.positions, &samples.hosts, detail, &mut self.flow)?;
-            }
-            Term::CentralConvection(velocity, _) => {
-                self.centres.clear();
-                let centre = |simplex: &Simplex<D>| {
-                    <[f64; 3]>::from(simplex.point(&Vector4::repeat(1.0 / (D + 1) as f64)))
-                };
-                self.centres.extend(samples.simplices.iter().map(centre));
-                velocity.sample(time, &self.centres, &samples.cells, Detail::Divergence, &mut self.flow)?;
             }
             Term::Diffusion(field) | Term::Load(field) => {
                 field.evaluate(time, &samples.positions, &mut self.values)?
@@ -102,17 +91,6 @@ fn element_matrices<const D: usize>(
                 for point in points {
                     sum -=
                         outer(&simplex.slopes(&flow.velocity::<D>(point)), &(bases[point] * weights[point]));
-                }
-            }
-            Term::CentralConvection(_, form) => {
-                let (slopes, divergence) =
-                    (simplex.slopes(&flow.velocity::<D>(index)), flow.divergence::<D>(index));
-                for point in points {
-                    let weighted = bases[point] * weights[point];
-                    sum += match form {
-                        Form::Advective => outer(&weighted, &(slopes + bases[point] * divergence)),
-                        Form::Conservative => outer(&-slopes, &weighted),
-                    };
                 }
             }
             Term::Diffusion(_) => {

@@ -9,10 +9,8 @@ use super::coefficients::Coefficients;
 use super::forms::{Integrator, Term};
 use crate::error::Result;
 use crate::geometry::Region;
-
 use crate::mesh::Mesh;
 use crate::parallel::{self, Splitter};
-use crate::scene::Stabilization;
 use crate::systems::samples::{BATCH, Samples};
 use crate::world::*;
 
@@ -102,10 +100,6 @@ pub fn update_sums<const D: usize>(
         for Sum { kind, layers, .. } in sums.iter_mut().filter(|sum| sum.side == side) {
             let term = match *kind {
                 Kind::Mass => Term::Mass,
-                // `Fixed` is for reproducing reference values, which were computed with this cheaper rule.
-                Kind::Convection if setup.scene.stabilization != Stabilization::Scaled => {
-                    Term::CentralConvection(&velocity, setup.scene.form)
-                }
                 Kind::Convection => Term::Convection(&velocity, setup.scene.form),
                 Kind::Diffusion(species) => Term::Diffusion(&coefficients.0[species].diffusivity),
                 Kind::Source(species) => {

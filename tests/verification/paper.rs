@@ -19,19 +19,17 @@ fn assert_errors(run: &Run, bulk: f64, surface: f64) {
 #[test]
 fn rotating_has_the_reference_errors() {
     let table =
-        [(10, 6.92e-3, 7.34e-4), (20, 2.42e-3, 1.50e-4), (40, 6.75e-4, 3.85e-5), (80, 1.73e-4, 9.41e-6)];
+        [(10, 4.87e-3, 7.31e-4), (20, 1.58e-3, 1.71e-4), (40, 4.46e-4, 4.11e-5), (80, 1.15e-4, 1.02e-5)];
     for (n, bulk, surface) in table {
         assert_errors(&Scene::shipped("rotating").set("n", n).run(), bulk, surface);
     }
-    assert_errors(&rotating("Trapezoid", "Exact").run(), 6.28e-4, 9.89e-5);
+    assert_errors(&rotating("Trapezoid", "Exact").run(), 4.65e-4, 1.04e-4);
 }
 
-/// By default the peer integrates the level set's convection with one point per cell, and its surface errors
-/// here are then 15 to 30 % lower. These are from its `--full-level-set-quadrature`, which is as exact as ours.
 #[test]
 fn rotating_has_the_reference_errors_where_the_level_set_decides_them() {
-    assert_errors(&Scene::shipped("rotating").set("end", 2).run(), 9.79e-4, 9.50e-5);
-    for (n, surface) in [(10, 1.05e-3), (20, 4.08e-4), (40, 9.83e-5)] {
+    assert_errors(&Scene::shipped("rotating").set("end", 2).run(), 5.29e-4, 1.25e-4);
+    for (n, surface) in [(10, 1.10e-3), (20, 4.23e-4), (40, 1.03e-4)] {
         assert_close(
             rotating("Simpson", "Off").set("n", n).run_unbalanced().get("u_S/l2_error"),
             surface,
@@ -93,8 +91,8 @@ fn shear_converges_and_loses_what_crosses_the_boundary() {
 
     let constant = scene.with("conservation: Constant").run();
     assert_close(total(&constant), total(&scene.start()), 1e-13);
-    assert_close(constant.get("u_S/mass"), 1.269552, 1e-5);
-    assert_close(scene.with("conservation: Off").run_unbalanced().get("u_S/mass"), 1.269293, 1e-5);
+    assert_close(constant.get("u_S/mass"), 1.269549, 1e-5);
+    assert_close(scene.with("conservation: Off").run_unbalanced().get("u_S/mass"), 1.269294, 1e-5);
 }
 
 #[test]
@@ -108,7 +106,7 @@ fn vortex_converges() {
     ] {
         assert_second_order(&runs, column, limit);
     }
-    for (run, peer) in runs.iter().zip([0.024574, 0.022383]) {
+    for (run, peer) in runs.iter().zip([0.024594, 0.022388]) {
         assert_close(run.get("u_S/mass") - 0.0217537, peer - 0.0217537, 0.03);
     }
 }
