@@ -5,6 +5,10 @@
 
 use crate::support::*;
 
+/// The peer's errors in the bulk and on the surface, for each n.
+const ROTATING_ERRORS: [(usize, f64, f64); 4] =
+    [(10, 4.87e-3, 7.31e-4), (20, 1.58e-3, 1.71e-4), (40, 4.46e-4, 4.11e-5), (80, 1.15e-4, 1.02e-5)];
+
 fn rotating(rule: &str, conservation: &str) -> Scene {
     Scene::shipped("rotating")
         .edit("Simpson", rule)
@@ -18,9 +22,7 @@ fn assert_errors(run: &Run, bulk: f64, surface: f64) {
 
 #[test]
 fn rotating_has_the_reference_errors() {
-    let table =
-        [(10, 4.87e-3, 7.31e-4), (20, 1.58e-3, 1.71e-4), (40, 4.46e-4, 4.11e-5), (80, 1.15e-4, 1.02e-5)];
-    for (n, bulk, surface) in table {
+    for (n, bulk, surface) in ROTATING_ERRORS {
         assert_errors(&Scene::shipped("rotating").set("n", n).run(), bulk, surface);
     }
     assert_errors(&rotating("Trapezoid", "Exact").run(), 4.65e-4, 1.04e-4);
@@ -51,6 +53,27 @@ fn rotating_is_of_second_order_for_both_rules_with_and_without_the_multiplier() 
         assert_second_order(&runs, "u_B/l2_error", 0.0);
         assert_second_order(&runs, "u_S/l2_error", 0.0);
         assert_eq!(runs[0].get("mass_error") < 1e-12, conservation != "Off");
+    }
+}
+
+/// The sources are those that the peer derives, so its errors hold here too.
+#[test]
+fn rotating_with_written_sources_has_the_reference_errors_and_order() {
+    let runs = Scene::shipped("rotating_sources").run_each([20, 40, 80]);
+    for (run, (_, bulk, surface)) in runs.iter().zip(&ROTATING_ERRORS[1..]) {
+        assert_errors(run, *bulk, *surface);
+    }
+    assert_second_order(&runs, "u_B/l2_error", 0.0);
+    assert_second_order(&runs, "u_S/l2_error", 0.0);
+}
+
+#[test]
+fn rotating_with_written_sources_does_not_converge_with_a_wrong_law() {
+    let scene = Scene::shipped("rotating_sources");
+    let henry = scene.edit("langmuir", "henry").edit(r#", "u_max": 1"#, "");
+    for wrong in [henry, scene.edit(r#""k_d": 1"#, r#""k_d": 1.1"#)] {
+        let errors = wrong.run_each([20, 40]).map(|run| run.get("u_S/l2_error"));
+        assert!(order(errors) < 0.5 && errors[1] > 10.0 * ROTATING_ERRORS[2].2, "{errors:?}");
     }
 }
 
