@@ -113,10 +113,24 @@ fn every_term_together_is_of_second_order() {
     let scene = Scene::shipped("four_species");
     let runs = scene.run_each([32, 64]);
     ["A", "B", "P", "Q"].iter().for_each(|name| assert_second_order(&runs, &format!("{name}/l2_error"), 0.0));
-    // The conservative form's quadrature in time limits its order on this surface; docs/method.md says why.
-    let runs = scene.with("form: Conservative").run_each([32, 64]);
+}
+
+/// The rule in time misses by an amount that acts on the jumps of the gradient. A face penalty that does not shrink
+/// with the cells holds those jumps to O(h), and so the error to O(h²).
+#[test]
+fn the_conservative_form_is_of_second_order_with_a_firm_penalty_on_the_surface() {
+    let scene = Scene::shipped("four_species").with("form: Conservative");
+    let runs = scene.with("stabilization: Fixed(bulk: 0.01, surface: 0.3)").run_each([32, 64, 128]);
+    ["A", "B", "P", "Q"].iter().for_each(|name| assert_second_order(&runs, &format!("{name}/l2_error"), 0.0));
+    let runs = scene.run_each([32, 64]);
     ["A", "B"].iter().for_each(|name| assert_second_order(&runs, &format!("{name}/l2_error"), 0.0));
-    ["P", "Q"].iter().for_each(|name| assert!(runs[1].get(&format!("{name}/l2_error")) < 1e-3));
+}
+
+#[test]
+fn the_conservative_form_is_of_second_order_with_a_fine_rule_in_time() {
+    let scene = Scene::shipped("four_species").edit(r#""h / 2""#, r#""h / 8", rule: Lobatto(6)"#);
+    let runs = scene.with("form: Conservative").run_each([32, 64]);
+    ["P", "Q"].iter().for_each(|name| assert_second_order(&runs, &format!("{name}/l2_error"), 0.0));
 }
 
 /// Myrbäck and Zahedi (arXiv 2404.10756) give these errors for squares, an exact circle and another penalty.
