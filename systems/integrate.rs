@@ -78,10 +78,11 @@ fn count_points<const D: usize>(
     let counts = &mut index.starts[1..];
     parallel::fill(&parallel::even_ranges(counts.len(), 40), counts, 1, |range, counts| {
         for (entry, count) in range.zip(counts) {
-            let levels =
-                LevelSet::of_cell(levels, &setup.mesh, band.cells[entry % cells] as usize, entry / cells);
-            let pieces = surface_pieces::<D>(&levels);
-            *count = if pieces == 0 { 0 } else { (in_bulk + pieces * D) as u32 };
+            let (cell, time) = (band.cells[entry % cells] as usize, entry / cells);
+            let pieces = surface_pieces::<D>(&LevelSet::of_cell(levels, &setup.mesh, cell, time));
+            // A cell that only touches a wall is cut, but has no piece of it.
+            let is_cut = pieces > 0 || Phase::of_cell(levels, &setup.mesh, cell, time) == Phase::Cut;
+            *count = if is_cut { (in_bulk + pieces * D) as u32 } else { 0 };
         }
     });
     for entry in 1..index.starts.len() {

@@ -1,9 +1,10 @@
 //! The band's connected pieces, and what the user should know about them.
 
 use bevy_ecs::prelude::*;
+use nalgebra::{Vector3, Vector4};
 
 use crate::error::{Error, Result};
-use crate::geometry::{Region, describe, is_inside};
+use crate::geometry::{Region, describe, is_inside, is_on_wall};
 use crate::graph::components;
 use crate::mesh::{Facet, Mesh, refinement};
 use crate::parallel;
@@ -11,13 +12,21 @@ use crate::scene::{Form, MAX_TIMES};
 use crate::text::number;
 use crate::world::*;
 
+/// The share of a cell's measure, or of a facet's, below which a region all but vanishes.
+const FAINT: f64 = 1e-3;
+/// A flow through the boundary that is below this share of the speed inside is rounding error.
+const ROUNDING: f64 = 1e-6;
+
 /// What is seen of one patch.
 #[derive(Clone, Default)]
 struct Survey {
     cell: usize,
     /// The measure of its interface at each time.
     measures: [f64; MAX_TIMES],
+    /// The volume of the inside and of the outside in its cut cells, at the slab's end.
+    volumes: [f64; 2],
     meets_boundary: bool,
+    has_wall: bool,
     open: bool,
 }
 
@@ -52,47 +61,81 @@ pub fn survey_patches<const D: usize>(
         survey.cell = cell;
         for (opposite, _) in mesh.neighbours_of(cell).enumerate().filter(|(_, other)| other.is_none()) {
             let facet = Facet { cell, opposite };
-            if !survey.open && is_swept::<D>(mesh, levels.column(), facet, clock.times().len()) {
-                survey.meets_boundary = true;
-                survey.open = lets_flow_through::<D>(mesh, &velocity, &clock, facet);
+            let contact = contact::<D>(mesh, levels.column(), facet, clock.times().len());
+            survey.meets_boundary |= !matches!(contact, Contact::None);
+            survey.has_wall |= matches!(contact, Contact::Wall);
+            if let (Contact::Near(point), false) = (contact, survey.open) {
+                survey.open = lets_flow_through::<D>(mesh, &velocity, &clock, facet, point);
+            }
+        }
+    }
+    if surveys.iter().any(|survey| survey.has_wall) {
+        for (place, &patch) in patches.of_cell.iter().enumerate() {
+            for (side, volume) in Region::ALL.into_iter().zip(&mut surveys[patch as usize].volumes) {
+                *volume += weights[index.points(place, clock.last(), side)]
+                    .iter()
+                    .map(|weight| weight.0)
+                    .sum::<f64>();
             }
         }
     }
     if clock.occasion == Occasion::Start {
         check_regions(&setup, &band, &reports)?;
+        check_measures(&setup, statuses, &surveys)?;
     }
     patches.list =
         surveys.iter().map(|survey| assess(&setup, &clock, &reports, survey)).collect::<Result<_>>()?;
     Ok(())
 }
 
-fn is_swept<const D: usize>(mesh: &Mesh, levels: &[LevelSet], facet: Facet, times: usize) -> bool {
-    let nodes = mesh
-        .nodes_of(facet.cell)
-        .iter()
-        .zip(refinement::edges(D))
-        .filter(|(_, ends)| !ends.contains(&facet.opposite));
-    let mut sides =
-        nodes.flat_map(|(&node, _)| &levels[node as usize].0[..times]).map(|&level| is_inside(level));
-    sides.next().is_some_and(|first| sides.any(|side| side != first))
+/// How the interface meets a facet of the outer boundary during a slab.
+#[derive(Clone, Copy)]
+enum Contact {
+    None,
+    /// It lies on the facet all the time.
+    Wall,
+    /// It ends on the facet or sweeps over it, near this point.
+    Near(Vector3<f64>),
 }
 
-fn lets_flow_through<const D: usize>(mesh: &Mesh, velocity: &Velocity, clock: &Clock, facet: Facet) -> bool {
-    let simplex = mesh.simplex::<D>(facet.cell);
-    let centre = mesh.centre(facet.cell);
-    let middle = centre + (centre - simplex.corners[facet.opposite]) / D as f64;
+fn contact<const D: usize>(mesh: &Mesh, levels: &[LevelSet], facet: Facet, times: usize) -> Contact {
+    let history = |node: usize| &levels[mesh.nodes_of(facet.cell)[node] as usize].0[..times];
+    let stays_on_wall = |&node: &usize| history(node).iter().all(|&level| is_on_wall(level));
+    let nodes =
+        (0..refinement::node_count(D)).filter(|&node| !refinement::edges(D)[node].contains(&facet.opposite));
+    let free = nodes.clone().filter(|node| !stays_on_wall(node));
+    let mut sides = free.flat_map(history).map(|&level| is_inside(level));
+    let Some(first) = sides.next() else { return Contact::Wall };
+    let is_swept = sides.any(|side| side != first);
+    // The flow at a wall's edge may be zero, however fast it is beside it.
+    let around: Vec<usize> = nodes.filter(|node| is_swept || stays_on_wall(node)).collect();
+    if around.is_empty() {
+        return Contact::None;
+    }
+    let sum: Vector4<f64> = around.iter().map(|&node| refinement::barycentric(D, node)).sum();
+    Contact::Near(mesh.simplex::<D>(facet.cell).point(&(sum / around.len() as f64)))
+}
+
+fn lets_flow_through<const D: usize>(
+    mesh: &Mesh,
+    velocity: &Velocity,
+    clock: &Clock,
+    facet: Facet,
+    point: Vector3<f64>,
+) -> bool {
+    let (simplex, centre) = (mesh.simplex::<D>(facet.cell), mesh.centre(facet.cell));
     let mut flow = Flow::default();
     clock.times().iter().any(|&time| {
         // At a wall the velocity is rounding error, so it is compared with that inside.
         velocity.sample_unchecked(
             time,
-            &[middle.into(), centre.into()],
+            &[point.into(), centre.into()],
             &[facet.cell as u32; 2],
             Detail::Value,
             &mut flow,
         );
         flow.velocity::<D>(0).dot(&simplex.facet(facet.opposite).1).abs()
-            > 1e-6 * flow.velocity::<D>(1).norm()
+            > ROUNDING * flow.velocity::<D>(1).norm()
     })
 }
 
@@ -119,9 +162,55 @@ fn check_regions(setup: &Setup, band: &Band, reports: &Reports) -> Result<()> {
     Ok(())
 }
 
+/// An interface that only borders or touches the mesh leaves one side with no volume, or has no measure itself.
+fn check_measures(setup: &Setup, statuses: &[CutStatus], surveys: &[Survey]) -> Result<()> {
+    let (mesh, origin) = (&*setup.mesh, &setup.scene.interface.origin);
+    for species in setup.scene.species.iter().filter(|_| !surveys.is_empty()) {
+        let name = &species.name;
+        let (own, other) = match species.region {
+            Region::Inside => ("inside", "Outside"),
+            Region::Outside => ("outside", "Inside"),
+            Region::Surface => {
+                let is_point =
+                    |survey: &Survey| survey.measures[0] < ROUNDING * facet_measure(mesh, survey.cell);
+                if surveys.iter().all(|survey| survey.meets_boundary && is_point(survey)) {
+                    let finding = format!(
+                        "the interface only touches the outer boundary, so `{name}` has nowhere to live"
+                    );
+                    return Err(origin.error(finding).with_help(
+                        "for a wall, the level set must be zero at all of its vertices; \
+                         refining a Gmsh mesh puts new ones off a curved wall, so refine it in Gmsh instead",
+                    ));
+                }
+                continue;
+            }
+        };
+        let has_whole_cell = || statuses.iter().any(|status| status.slab.is_within(species.region));
+        if surveys.iter().all(|survey| survey.lacks(mesh, species.region)) && !has_whole_cell() {
+            let finding = format!(
+                "the interface lies on the outer boundary and leaves no {own}, so `{name}` has nowhere to live"
+            );
+            let cure = format!("give `{name}` `side: {other}`, or change the level set's sign");
+            return Err(origin.error(finding).with_help(cure));
+        }
+    }
+    Ok(())
+}
+
+impl Survey {
+    /// Whether it is a wall with nothing of this side beside it.
+    fn lacks(&self, mesh: &Mesh, side: Region) -> bool {
+        self.has_wall && self.volumes[side as usize] < FAINT * mesh.volumes[self.cell]
+    }
+}
+
+fn facet_measure(mesh: &Mesh, cell: usize) -> f64 {
+    mesh.cell_size(cell).powi(mesh.dimension as i32 - 1)
+}
+
 fn assess(setup: &Setup, clock: &Clock, reports: &Reports, survey: &Survey) -> Result<Patch> {
     let (mesh, measures) = (&*setup.mesh, &survey.measures[..clock.times().len()]);
-    let facet_measure = mesh.cell_size(survey.cell).powi(mesh.dimension as i32 - 1);
+    let facet_measure = facet_measure(mesh, survey.cell);
     let place = || {
         format!(
             "near {} at t = {}",
@@ -160,5 +249,7 @@ fn assess(setup: &Setup, clock: &Clock, reports: &Reports, survey: &Survey) -> R
             )
         });
     }
-    Ok(Patch { faint: measures.iter().any(|&measure| measure < 1e-3 * facet_measure), open: survey.open })
+    let faint = measures.iter().any(|&measure| measure < FAINT * facet_measure)
+        || setup.sides().any(|side| survey.lacks(mesh, side));
+    Ok(Patch { faint, open: survey.open })
 }

@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, Vector3, Vector4};
 
-use super::Simplex;
+use super::{CellLevels, Simplex};
 use crate::mesh::refinement;
 
 /// Where something lives.
@@ -32,6 +32,8 @@ pub struct Piece<'a> {
     pub corners: &'a [Corner],
     /// The child of the cell that it is part of.
     child: &'static [usize; 4],
+    /// For a piece of a wall, the corner of the cell that it lies opposite.
+    wall: Option<usize>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -41,9 +43,10 @@ pub struct Corner {
     pub nodes: [usize; 2],
 }
 
-/// Visits the pieces of a cell that has the values `levels` at its nodes.
+/// Visits the pieces of a cell.
 #[inline(always)]
-pub fn cut<const D: usize>(levels: &[f64; 10], mut visit: impl FnMut(Piece)) {
+pub fn cut<const D: usize>(cell: &CellLevels, mut visit: impl FnMut(Piece)) {
+    let levels = &cell.values;
     let node = |node: usize| Corner { barycentric: refinement::barycentric(D, node), nodes: [node; 2] };
     for child in refinement::children(D) {
         let (mut sides, mut counts) = ([[Corner::default(); 4]; 2], [0; 2]);
@@ -82,20 +85,37 @@ pub fn cut<const D: usize>(levels: &[f64; 10], mut visit: impl FnMut(Piece)) {
                     *place = corner(row, step - row);
                     row += usize::from(path >> step & 1);
                 }
-                visit(Piece { region, corners: &corners[..rows + columns - 1], child });
+                visit(Piece { region, corners: &corners[..rows + columns - 1], child, wall: None });
             }
+        }
+    }
+    if cell.may_have_walls() {
+        for (child, opposite, nodes) in walls::<D>(cell) {
+            visit(Piece { region: Region::Surface, corners: &nodes.map(node), child, wall: Some(opposite) });
         }
     }
 }
 
+/// The cell's walls, each with its child. A child that is cut has its cut along the wall already.
+fn walls<const D: usize>(
+    cell: &CellLevels,
+) -> impl Iterator<Item = (&'static [usize; 4], usize, [usize; D])> {
+    let uncut = refinement::children(D).iter().filter(|child| cuts_in::<D>(&cell.values, child) == 0);
+    uncut.flat_map(|child| cell.walls_of::<D>(child).map(move |(opposite, nodes)| (child, opposite, nodes)))
+}
+
 /// How many pieces of the surface [`cut`] visits.
 #[inline]
-pub fn surface_pieces<const D: usize>(levels: &[f64; 10]) -> usize {
-    let pieces = |child: &[usize; 4]| {
-        let inside = child[..=D].iter().filter(|&&node| is_inside(levels[node])).count();
-        inside.min(D + 1 - inside)
-    };
-    refinement::children(D).iter().map(pieces).sum()
+pub fn surface_pieces<const D: usize>(cell: &CellLevels) -> usize {
+    let cuts: usize = refinement::children(D).iter().map(|child| cuts_in::<D>(&cell.values, child)).sum();
+    cuts + if cell.may_have_walls() { walls::<D>(cell).count() } else { 0 }
+}
+
+/// How many simplices the zero set has in a child.
+#[inline(always)]
+fn cuts_in<const D: usize>(levels: &[f64; 10], child: &[usize; 4]) -> usize {
+    let inside = child[..=D].iter().filter(|&&node| is_inside(levels[node])).count();
+    inside.min(D + 1 - inside)
 }
 
 /// Each side of a cut simplex, and the cut, is a product of two simplices, with a grid of corners.
@@ -132,10 +152,24 @@ impl Piece<'_> {
 
     /// The unit normal toward the outside. It comes from the level set, so it is sound on slivers too.
     #[inline(always)]
-    pub fn normal<const D: usize>(&self, cell: &Simplex<D>, levels: &[f64; 10]) -> Vector3<f64> {
-        let child = Simplex::<D>::new(self.child.map(|node| cell.point(&refinement::barycentric(D, node))));
-        let values = Vector4::from(self.child.map(|node| levels[node]));
-        (child.gradients * (values / values.amax())).normalize()
+    pub fn normal<const D: usize>(&self, cell: &Simplex<D>, levels: &CellLevels) -> Vector3<f64> {
+        if let Some(opposite) = self.wall {
+            let (_, outward) = cell.facet(opposite);
+            return if is_inside(levels.values[self.child[0]]) { outward } else { -outward };
+        }
+        let values = Vector4::from(self.child.map(|node| levels.values[node]));
+        (self.child_simplex(cell).gradients * (values / values.amax())).normalize()
+    }
+
+    /// The length of the level set's gradient.
+    pub fn slope<const D: usize>(&self, cell: &Simplex<D>, levels: &CellLevels) -> f64 {
+        (self.child_simplex(cell).gradients * Vector4::from(self.child.map(|node| levels.values[node])))
+            .norm()
+    }
+
+    #[inline(always)]
+    fn child_simplex<const D: usize>(&self, cell: &Simplex<D>) -> Simplex<D> {
+        Simplex::new(self.child.map(|node| cell.point(&refinement::barycentric(D, node))))
     }
 
     /// Its own facet on the cell's facet opposite a corner, if it has one. For a piece of the bulk.
@@ -150,7 +184,7 @@ impl Piece<'_> {
 
     /// The same child's piece with other corners.
     pub fn with_corners<'a>(&self, corners: &'a [Corner]) -> Piece<'a> {
-        Piece { region: self.region, corners, child: self.child }
+        Piece { corners, ..*self }
     }
 
     /// The barycentric coordinates in the cell of a point given by those in the piece.

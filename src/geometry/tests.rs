@@ -33,6 +33,7 @@ fn check_identities<const D: usize>(cell: Simplex<D>, levels: [f64; 10]) {
         mean * piece.measure(&cell)
     };
     let (mut sides, mut outflow) = ([Moments::default(), Moments::default()], 0.0);
+    let levels = CellLevels::new(D, levels, |_| false);
     cut::<D>(&levels, |piece| {
         if piece.region == Region::Surface {
             outflow += flux(&piece, piece.normal(&cell, &levels));

@@ -10,7 +10,8 @@
 use bevy_ecs::prelude::*;
 use nalgebra::Vector4;
 
-use crate::geometry::{Region, is_inside};
+use crate::geometry::{CellLevels, Region, is_inside};
+use crate::graph::NONE;
 use crate::mesh::Mesh;
 use crate::scene::MAX_TIMES;
 
@@ -67,13 +68,13 @@ impl LevelSet {
 
     /// The values at the nodes of a cell.
     #[inline(always)]
-    pub(crate) fn of_cell(levels: &[Self], mesh: &Mesh, cell: usize, time: usize) -> [f64; 10] {
+    pub(crate) fn of_cell(levels: &[Self], mesh: &Mesh, cell: usize, time: usize) -> CellLevels {
         let mut values = [0.0; 10];
         values
             .iter_mut()
             .zip(mesh.nodes_of(cell))
             .for_each(|(value, &node)| *value = levels[node as usize].0[time]);
-        values
+        CellLevels::new(mesh.dimension, values, |corner| mesh.cell_to_faces[cell][corner] == NONE)
     }
 }
 

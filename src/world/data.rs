@@ -25,6 +25,20 @@ impl Interpolator {
         self.field.times.len() == 1
     }
 
+    /// Whether the data take no more than two values, as a segmented image does.
+    pub fn is_two_valued(&self) -> bool {
+        let values = &self.field.values;
+        let mut others = values.iter().filter(|&value| Some(value) != values.first());
+        others.next().is_none_or(|second| others.all(|value| value == second))
+    }
+
+    /// The widest spacing of the data's grid, or zero for data on the mesh.
+    pub fn grid_spacing(&self) -> f64 {
+        let Layout::Grid { min, max, nodes } = &self.field.layout else { return 0.0 };
+        let spacing = |axis: usize| (max[axis] - min[axis]) / (nodes[axis] - 1) as f64;
+        (0..self.mesh.dimension).map(spacing).fold(0.0, f64::max)
+    }
+
     /// Each component's value and gradient at a point, which lies in `cell` if that is given.
     pub fn at(&self, time: f64, point: [f64; 3], cell: Option<u32>) -> [(f64, Vector3<f64>); 3] {
         let DataField { times, layout, components, values } = &*self.field;
@@ -80,12 +94,7 @@ impl Interpolator {
     }
 
     fn locator(&self) -> &Nearest {
-        self.locator.get_or_init(|| {
-            let points: Vec<[f64; 3]> = self.mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
-            let cells: Vec<u32> =
-                (0..self.mesh.cell_count()).flat_map(|cell| self.mesh.vertices_of(cell)).copied().collect();
-            Nearest::new(&points, &cells, self.mesh.dimension + 1)
-        })
+        self.locator.get_or_init(|| cell_locator(&self.mesh))
     }
 
     fn on_grid(
@@ -116,4 +125,11 @@ impl Interpolator {
             add(node, x * y * z, Vector3::new(slope(0) * y * z, x * slope(1) * z, x * y * slope(2)));
         }
     }
+}
+
+/// Finds the cell that holds a point, or is nearest to it.
+pub fn cell_locator(mesh: &Mesh) -> Nearest {
+    let points: Vec<[f64; 3]> = mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
+    let cells: Vec<u32> = (0..mesh.cell_count()).flat_map(|cell| mesh.vertices_of(cell)).copied().collect();
+    Nearest::new(&points, &cells, mesh.dimension + 1)
 }

@@ -35,6 +35,8 @@ pub fn frame<const D: usize>(
     };
     let mut bulk = Builder::new(&setup, &solution, D + 1, |region| region != Region::Surface);
     let mut surface = Builder::new(&setup, &solution, D, |region| region == Region::Surface);
+    // A wall has vertices among its corners.
+    surface.at_vertices.resize(mesh.vertices.len(), NONE);
     for side in setup.sides() {
         bulk.at_vertices.resize(mesh.vertices.len(), NONE);
         let whole: [Corner; 4] =

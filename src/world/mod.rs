@@ -29,7 +29,7 @@ pub use clock::{Clock, Occasion, at_start, has_length};
 pub use coefficient::Coefficient;
 pub use column::{Column, ColumnMut};
 pub use components::*;
-pub use data::Interpolator;
+pub use data::{Interpolator, cell_locator};
 pub use equations::{Budget, Equations, Writer};
 pub use frame::frame;
 pub use ledger::Ledger;

@@ -31,6 +31,8 @@ pub struct Velocity {
     formulas: Vec<Formula>,
     dimension: usize,
     pub at_rest: bool,
+    /// That of its data's grid, or zero.
+    pub grid_spacing: f64,
 }
 
 /// The velocity at a list of points.
@@ -47,9 +49,12 @@ impl Velocity {
             scene::Velocity::Formulas(formulas) => formulas.clone(),
             _ => Vec::new(),
         };
+        let mut grid_spacing = 0.0;
         let (source, at_rest): (Box<dyn Source>, _) = match &setup.scene.velocity {
             scene::Velocity::Data(field) => {
-                (Box::new(Sampled(Interpolator::new(field.clone(), setup.mesh.clone()), dimension)), false)
+                let data = Interpolator::new(field.clone(), setup.mesh.clone());
+                grid_spacing = data.grid_spacing();
+                (Box::new(Sampled(data, dimension)), false)
             }
             _ => {
                 let components = setup.scene.velocity_components();
@@ -59,7 +64,7 @@ impl Velocity {
                 )
             }
         };
-        Self { source, formulas, dimension, at_rest }
+        Self { source, formulas, dimension, at_rest, grid_spacing }
     }
 
     pub fn is_steady(&self) -> bool {

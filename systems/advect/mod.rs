@@ -1,7 +1,10 @@
 //! Advect: the level set at each quadrature time.
 
+mod degradation;
+mod markers;
 mod motion;
 mod narrow_band;
+mod path;
 mod prescribed;
 mod redistance;
 mod source;
@@ -9,6 +12,7 @@ mod speck;
 mod trace;
 mod transport;
 mod transported;
+mod wall;
 
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
@@ -51,23 +55,28 @@ pub(super) fn support_replacement(app: &mut App) {
 
 fn add_prescribed<const D: usize>(app: &mut App, setup: &Setup) {
     use prescribed::*;
-    let checks = (find_specks::<D>, check_motion::<D>).chain().run_if(at_start);
+    let checks = (find_specks::<D>.run_if(at_start), check_motion::<D>.run_if(not(has_length))).chain();
     app.insert_resource(Prescription::new(setup));
     app.add_systems(Begin, begin).add_systems(RollBack, roll_back);
-    app.add_stage(Stage::Advect, (prescribe::<D>.pipe(report), checks));
+    app.add_stage(Stage::Advect, (prescribe::<D>.pipe(report), checks, check_walls::<D>));
 }
 
 fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
     use transported::*;
-    let opening = (start::<D>.pipe(report), find_specks::<D>, check_motion::<D>, forget_far_levels).chain();
+    let opening = (start::<D>.pipe(report), find_specks::<D>, forget_far_levels).chain();
     let slab = match app.world().resource::<Velocity>().at_rest {
         true => rest.into_configs(),
         false => (advance::<D>.pipe(report), reinitialize::<D>.run_if(proceeding)).chain(),
     };
-    app.insert_resource(Transported::new(setup));
+    let state = Transported::new::<D>(setup, app.world().resource());
+    app.insert_resource(state);
     app.add_stage(
         Stage::Advect,
-        (opening.distributive_run_if(proceeding).run_if(at_start), slab.run_if(has_length)),
+        (
+            opening.distributive_run_if(proceeding).run_if(at_start),
+            check_motion::<D>.run_if(not(has_length)),
+            slab.run_if(has_length),
+        ),
     );
     app.add_systems(Begin, begin).add_systems(RollBack, roll_back);
     app.add_systems(Save, save).add_systems(Restore, restore.pipe(report));

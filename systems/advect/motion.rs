@@ -1,56 +1,177 @@
-//! The check that a level set's formula moves as the flow does.
+//! The check that the level set which the scene gives moves as the flow does.
+//!
+//! It looks ahead over the whole run, so that `tenside check` warns too.
+
+use std::cell::LazyCell;
 
 use bevy_ecs::prelude::*;
+use nalgebra::Vector3;
 
-use super::redistance::Contour;
-use super::source::{Source, cut_among};
-use crate::formula::{Tape, Var};
+use super::markers::{Marker, carry_markers, place_markers};
+use super::source::Source;
 use crate::geometry::describe;
-use crate::scene::Motion;
+use crate::mesh::Mesh;
+use crate::parallel;
+use crate::scene::{self, Motion, Scene};
 use crate::text::number;
-use crate::world::*;
+use crate::world::{Reports, Setup, Velocity, cell_locator};
 
-/// The equations take the interface to move with the flow. Where its formula is used after t = 0, this warns
-/// if the two differ at the start.
+/// Markers are placed at this many times, so that they also find drops that appear later.
+const COHORTS: usize = 6;
+/// Markers in each cohort, in 2D and in 3D.
+const COHORT_SIZES: [usize; 2] = [32, 128];
+/// There is about a step per slab. The least keeps clear of round periods, and the most keeps `check` quick.
+const LEAST_STEPS: usize = 37;
+const MOST_STEPS: usize = 10_007;
+/// The share of all markers that must go astray. Fewer may have met a corner.
+const QUORUM: f64 = 0.03;
+
+/// How far a marker may drift: shares of the spacing that resolves the scene, and of the way that it has come.
+#[derive(Clone, Copy)]
+struct Allowance {
+    of_spacing: f64,
+    of_travel: f64,
+    /// That of the coarsest grid of data, or zero.
+    grid_spacing: f64,
+}
+
+impl Allowance {
+    const FORMULAS: Self = Self { of_spacing: 0.1, of_travel: 1e-3, grid_spacing: 0.0 };
+    /// Data are interpolated, so they agree only roughly.
+    const DATA: Self = Self { of_spacing: 0.5, of_travel: 0.05, grid_spacing: 0.0 };
+    /// A segmented image places the interface only to a pixel, both where a marker starts and where it ends.
+    const MASK: Self = Self { of_spacing: 2.0, ..Self::DATA };
+
+    fn of(scene: &Scene, source: &Source, velocity: &Velocity) -> Self {
+        let allowance = match (source, &scene.velocity) {
+            (Source::Data(data), _) if data.is_two_valued() => Self::MASK,
+            (Source::Data(_), _) | (_, scene::Velocity::Data(_)) => Self::DATA,
+            _ => Self::FORMULAS,
+        };
+        Self { grid_spacing: source.grid_spacing().max(velocity.grid_spacing), ..allowance }
+    }
+
+    fn for_marker(self, marker: &Marker) -> f64 {
+        self.of_spacing * marker.size.max(self.grid_spacing) + self.of_travel * marker.travel
+    }
+
+    /// How far to look for the interface: beyond what is allowed, but not as far as another part of it.
+    fn reach(self, marker: &Marker) -> f64 {
+        2.0 * self.of_spacing * marker.size.max(self.grid_spacing)
+    }
+}
+
+/// The equations take the interface to move with the flow. This warns if the scene's level set does not, where
+/// that is used after t = 0 or looks as if it were.
 pub fn check_motion<const D: usize>(
     (setup, source, velocity, reports): (Res<Setup>, Res<Source>, Res<Velocity>, Res<Reports>),
-    levels: Query<&LevelSet>,
 ) {
-    let (scene, mesh) = (&setup.scene, &*setup.mesh);
-    let Source::Formula { formula, .. } = &*source else { return };
-    if scene.species.is_empty() || scene.interface.motion == Motion::Advected && !scene.manufactured {
+    let scene = &*setup.scene;
+    let matters = match scene.interface.motion {
+        Motion::Prescribed => !scene.species.is_empty() && !scene.interface.is_absent(),
+        Motion::Advected => scene.manufactured || !source.is_steady(),
+    };
+    if !matters || source.is_steady() && velocity.at_rest {
         return;
     }
-    let cut = cut_among(mesh, levels.column(), &(0..mesh.cell_count() as u32).collect::<Vec<_>>(), 0);
-    let mut contour = Contour::new::<D>(mesh, &cut, levels.column(), 0);
-    contour.snap_to(&source, 0.0);
-    let (points, mut flow) = (contour.points(), Flow::default());
-    velocity.sample_unchecked(0.0, &points, &[], Detail::Value, &mut flow);
-    let mut derivatives = vec![0.0; 4 * points.len()];
-    Tape::new(&[Var::X, Var::Y, Var::Z, Var::T].map(|by| formula.expr.derivative(by))).evaluate(
-        0.0,
-        &points,
-        &[],
-        &mut derivatives,
-    );
-    let slip = |index: usize| {
-        let derivative = nalgebra::Vector4::from_fn(|by, _| derivatives[by * points.len() + index]);
-        (derivative.w + derivative.xyz().dot(&flow.velocity::<D>(index))).abs() / derivative.xyz().norm()
+    let slabs = (scene.time.end / scene.time.slab_length()) as usize;
+    let check = Check {
+        mesh: &setup.mesh,
+        source: &source,
+        velocity: &velocity,
+        allowance: Allowance::of(scene, &source, &velocity),
+        end: scene.time.end,
+        steps: (slabs + 1).clamp(LEAST_STEPS, MOST_STEPS),
     };
-    // One bad point may be a corner, so the verdict goes by the upper quartile.
-    let mut slips: Vec<(f64, usize)> =
-        (0..points.len()).map(|index| (slip(index), index)).filter(|(slip, _)| slip.is_finite()).collect();
-    slips.sort_by(|a, b| a.0.total_cmp(&b.0));
-    if let Some(&(slip, index)) = slips
-        .get(slips.len() * 3 / 4)
-        .filter(|(slip, _)| slip * scene.time.end > 0.1 * mesh.cell_size(cut[0] as usize))
-    {
-        reports.warn("slip", || {
-            let (place, slip) = (describe(points[index], D), number(slip));
-            format!(
-                "the level set's formula does not move with the velocity, \
-                 as the equations assume: at {place}, t = 0 their normal speeds differ by {slip}"
-            )
+    if let Some((point, time)) = check.find_slip::<D>() {
+        let place = format!("{}, t = {}", describe(point.into(), D), number(time));
+        reports.warn("slip", || slip_warning(scene, &source, &place));
+    }
+}
+
+pub fn slip_warning(scene: &Scene, source: &Source, place: &str) -> String {
+    let finding = match source {
+        Source::Formula { .. } => "the level set's formula does not move with the velocity",
+        Source::Data(_) => "the level set's data do not move with the velocity",
+    };
+    let mut matching = "give a `velocity` whose normal part is the interface's speed".to_owned();
+    if matches!(source, Source::Data(_)) && !source.is_steady() {
+        matching += ", with data at times close enough to interpolate between";
+    }
+    match scene.interface.motion {
+        Motion::Prescribed => format!(
+            "{finding}, as the equations assume: the two part near {place}; \
+             {matching}, or use `motion: Advected` to let the flow move the interface"
+        ),
+        Motion::Advected if scene.manufactured => {
+            format!("{finding}, as the manufactured sources assume: the two part near {place}; {matching}")
+        }
+        Motion::Advected => format!(
+            "the level set mentions `t`, but an advected one is read at t = 0 alone, and {finding}: \
+             the two part near {place}; to follow the formula, add `motion: Prescribed` and {matching}"
+        ),
+    }
+}
+
+struct Check<'a> {
+    mesh: &'a Mesh,
+    source: &'a Source,
+    velocity: &'a Velocity,
+    allowance: Allowance,
+    end: f64,
+    steps: usize,
+}
+
+impl Check<'_> {
+    /// A place and time at which the interface and the flow part.
+    fn find_slip<const D: usize>(&self) -> Option<(Vector3<f64>, f64)> {
+        let cohorts = parallel::map(0..COHORTS, |cohort| {
+            let step = cohort * self.steps / (COHORTS - 1);
+            (step, place_markers(self.mesh, self.source, self.time(step), COHORT_SIZES[D - 2]))
         });
+        // Only going back in time shows a drop that comes from nowhere.
+        let forward: Vec<usize> = (0..=self.steps).collect();
+        let backward = forward.iter().rev().copied().collect();
+        parallel::map([forward, backward], |steps| self.follow::<D>(&cohorts, &steps))
+            .into_iter()
+            .flatten()
+            .next()
+    }
+
+    /// Carries each cohort through the `steps` that follow its own, until enough markers have gone astray.
+    fn follow<const D: usize>(
+        &self,
+        cohorts: &[(usize, Vec<Marker>)],
+        steps: &[usize],
+    ) -> Option<(Vector3<f64>, f64)> {
+        let (bounds, locator) = (self.mesh.bounds(), LazyCell::new(|| cell_locator(self.mesh)));
+        let is_in_box = |point: Vector3<f64>| {
+            (0..D).all(|axis| (bounds[0][axis]..=bounds[1][axis]).contains(&point[axis]))
+        };
+        let is_in_mesh =
+            |marker: &Marker| locator.find(marker.point.into()).is_some_and(|hit| hit.distance == 0.0);
+        let (mut markers, mut placed, mut astray) = (Vec::new(), 0, 0);
+        for pair in steps.windows(2) {
+            for (_, cohort) in cohorts.iter().filter(|(step, _)| *step == pair[0]) {
+                markers.extend(cohort);
+                placed += cohort.len();
+            }
+            let times = [self.time(pair[0]), self.time(pair[1])];
+            let reach = |marker: &Marker| self.allowance.reach(marker);
+            carry_markers::<D>(self.source, self.velocity, times, reach, &mut markers);
+            markers.retain(|marker| is_in_box(marker.point));
+            let is_astray = |marker: &mut Marker| marker.drift.abs() > self.allowance.for_marker(marker);
+            for marker in markers.extract_if(.., is_astray).filter(is_in_mesh) {
+                astray += 1;
+                if astray as f64 > (QUORUM * placed as f64).max(1.0) {
+                    return Some((marker.point, times[0].max(times[1])));
+                }
+            }
+        }
+        None
+    }
+
+    fn time(&self, step: usize) -> f64 {
+        self.end * step as f64 / self.steps as f64
     }
 }

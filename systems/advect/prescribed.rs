@@ -2,10 +2,12 @@
 
 use bevy_ecs::prelude::*;
 
+use super::motion::slip_warning;
 use super::redistance::Contour;
 use super::source::{NodeList, Source, cut_among};
+use super::wall::{Wall, are_crossed, find_walls};
 use crate::error::Result;
-use crate::mesh::CellTree;
+use crate::mesh::{CellTree, Facet};
 use crate::world::*;
 
 /// Interval arithmetic rules out most of the box, so the cost follows the interface and yet no new drop is missed.
@@ -16,6 +18,9 @@ pub struct Prescription {
     phases: Vec<Phase>,
     cells: Vec<u32>,
     list: NodeList,
+    /// The outer facets of `cells`, and the walls on them at the last time that was evaluated.
+    facets: Vec<Facet>,
+    walls: Vec<Wall>,
     /// The formula is so far from linear that its zeros must be searched for.
     is_bent: bool,
 }
@@ -28,6 +33,8 @@ impl Prescription {
             tree,
             cells: Vec::new(),
             list: NodeList::default(),
+            facets: Vec::new(),
+            walls: Vec::new(),
             is_bent: false,
         }
     }
@@ -56,6 +63,8 @@ impl Prescription {
         let (mesh, (slot, time)) = (&*setup.mesh, when);
         source.impose(mesh, positions, &mut self.list, when, levels)?;
         source.settle_zeros::<D>(mesh, &self.cells, when, levels);
+        self.walls = find_walls::<D>(mesh, source, &self.facets, time);
+        self.walls.iter().for_each(|wall| wall.mark(mesh, levels, slot));
         if self.is_bent || time == 0.0 {
             let cut = cut_among(mesh, levels, &self.cells, slot);
             let mut contour = Contour::new::<D>(mesh, &cut, levels, slot);
@@ -68,9 +77,7 @@ impl Prescription {
         }
         Ok(())
     }
-}
 
-impl Prescription {
     fn start_from(&self, source: &Source, levels: &mut [LevelSet], slot: usize) {
         if !source.is_steady() {
             self.list.nodes.iter().for_each(|&node| levels[node as usize].start_from(slot));
@@ -106,6 +113,7 @@ pub fn prescribe<const D: usize>(
     state.cells.clear();
     state.cells.extend(front.0.ones().map(|cell| cell as u32));
     state.list.collect(&setup.mesh, front.0.ones());
+    state.facets = setup.mesh.boundary.iter().filter(|facet| front.0[facet.cell]).copied().collect();
     if clock.occasion == Occasion::Resume {
         // Whether the formula is bent was decided at t = 0.
         state.evaluate::<D>(&setup, &source, positions, (0, 0.0), levels)?;
@@ -114,4 +122,23 @@ pub fn prescribe<const D: usize>(
         state.evaluate::<D>(&setup, &source, positions, (slot, time), levels)?;
     }
     Ok(())
+}
+
+/// Warns if the flow passes through a wall that stays in place.
+pub fn check_walls<const D: usize>(
+    (setup, clock, source, state): (Res<Setup>, Res<Clock>, Res<Source>, Res<Prescription>),
+    (velocity, reports): (Res<Velocity>, Res<Reports>),
+    levels: Query<&LevelSet>,
+) {
+    // One time cannot tell a wall from an interface that is passing the boundary.
+    if setup.scene.species.is_empty() || velocity.at_rest || clock.is_opening() && !source.is_steady() {
+        return;
+    }
+    let (mesh, time) = (&*setup.mesh, clock.end());
+    let mut walls = state.walls.iter().zip(are_crossed::<D>(mesh, &state.walls, &velocity, time));
+    if let Some((wall, _)) =
+        walls.find(|(wall, is_crossed)| *is_crossed && wall.is_marked(mesh, levels.column(), 0))
+    {
+        reports.warn("slip", || slip_warning(&setup.scene, &source, &wall.describe::<D>(mesh, time)));
+    }
 }

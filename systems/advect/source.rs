@@ -13,6 +13,8 @@ use crate::world::*;
 
 /// Stands in for an infinite level, such as that at the centre of a potential. Its square is still finite.
 const HUGE: f64 = 1e100;
+/// A level below this share of those nearby is a zero that was rounded, perhaps to single precision.
+pub const ROUNDED_ZERO: f64 = 1e-5;
 
 #[derive(Resource)]
 pub enum Source {
@@ -81,12 +83,27 @@ impl Source {
         value[0]
     }
 
+    pub fn at_each(&self, time: f64, points: impl Iterator<Item = Vector3<f64>>) -> Vec<f64> {
+        let points: Vec<[f64; 3]> = points.map(Into::into).collect();
+        let mut values = vec![0.0; points.len()];
+        self.sample(time, &points, &[], &mut values);
+        values
+    }
+
+    /// That of its data's grid, or zero.
+    pub fn grid_spacing(&self) -> f64 {
+        match self {
+            Self::Formula { .. } => 0.0,
+            Self::Data(data) => data.grid_spacing(),
+        }
+    }
+
     /// The phase of a box: cut unless the level set surely has one sign in it.
     pub fn phase_of_box(&self, time: f64, [min, max]: [Vector3<f64>; 2]) -> Phase {
         let Self::Formula { tape, .. } = self else { return Phase::Cut };
         let [low, high] = tape.bounds(time, min.into(), max.into());
         // The bounds are rounded, as is a level that should be zero.
-        let margin = 1e-9 * (high - low).min(HUGE);
+        let margin = ROUNDED_ZERO * (high - low).min(HUGE);
         Phase::of_level(low - margin).join(Phase::of_level(high + margin))
     }
 
@@ -137,7 +154,7 @@ impl Source {
         let nudges = parallel::map(parallel::even_ranges(cells.len(), 20), |range| {
             let mut nudges = Vec::new();
             for cell in cells[range].iter().map(|&cell| cell as usize) {
-                let values = LevelSet::of_cell(levels, mesh, cell, slot);
+                let values = LevelSet::of_cell(levels, mesh, cell, slot).values;
                 let rounding =
                     1e-11 * values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
                 let is_flat =

@@ -5,89 +5,59 @@
 
 use nalgebra::Vector3;
 
+use super::path::Carrier;
 use super::source::Source;
 use crate::parallel;
-use crate::world::{Detail, Flow, Velocity};
+use crate::world::Velocity;
+
+/// The error of one step, and the offset of a finite difference, as shares of the nodes' spacing.
+const TOLERANCE: f64 = 1e-3;
+const OFFSET: f64 = 1e-2;
+/// A path starts out as this many steps, since a single one could pass over a gust.
+const FIRST_STEPS: u32 = 3;
+/// Enough points to hide the cost of a call to a formula, and few enough to stay in the cache.
+const BATCH: usize = 256;
 
 pub struct Tracer<'a> {
     pub source: &'a Source,
     pub velocity: &'a Velocity,
     /// That of the nodes.
     pub spacing: f64,
-    /// Gives a distance, to suit a level set that has been reinitialised.
-    pub normalize: bool,
-    /// It gives up on paths that would take more steps than this.
-    pub most_steps: f64,
+    /// It gives up on a path whose steps would have to be halved more often than this.
+    pub most_halvings: u32,
 }
 
 impl Tracer<'_> {
     /// The level set at `points` and `time`, or NaN where it cannot tell.
     pub fn levels<const D: usize>(&self, time: f64, points: &[[f64; 3]]) -> Vec<f64> {
         parallel::collect(points, 500, |points| {
-            points.chunks(256).flat_map(|points| self.batch::<D>(time, points)).collect()
+            points.chunks(BATCH).flat_map(|points| self.batch::<D>(time, points)).collect()
         })
     }
 
-    fn batch<const D: usize>(&self, time: f64, points: &[[f64; 3]]) -> Vec<f64> {
-        let (offset, mut ends) = (1e-2 * self.spacing, points.to_vec());
-        for axis in (0..D).filter(|_| self.normalize) {
-            ends.extend(
-                points
-                    .iter()
-                    .map(|&point| <[f64; 3]>::from(Vector3::from(point) + Vector3::ith(axis, offset))),
-            );
-        }
-        let mut levels = vec![f64::NAN; ends.len()];
-        if let Some(starts) = self.trace_back::<D>(time, ends) {
-            self.source.sample(0.0, &starts, &[], &mut levels);
-        }
-        let rise = |point: usize| {
-            (1..=D)
-                .map(|axis| (levels[axis * points.len() + point] - levels[point]).powi(2))
-                .sum::<f64>()
-                .sqrt()
+    /// The same over the length of its gradient, to suit a level set that has been reinitialised.
+    pub fn distances<const D: usize>(&self, time: f64, points: &[[f64; 3]]) -> Vec<f64> {
+        let offset = OFFSET * self.spacing;
+        let stencil = |&point: &[f64; 3]| {
+            let beside = (0..D).map(move |axis| (Vector3::from(point) + Vector3::ith(axis, offset)).into());
+            std::iter::once(point).chain(beside)
         };
-        (0..points.len())
-            .map(|point| if self.normalize { levels[point] * offset / rise(point) } else { levels[point] })
-            .collect()
+        let distance = |levels: &[f64]| {
+            let rise = levels[1..].iter().map(|beside| (beside - levels[0]).powi(2)).sum::<f64>().sqrt();
+            levels[0] * offset / rise
+        };
+        let stencils: Vec<[f64; 3]> = points.iter().flat_map(stencil).collect();
+        self.levels::<D>(time, &stencils).chunks(D + 1).map(distance).collect()
     }
 
-    /// Moves `points` from `time` back to 0, by the classical Runge–Kutta method with step doubling.
-    fn trace_back<const D: usize>(&self, mut time: f64, mut points: Vec<[f64; 3]>) -> Option<Vec<[f64; 3]>> {
-        let (mut step, shortest, tolerance) = (time / 4.0, time / self.most_steps, 1e-3 * self.spacing);
-        while time > 0.0 {
-            if step < shortest {
-                return None;
-            }
-            step = step.min(time);
-            let rough = runge_kutta::<D>(self.velocity, time, -step, &points);
-            let halfway = runge_kutta::<D>(self.velocity, time, -step / 2.0, &points);
-            let fine = runge_kutta::<D>(self.velocity, time - step / 2.0, -step / 2.0, &halfway);
-            let gap = |(a, b): (&[f64; 3], &[f64; 3])| (Vector3::from(*a) - Vector3::from(*b)).norm() / 15.0;
-            let error = rough.iter().zip(&fine).map(gap).fold(0.0, f64::max);
-            if error <= tolerance {
-                (points, time) = (fine, time - step);
-            }
-            step *= (0.8 * (tolerance / error).powf(0.2)).clamp(0.2, 3.0);
+    fn batch<const D: usize>(&self, time: f64, points: &[[f64; 3]]) -> Vec<f64> {
+        let carrier = Carrier { velocity: self.velocity, tolerance: TOLERANCE * self.spacing };
+        let mut origins: Vec<_> = points.iter().map(|&point| Some(point.into())).collect();
+        for step in (0..FIRST_STEPS).rev() {
+            let times = [step + 1, step].map(|count| time * f64::from(count) / f64::from(FIRST_STEPS));
+            carrier.carry::<D>(times, self.most_halvings, &mut origins);
         }
-        Some(points)
+        let mut levels = self.source.at_each(0.0, origins.iter().flatten().copied()).into_iter();
+        origins.iter().map(|origin| origin.and_then(|_| levels.next()).unwrap_or(f64::NAN)).collect()
     }
-}
-
-fn runge_kutta<const D: usize>(
-    velocity: &Velocity,
-    time: f64,
-    step: f64,
-    points: &[[f64; 3]],
-) -> Vec<[f64; 3]> {
-    let (mut flow, mut probes, mut ends) = (Flow::default(), points.to_vec(), points.to_vec());
-    for (share, weight, next_share) in [(0.0, 1.0, 0.5), (0.5, 2.0, 0.5), (0.5, 2.0, 1.0), (1.0, 1.0, 0.0)] {
-        velocity.sample_unchecked(time + share * step, &probes, &[], Detail::Value, &mut flow);
-        for (index, &point) in points.iter().enumerate() {
-            let shift = flow.velocity::<D>(index) * step;
-            ends[index] = (Vector3::from(ends[index]) + shift * (weight / 6.0)).into();
-            probes[index] = (Vector3::from(point) + shift * next_share).into();
-        }
-    }
-    ends
 }

@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 use nalgebra::{Matrix4, Vector3, Vector4};
 
-use super::narrow_band::NarrowBand;
+use super::narrow_band::{NarrowBand, SLACK};
 use crate::error::Result;
 use crate::geometry::Simplex;
 use crate::geometry::quadrature::outer;
@@ -26,6 +26,8 @@ pub struct Transport {
     pub inflow_rows: Vec<u32>,
     /// Rows where it enters through the band's rim. They change as their neighbours do, which keeps the slope.
     rim_rows: Vec<u32>,
+    /// The most cells that the flow near the interface crosses in a unit of time.
+    pub cells_per_time: f64,
     pub solver: Solver,
     implicit: BlockMatrix,
     drift: BlockMatrix,
@@ -54,6 +56,7 @@ impl Transport {
     ) -> Result<()> {
         self.sample_velocity::<D>(band, positions, velocity, times)?;
         self.find_inflow::<D>(mesh, band);
+        self.cells_per_time = self.fastest_near_interface(mesh, band);
         parallel::map([&mut self.implicit, &mut self.drift], |matrix| {
             matrix.pattern.stack([&band.pattern]);
             matrix.reshape(1);
@@ -78,6 +81,18 @@ impl Transport {
         );
         (self.step, self.prepared) = (Some(step), false);
         Ok(())
+    }
+
+    /// At a row of the band, at the step's end.
+    pub fn speed(&self, row: usize) -> f64 {
+        self.velocities[row][1].norm()
+    }
+
+    fn fastest_near_interface(&self, mesh: &Mesh, band: &NarrowBand) -> f64 {
+        let near = (0..band.nodes.len()).filter(|&row| band.depths[row] <= SLACK);
+        let square_speed = |row: usize| self.velocities[row][1].norm_squared();
+        let fastest = near.max_by(|&a, &b| square_speed(a).total_cmp(&square_speed(b)));
+        fastest.map_or(0.0, |row| self.speed(row) / mesh.cell_size(band.hosts[row] as usize))
     }
 
     fn sample_velocity<const D: usize>(

@@ -108,7 +108,7 @@ impl<const D: usize> Assembler<'_, D> {
             integrate(Term::Convection(&inputs.velocity, setup.scene.form), None, transport, &|_, _| 1.0)?;
         }
         if region == Region::Surface {
-            integrate(Term::NormalGradient, None, transport, &|species, cell| {
+            integrate(Term::NormalGradient(&setup.mesh), None, transport, &|species, cell| {
                 inputs.penalties.along_normal(setup, &inputs.clock, cell, species)
             })?;
         }

@@ -7,7 +7,7 @@ use super::coefficients::Coefficients;
 use super::manufactured::Manufactured;
 use crate::error::Result;
 use crate::geometry::quadrature::{outer, quadratic};
-use crate::geometry::{Region, cut};
+use crate::geometry::{Corner, Region, cut, is_on_wall};
 use crate::mesh::Facet;
 use crate::parallel;
 use crate::scene::{Condition, Form, Formula, Range, Stabilization};
@@ -232,8 +232,17 @@ impl<const D: usize> Workspace<D> {
                     );
                 }
             } else if phase == Phase::Cut {
-                cut::<D>(&LevelSet::of_cell(geometry.levels, geometry.mesh, cell, time), |piece| {
-                    if let Some(corners) = piece.on_facet::<D>(opposite).filter(|_| piece.region == side) {
+                let levels = LevelSet::of_cell(geometry.levels, geometry.mesh, cell, time);
+                // On a wall, a manufactured solution's flux comes in through the interface.
+                let is_supplied = |corners: &[Corner; D]| {
+                    let mut nodes = corners.iter().flat_map(|corner| corner.nodes);
+                    geometry.setup.scene.manufactured && nodes.all(|node| is_on_wall(levels.values[node]))
+                };
+                cut::<D>(&levels, |piece| {
+                    let on_facet = piece.on_facet::<D>(opposite);
+                    if let Some(corners) =
+                        on_facet.filter(|corners| piece.region == side && !is_supplied(corners))
+                    {
                         let piece = piece.with_corners(&corners);
                         quadratic(D).iter().for_each(|(point, share)| {
                             samples.push(piece.locate(point), share * piece.measure(&simplex))

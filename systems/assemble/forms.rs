@@ -6,9 +6,15 @@ use nalgebra::{Matrix4, Vector3, Vector4};
 use crate::error::Result;
 use crate::geometry::Simplex;
 use crate::geometry::quadrature::outer;
+use crate::graph::NONE;
+use crate::mesh::Mesh;
 use crate::scene::Form;
 use crate::systems::samples::Samples;
 use crate::world::{Coefficient, Detail, Flow, Velocity};
+
+/// In a corner, one wall's normal runs along the other, so the whole of the normal term would add to the diffusion
+/// there, at first order. A wall does not move through the cells, and needs the term only to be regular.
+const WALL_SHARE: f64 = 1e-3;
 
 /// A term of the weak form. It acts in the bulk or on the surface, whichever the samples cover.
 #[derive(Clone, Copy)]
@@ -19,8 +25,8 @@ pub enum Term<'a> {
     Convection(&'a Velocity, Form),
     /// (k ∇u, ∇v).
     Diffusion(&'a Coefficient),
-    /// (n·∇u, n·∇v).
-    NormalGradient,
+    /// (n·∇u, n·∇v), of which walls get only a trace.
+    NormalGradient(&'a Mesh),
     /// (f, v), on the diagonal.
     Load(&'a Coefficient),
 }
@@ -52,7 +58,7 @@ impl Integrator {
             Term::Diffusion(field) | Term::Load(field) => {
                 field.evaluate(time, &samples.positions, &mut self.values)?
             }
-            Term::Mass | Term::NormalGradient => {}
+            Term::Mass | Term::NormalGradient(_) => {}
         }
         self.matrices.resize(samples.cells.len(), Matrix4::zeros());
         element_matrices(term, samples, &self.flow, &self.values, &mut self.matrices);
@@ -106,9 +112,14 @@ fn element_matrices<const D: usize>(
                     sum += outer(&(slopes * total), &slopes);
                 }
             }
-            Term::NormalGradient => {
+            Term::NormalGradient(mesh) => {
+                let faces = &mesh.cell_to_faces[samples.cells[index] as usize][..=D];
+                let is_outer = faces.contains(&NONE);
                 for point in points {
-                    sum += along(simplex, &normals[point], weights[point]);
+                    let is_on_wall = is_outer
+                        && (0..=D).any(|corner| faces[corner] == NONE && bases[point][corner] == 0.0);
+                    let share = if is_on_wall { WALL_SHARE } else { 1.0 };
+                    sum += along(simplex, &normals[point], share * weights[point]);
                 }
             }
             Term::Load(_) => {

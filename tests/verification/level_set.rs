@@ -90,3 +90,18 @@ fn a_degraded_gradient_is_reinitialised_unasked() {
         (error(scene.run()), error(scene.edit("0.6\")", "0.6\", reinitialize: Never)").run()));
     assert!(automatic < never / 10.0, "{automatic} and {never}");
 }
+
+#[test]
+fn the_thread_count_changes_only_rounding() {
+    // The interface enters with the flow, whose upper part has gusts that need far shorter steps to trace.
+    let scene = Scene::new(
+        r#"(mesh: Box(min: [-1, -1], max: [1, 1], cells: [48, 48]), time: (end: 1, step: 0.02), solver: Direct,
+            interface: (level_set: "y - 0.3 * sin(3 * x)"),
+            velocity: ["1 + 0.5 * sin(4 * y)", "0.3 * cos(5 * x + 3 * t) + max(y, 0)^2 * sin(40 * t)"])"#,
+    );
+    let [one, three] = [1, 3].map(|threads| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| scene.run().get("enclosed_volume"))
+    });
+    assert_close(three, one, 1e-11);
+}

@@ -1,0 +1,159 @@
+//! Reinitialisation: the level set becomes the signed distance to its own zero set.
+
+mod fair;
+
+use nalgebra::Vector3;
+
+use super::source::Source;
+use crate::geometry::{Hit, Nearest, Region, cut, is_inside, is_on_wall};
+use crate::mesh::{Mesh, refinement};
+use crate::parallel;
+use crate::world::{LevelSet, Position};
+
+/// Sweeps that put the zero set back in place. More would start to fit the noise of the contour's corners.
+const CORRECTIONS: usize = 3;
+
+/// The interface as loose segments or triangles.
+pub struct Contour {
+    crossings: Vec<Crossing>,
+    dimension: usize,
+}
+
+/// A corner of the contour, on the way from an inside node to an outside one.
+struct Crossing {
+    nodes: [u32; 2],
+    ends: [Vector3<f64>; 2],
+    share: f64,
+    /// Its part of the piece's measure, times the outward normal.
+    area: Vector3<f64>,
+    cell: usize,
+}
+
+impl Crossing {
+    /// Whether it is a corner of a wall.
+    fn is_node(&self) -> bool {
+        self.nodes[0] == self.nodes[1]
+    }
+
+    /// The level set here.
+    fn level(&self, levels: &[LevelSet], slot: usize) -> f64 {
+        let [inside, outside] = self.nodes.map(|node| levels[node as usize].at(slot));
+        inside + (outside - inside) * self.share
+    }
+
+    fn position(&self) -> Vector3<f64> {
+        self.point(self.share).into()
+    }
+
+    fn point(&self, share: f64) -> [f64; 3] {
+        (self.ends[0] + (self.ends[1] - self.ends[0]) * share).into()
+    }
+}
+
+impl Contour {
+    pub fn new<const D: usize>(mesh: &Mesh, cut_cells: &[u32], levels: &[LevelSet], slot: usize) -> Self {
+        let mut crossings = Vec::new();
+        for cell in cut_cells.iter().map(|&cell| cell as usize) {
+            let (simplex, values) = (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
+            cut::<D>(&values, |piece| {
+                if piece.region != Region::Surface {
+                    return;
+                }
+                let area = piece.normal(&simplex, &values) * (piece.measure(&simplex) / D as f64);
+                for corner in piece.corners {
+                    let [inside, outside] = corner.nodes.map(|node| values.values[node]);
+                    crossings.push(Crossing {
+                        nodes: corner.nodes.map(|node| mesh.nodes_of(cell)[node]),
+                        ends: corner.nodes.map(|node| simplex.point(&refinement::barycentric(D, node))),
+                        // A corner of a wall is a node.
+                        share: if inside == outside { 0.0 } else { inside / (inside - outside) },
+                        area,
+                        cell,
+                    });
+                }
+            });
+        }
+        Self { crossings, dimension: D }
+    }
+
+    /// Moves the corners to the source's true zeros, by bisection. Says whether that matters: it does for a
+    /// step or a cube of the distance, which linear interpolation places only to first order.
+    pub fn snap_to(&mut self, source: &Source, time: f64) -> bool {
+        /// As a share of an edge. A circle whose radius is one cell stays below this.
+        const MEAN_SHIFT: f64 = 0.07;
+        if matches!(source, Source::Data(_)) {
+            return false;
+        }
+        let ranges = parallel::even_ranges(self.crossings.len(), 200);
+        let shifts = parallel::fill(&ranges, &mut self.crossings, 1, |_, crossings| {
+            let (mut shares, mut levels) = (vec![0.5; crossings.len()], vec![0.0; crossings.len()]);
+            for step in (2..24).map(|power| 0.5_f64.powi(power)) {
+                let points: Vec<_> =
+                    crossings.iter().zip(&shares).map(|(crossing, &share)| crossing.point(share)).collect();
+                source.sample(time, &points, &[], &mut levels);
+                shares
+                    .iter_mut()
+                    .zip(&levels)
+                    .for_each(|(share, &level)| *share += if is_inside(level) { step } else { -step });
+            }
+            let shift = |(crossing, share): (&mut Crossing, f64)| {
+                (std::mem::replace(&mut crossing.share, share) - share).abs()
+            };
+            crossings
+                .iter_mut()
+                .zip(shares)
+                .filter(|(crossing, _)| !crossing.is_node())
+                .map(shift)
+                .sum::<f64>()
+        });
+        let count = self.crossings.iter().filter(|crossing| !crossing.is_node()).count();
+        shifts.iter().sum::<f64>() > MEAN_SHIFT * count as f64
+    }
+
+    /// Sets `nodes` to their distance from the contour, keeping their signs and the marks of walls.
+    pub fn redistance(&self, positions: &[Position], nodes: &[u32], levels: &mut [LevelSet], slot: usize) {
+        self.set_distances(&self.feet(positions, nodes, levels, slot), levels, slot);
+    }
+
+    /// Each node that is not on a wall, with the nearest point of the contour.
+    fn feet(
+        &self,
+        positions: &[Position],
+        nodes: &[u32],
+        levels: &[LevelSet],
+        slot: usize,
+    ) -> Vec<(usize, Hit)> {
+        let points: Vec<_> = self.crossings.iter().map(|crossing| crossing.point(crossing.share)).collect();
+        let nearest = Nearest::new(&points, &(0..points.len() as u32).collect::<Vec<_>>(), self.dimension);
+        parallel::collect(nodes, 200, |nodes| {
+            let free =
+                nodes.iter().map(|&node| node as usize).filter(|&node| !is_on_wall(levels[node].at(slot)));
+            free.filter_map(|node| Some((node, nearest.find(positions[node].0)?))).collect()
+        })
+    }
+
+    /// What has these values at the crossings, at a point of the contour.
+    fn interpolate(&self, values: &[f64], foot: &Hit) -> f64 {
+        let corners = &values[foot.cell * self.dimension..][..self.dimension];
+        corners.iter().zip(foot.weights).map(|(value, weight)| value * weight).sum()
+    }
+
+    fn set_distances(&self, feet: &[(usize, Hit)], levels: &mut [LevelSet], slot: usize) {
+        let set = |level: &mut LevelSet, size: f64| {
+            level.set_from(slot, if is_inside(level.at(slot)) { -size.max(1e-200) } else { size })
+        };
+        feet.iter().for_each(|(node, foot)| set(&mut levels[*node], foot.distance));
+
+        // The distance to a polygon vanishes slightly inside it where it is convex, and would shrink a drop each
+        // time. So each node gives up what the new level set is at the nearest point of the old contour.
+        for _ in 0..CORRECTIONS {
+            let misses: Vec<f64> =
+                self.crossings.iter().map(|crossing| crossing.level(levels, slot)).collect();
+            for (node, foot) in feet {
+                let (level, miss) = (levels[*node].at(slot), self.interpolate(&misses, foot));
+                let size = if is_inside(level) { miss - level } else { level - miss };
+                set(&mut levels[*node], size.clamp(0.5 * foot.distance, 2.0 * foot.distance));
+            }
+        }
+    }
+}

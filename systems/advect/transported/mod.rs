@@ -1,0 +1,132 @@
+//! A level set that the flow carries from t = 0.
+
+mod snapshot;
+mod step;
+
+use bevy_ecs::prelude::*;
+
+use super::degradation::{BandLevels, Degradation, Monitor, Profile};
+use super::narrow_band::{NarrowBand, sign_of};
+use super::redistance::Contour;
+use super::source::{NodeList, Source, cut_among};
+use super::transport::Transport;
+use super::wall::{Wall, find_walls};
+use crate::error::Result;
+use crate::graph::NONE;
+use crate::scene::{Reinitialize, crosses_multiple};
+use crate::world::{Clock, Column, ColumnMut, Front, LevelSet, Node, Position, Setup, TimeScheme, Velocity};
+use snapshot::Snapshot;
+pub use snapshot::{begin, restore, roll_back, save};
+pub use step::advance;
+use step::layers_crossed;
+
+#[derive(Resource)]
+pub struct Transported {
+    band: NarrowBand,
+    fit: Fit,
+    transport: Transport,
+    monitor: Monitor,
+    /// Where the interface lay on the outer boundary at t = 0.
+    walls: Vec<Wall>,
+    /// Nodes that left the band during this slab, whose earlier values are still needed.
+    departed: Vec<u32>,
+    committed: Snapshot,
+}
+
+/// How the band suits the interface and the step.
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Fit {
+    /// The interface is near its middle, but a step may cross more layers than it allows for.
+    #[default]
+    Centred,
+    /// It was also found wide enough for a step of this length.
+    WideEnough(f64),
+    /// The interface has neared its rim, so it must be rebuilt before the next step.
+    OffCentre,
+}
+
+impl Transported {
+    pub fn new<const D: usize>(setup: &Setup, source: &Source) -> Self {
+        Self {
+            band: NarrowBand::new(&setup.mesh),
+            fit: Fit::Centred,
+            transport: Transport::new(setup.linear_solver()),
+            monitor: Monitor::default(),
+            walls: find_walls::<D>(&setup.mesh, source, &setup.mesh.boundary, 0.0),
+            departed: Vec::new(),
+            committed: Snapshot::default(),
+        }
+    }
+}
+
+pub fn start<const D: usize>(
+    (setup, source, velocity, scheme): (Res<Setup>, Res<Source>, Res<Velocity>, Res<TimeScheme>),
+    positions: Query<&Position, With<Node>>,
+    mut levels: Query<&mut LevelSet>,
+    state: ResMut<Transported>,
+) -> Result<()> {
+    let (mesh, positions, levels, state) =
+        (&*setup.mesh, positions.column(), levels.column_mut(), state.into_inner());
+    let (all_cells, mut list): (Vec<u32>, _) = ((0..mesh.cell_count() as u32).collect(), NodeList::default());
+    list.collect(mesh, 0..mesh.cell_count());
+    source.impose(mesh, positions, &mut list, (0, 0.0), levels)?;
+    source.settle_zeros::<D>(mesh, &all_cells, (0, 0.0), levels);
+    state.walls.iter().for_each(|wall| wall.mark(mesh, levels, 0));
+
+    let seeds = cut_among(mesh, levels, &all_cells, 0);
+    let mut contour = Contour::new::<D>(mesh, &seeds, levels, 0);
+    let longest_gap = scheme.points.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max)
+        * setup.scene.time.slab_length();
+    let layers = layers_crossed::<D>(mesh, &velocity, &seeds, [0.0, longest_gap], longest_gap);
+    state.band.build(mesh, seeds, layers);
+
+    let is_bent = contour.snap_to(&source, 0.0);
+    let profile = match setup.scene.interface.reinitialize {
+        Reinitialize::Auto if is_bent => Profile::Distance,
+        Reinitialize::Every(_) => Profile::Distance,
+        Reinitialize::Auto | Reinitialize::Never => Profile::Original,
+    };
+    if profile == Profile::Distance {
+        contour.redistance(positions, &state.band.nodes, levels, 0);
+    }
+    state.monitor =
+        Monitor::new::<D>(profile, BandLevels { mesh, band: &state.band, positions, levels, slot: 0 });
+    Ok(())
+}
+
+/// Keeps only the sign outside the band, as a resumed run would have it.
+pub fn forget_far_levels(state: Res<Transported>, mut levels: Query<&mut LevelSet>) {
+    let far = levels.column_mut().iter_mut().zip(&state.band.node_to_row).filter(|&(_, &row)| row == NONE);
+    far.for_each(|(level, _)| level.set_from(0, sign_of(level.at(0))));
+}
+
+/// Spares Classify the search when nothing moves.
+pub fn rest(mut front: ResMut<Front>) {
+    front.0.clear();
+}
+
+/// Doing this at the end of a slab, not between two, lets the jump in time see one geometry from both sides.
+pub fn reinitialize<const D: usize>(
+    (setup, clock): (Res<Setup>, Res<Clock>),
+    positions: Query<&Position, With<Node>>,
+    mut levels: Query<&mut LevelSet>,
+    state: ResMut<Transported>,
+) {
+    let (mesh, positions, levels, slot) =
+        (&*setup.mesh, positions.column(), levels.column_mut(), clock.last());
+    let Transported { band, monitor, .. } = state.into_inner();
+    let reason = match setup.scene.interface.reinitialize {
+        Reinitialize::Never => None,
+        Reinitialize::Auto => monitor.inspect::<D>(BandLevels { mesh, band, positions, levels, slot }),
+        Reinitialize::Every(interval) => {
+            crosses_multiple(clock.start(), clock.end(), interval).then_some(Degradation::Strained)
+        }
+    };
+    let Some(reason) = reason else { return };
+    let contour = Contour::new::<D>(mesh, &cut_among(mesh, levels, &band.cells, slot), levels, slot);
+    match reason {
+        Degradation::Strained => contour.redistance(positions, &band.nodes, levels, slot),
+        Degradation::Uneven => contour.redistance_and_fair(mesh, positions, &band.nodes, levels, slot),
+    }
+    *monitor = Monitor::new::<D>(Profile::Distance, BandLevels { mesh, band, positions, levels, slot });
+}

@@ -1,0 +1,203 @@
+//! From one quadrature time to the next: fit the band, find what flows in, and transport.
+
+use bevy_ecs::prelude::*;
+
+use super::{Fit, Transported};
+use crate::error::{Error, Result};
+use crate::graph::NONE;
+use crate::mesh::Mesh;
+use crate::parallel;
+use crate::systems::advect::degradation::{BandLevels, Profile};
+use crate::systems::advect::narrow_band::SLACK;
+use crate::systems::advect::source::{Source, cut_among};
+use crate::systems::advect::trace::Tracer;
+use crate::systems::advect::wall::hold_walls;
+use crate::world::{
+    Clock, Column, ColumnMut, Detail, Flow, Front, LevelSet, Node, Position, Reports, Setup, TimeScheme,
+    Timings, Velocity,
+};
+
+/// How often a traced path's steps may be halved. The band's outer layers can be extended instead, so they give up
+/// sooner than the inflow, which has nothing else.
+const OUTER_LAYER_HALVINGS: u32 = 7;
+const INFLOW_HALVINGS: u32 = 12;
+/// Added to the layers that a step crosses before rounding down. It is odd, to keep the round numbers of real
+/// scenes away from the threshold.
+const LAYER_MARGIN: f64 = 0.37;
+/// Any count of layers from here on means the whole mesh.
+const MOST_LAYERS: f64 = 1000.0;
+
+/// The gap between two quadrature times, and what the step across it needs and does not change.
+struct Step<'a> {
+    mesh: &'a Mesh,
+    positions: &'a [Position],
+    source: &'a Source,
+    velocity: &'a Velocity,
+    /// The index of the later time.
+    slot: usize,
+    times: [f64; 2],
+    length: f64,
+}
+
+enum Outcome {
+    Followed,
+    /// The interface left the band, or the solver failed.
+    Lost,
+}
+
+pub fn advance<const D: usize>(
+    (setup, clock, scheme, reports): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Reports>),
+    (source, velocity): (Res<Source>, Res<Velocity>),
+    positions: Query<&Position, With<Node>>,
+    mut levels: Query<&mut LevelSet>,
+    (mut state, mut front, mut timings): (ResMut<Transported>, ResMut<Front>, ResMut<Timings>),
+) -> Result<()> {
+    let (mesh, positions, levels) = (&*setup.mesh, positions.column(), levels.column_mut());
+    front.0.clear();
+    for slot in 1..clock.times().len() {
+        let times = [clock.times()[slot - 1], clock.times()[slot]];
+        let length = clock.length() * (scheme.points[slot] - scheme.points[slot - 1]);
+        let step = Step { mesh, positions, source: &source, velocity: &velocity, slot, times, length };
+        state.fit_band::<D>(&step, levels);
+        let outcome = state.transport::<D>(&step, levels)?;
+        hold_walls::<D>(mesh, &state.walls, &velocity, &reports, (slot, times[1]), levels);
+        state.band.cells.iter().for_each(|&cell| front.0.insert(cell as usize));
+        timings.level_set_iterations += std::mem::take(&mut state.transport.solver.iterations);
+        timings.direct_fallbacks += std::mem::take(&mut state.transport.solver.fallbacks);
+        if let Outcome::Lost = outcome {
+            let error = Error::run("the level set could not follow the flow");
+            reports.retry(error.with_help("the velocity is probably singular at the interface"));
+            break;
+        }
+    }
+    Ok(())
+}
+
+impl Transported {
+    /// Rebuilds the band if the step could take the interface out of it.
+    fn fit_band<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) {
+        if step.velocity.is_steady() && self.fit == Fit::WideEnough(step.length) {
+            return;
+        }
+        let layers = layers_crossed::<D>(step.mesh, step.velocity, &self.band.seeds, step.times, step.length);
+        if self.fit == Fit::OffCentre || layers > self.band.travel {
+            self.recentre::<D>(step, layers, levels);
+        } else {
+            self.fit = Fit::WideEnough(step.length);
+        }
+    }
+
+    /// Centres the band on the interface at the step's start.
+    fn recentre<const D: usize>(&mut self, step: &Step, travel: u16, levels: &mut [LevelSet]) {
+        let slot = step.slot - 1;
+        let slope = BandLevels { mesh: step.mesh, band: &self.band, positions: step.positions, levels, slot }
+            .mean_slope();
+        let (seeds, nodes) = (cut_among(step.mesh, levels, &self.band.cells, slot), self.band.nodes.clone());
+        self.band.build(step.mesh, seeds, travel);
+        let mut known = vec![false; self.band.nodes.len()];
+        for node in nodes {
+            match self.band.node_to_row[node as usize] {
+                NONE => self.departed.push(node),
+                row => known[row as usize] = self.band.depths[row as usize] <= self.band.trusted_depth(),
+            }
+        }
+        if self.monitor.profile == Profile::Original && self.monitor.is_strained(slope) {
+            self.trace_outer_layers::<D>(step, slope, &mut known, levels);
+        }
+        self.band.extend(step.positions, &known, levels, slot);
+        (self.fit, self.transport.step) = (Fit::Centred, None);
+    }
+
+    /// Gives the rows that are not `known` their true values, where those are plausible.
+    fn trace_outer_layers<const D: usize>(
+        &self,
+        step: &Step,
+        slope: f64,
+        known: &mut [bool],
+        levels: &mut [LevelSet],
+    ) {
+        let (band, slot) = (&self.band, step.slot - 1);
+        let missing: Vec<usize> = (0..known.len()).filter(|&row| !known[row]).collect();
+        let points: Vec<_> = missing.iter().map(|&row| step.positions[band.nodes[row] as usize].0).collect();
+        let values = self.tracer(step, OUTER_LAYER_HALVINGS).levels::<D>(step.times[0], &points);
+        for (row, value) in missing.into_iter().zip(values) {
+            let level = &mut levels[band.nodes[row] as usize];
+            known[row] =
+                value * level.at(slot) > 0.0 && value.abs() < band.plausible_level(step.mesh, row, slope);
+            if known[row] {
+                level.set_from(slot, value);
+            }
+        }
+    }
+
+    fn transport<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) -> Result<Outcome> {
+        let Step { mesh, positions, velocity, slot, times, length, .. } = *step;
+        if !velocity.is_steady() || self.transport.step != Some(length) {
+            self.transport.assemble::<D>(mesh, &self.band, positions, velocity, times, length)?;
+        }
+        if self.band.cells.is_empty() {
+            return Ok(Outcome::Followed);
+        }
+        self.monitor.travel += self.transport.cells_per_time * length;
+        let inflow = self.inflow::<D>(step, levels);
+        let Ok(crossed) = self.transport.solve(&self.band, &inflow, levels, slot) else {
+            return Ok(Outcome::Lost);
+        };
+        if crossed[usize::from(SLACK)..].contains(&true) {
+            self.fit = Fit::OffCentre;
+        }
+        let has_room = crossed[usize::from(SLACK + self.band.travel)..].contains(&false);
+        Ok(if has_room { Outcome::Followed } else { Outcome::Lost })
+    }
+
+    /// The level set at the step's end, at the rows where the flow enters the mesh.
+    fn inflow<const D: usize>(&self, step: &Step, levels: &[LevelSet]) -> Vec<f64> {
+        let (band, tracer) = (&self.band, self.tracer(step, INFLOW_HALVINGS));
+        let rows = self.transport.inflow_rows.iter().map(|&row| row as usize);
+        let points: Vec<_> = rows.clone().map(|row| step.positions[band.nodes[row] as usize].0).collect();
+        let traced = match self.monitor.profile {
+            Profile::Original => tracer.levels::<D>(step.times[1], &points),
+            Profile::Distance => tracer.distances::<D>(step.times[1], &points),
+        };
+        let limit = |(row, value): (usize, f64)| {
+            let level = levels[band.nodes[row] as usize].at(step.slot - 1).abs();
+            let plausible = level.max(band.plausible_level(step.mesh, row, self.monitor.slope));
+            let most = match self.monitor.profile {
+                Profile::Original => plausible,
+                // A distance grows no faster than the flow moves. The traced value knows nothing of the last
+                // reinitialisation, and a leap back to it would send ripples in that make false drops.
+                Profile::Distance => plausible.min(level + self.transport.speed(row) * step.length),
+            };
+            value.clamp(-most, most)
+        };
+        rows.zip(traced).map(limit).collect()
+    }
+
+    fn tracer<'a>(&self, step: &Step<'a>, most_halvings: u32) -> Tracer<'a> {
+        let spacing = self.band.seeds.first().map_or(0.0, |&cell| step.mesh.cell_size(cell as usize) / 2.0);
+        Tracer { source: step.source, velocity: step.velocity, spacing, most_halvings }
+    }
+}
+
+/// The whole layers of cells that the flow crosses in a step, at the given cells.
+pub fn layers_crossed<const D: usize>(
+    mesh: &Mesh,
+    velocity: &Velocity,
+    cells: &[u32],
+    times: [f64; 2],
+    step: f64,
+) -> u16 {
+    let rates = parallel::map(parallel::even_ranges(cells.len(), 50), |range| {
+        let (cells, mut flow, mut fastest) = (&cells[range], Flow::default(), 0.0_f64);
+        let centres: Vec<[f64; 3]> = cells.iter().map(|&cell| mesh.centre(cell as usize).into()).collect();
+        for &time in &times[usize::from(velocity.is_steady())..] {
+            velocity.sample_unchecked(time, &centres, cells, Detail::Value, &mut flow);
+            for (index, &cell) in cells.iter().enumerate() {
+                fastest =
+                    fastest.max(mesh.simplex::<D>(cell as usize).slopes(&flow.velocity::<D>(index)).amax());
+            }
+        }
+        fastest
+    });
+    (rates.into_iter().fold(0.0, f64::max) * step + LAYER_MARGIN).min(MOST_LAYERS) as u16
+}
