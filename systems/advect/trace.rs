@@ -10,9 +10,11 @@ use super::source::Source;
 use crate::parallel;
 use crate::world::Velocity;
 
-/// The error of one step, and the offset of a finite difference, as shares of the nodes' spacing.
+/// The error of one step, as a share of the nodes' spacing.
 const TOLERANCE: f64 = 1e-3;
-const OFFSET: f64 = 1e-2;
+/// The offset of a finite difference, likewise. Neighbouring paths take different steps, so it must be far wider
+/// than their errors.
+const OFFSET: f64 = 0.5;
 /// A path starts out as this many steps, since a single one could pass over a gust.
 const FIRST_STEPS: u32 = 3;
 /// Enough points to hide the cost of a call to a formula, and few enough to stay in the cache.

@@ -72,3 +72,34 @@ fn shapes_that_move_with_the_flow_raise_no_alarm() {
         assert_eq!(Scene::shipped(name).start().warnings, "", "{name}");
     }
 }
+
+#[test]
+fn data_are_checked_like_formulas() {
+    // A circle that moves by 0.3, in 11 snapshots on a grid of 25 × 25 nodes, and the flow that moves it.
+    let path = std::env::temp_dir().join(format!("tenside-motion-{}.h5", std::process::id()));
+    let file = hdf5::File::create(&path).unwrap();
+    let times: Vec<f64> = (0..=10).map(|index| f64::from(index) / 10.0).collect();
+    let nodes = || (0..25 * 25).map(|node| [node % 25, node / 25].map(|index| f64::from(index) / 12.0 - 1.0));
+    let levels: Vec<f64> =
+        times.iter().flat_map(|time| nodes().map(move |[x, y]| (x - 0.3 * time).hypot(y) - 0.4)).collect();
+    let flow: Vec<f64> = nodes().flat_map(|_| [0.3, 0.0]).collect();
+    for (name, extents, values) in
+        [("times", vec![11], &times), ("levels", vec![11, 25, 25], &levels), ("flow", vec![25, 25, 2], &flow)]
+    {
+        file.new_dataset::<f64>().shape(extents).create(name).unwrap().write_raw(values).unwrap();
+    }
+    file.close().unwrap();
+
+    let data = |fields: &str| format!("Data(file: {path:?}, {fields}, min: [-1, -1], max: [1, 1])");
+    let with_levels =
+        |scene: &Scene| scene.edit(r#""r - 0.4""#, &data(r#"dataset: "levels", times: "times""#));
+    let with_flow = |scene: &Scene| scene.edit(r#"["0", "0"]"#, &data(r#"dataset: "flow""#));
+    let still = shape("r - 0.4", ["0", "0"], 1.0);
+    let [both, levels_only, flow_only] =
+        [with_flow(&with_levels(&still)), with_levels(&still), with_flow(&still)]
+            .map(|scene| scene.start().warnings);
+    std::fs::remove_file(&path).unwrap();
+    assert_eq!(both, "");
+    assert!(levels_only.contains("data do not move with the velocity"), "{levels_only}");
+    assert!(flow_only.contains(SLIP), "{flow_only}");
+}

@@ -37,7 +37,7 @@ fn a_drop_in_its_own_frame_keeps_its_length_and_its_surfactant_profile() {
 }
 
 #[test]
-fn a_hundred_reinitialisations_do_not_drift() {
+fn repeated_reinitialisation_does_not_drift() {
     let run = own_frame().set("end", 40).run();
     let from_circle = run.on_surface("", |[x, y, _], _| (x.hypot(y) - RADIUS).abs());
     // A polygon with sides of h / 2 lies within h² / (16 R) of its circle. Allow ten times that.
@@ -61,6 +61,23 @@ fn an_ellipse_with_circulation_keeps_its_shape() {
         run.get("interface_measure"),
         0.01,
     );
+}
+
+#[test]
+fn an_interface_stays_flat_where_the_flow_along_it_meets_a_wall() {
+    let scene = Scene::new(
+        r#"(parameters: { "psi": "sin(pi * x) * sin(pi * (y - 0.1)) / (2 * pi)" },
+            mesh: Box(min: [-1, -1], max: [1, 1], cells: [33, 33]), time: (end: 10, step: "h / 2"),
+            interface: (level_set: "y - 0.1"), velocity: ["diff(psi, y)", "-diff(psi, x)"])"#,
+    );
+    assert_close(scene.run().get("interface_measure"), 2.0, 0.01);
+}
+
+#[test]
+fn inflow_close_to_the_drop_makes_no_false_ones() {
+    let run = own_frame().set("R", 0.9).run();
+    assert_close(run.get("interface_measure"), 2.0 * PI * 0.9, 0.01);
+    assert_eq!(run.warnings, "");
 }
 
 #[test]

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use nalgebra::Vector3;
 
 use super::{Contour, Crossing};
-use crate::geometry::{Fairing, SurfacePoint};
+use crate::geometry::{Fairing, Nearest, SurfacePoint};
 use crate::graph::components;
 use crate::mesh::Mesh;
 use crate::parallel;
@@ -19,6 +19,11 @@ use crate::world::{LevelSet, Position};
 const RADIUS: f64 = 8.0;
 /// A bump that is taller than this share of the radius is a true corner, and counts for less and less.
 const TALL: f64 = 0.1;
+
+/// A fit that has points on one side only follows any bump at their end. So points within this share of the radius
+/// from the outer boundary get this small weight, and the fit comes from those farther in.
+const END_ZONE: f64 = 0.25;
+const END_WEIGHT: f64 = 1e-3;
 
 /// The crossings that are not on walls, each once.
 struct Vertices {
@@ -71,25 +76,44 @@ impl Contour {
 
     /// How far each vertex stands out from a smooth interface.
     fn bumps(&self, mesh: &Mesh, vertices: &Vertices) -> Vec<f64> {
-        // One point per cell is enough for the fit, and far cheaper in 3D.
-        let centroid = |crossings: &[Crossing]| {
-            let (mut moment, mut area, mut measure) = (Vector3::zeros(), Vector3::zeros(), 0.0);
-            for crossing in crossings.iter().filter(|crossing| !crossing.is_node()) {
-                moment += crossing.position() * crossing.area.norm();
-                area += crossing.area;
-                measure += crossing.area.norm();
-            }
-            let radius = RADIUS * mesh.cell_size(crossings[0].cell);
-            (measure > 0.0).then(|| SurfacePoint { position: moment / measure, area, radius })
-        };
-        let centroids: Vec<_> =
-            self.crossings.chunk_by(|a, b| a.cell == b.cell).filter_map(centroid).collect();
+        let centroids = self.centroids(mesh);
         let fairing = Fairing::new(&centroids);
         let bump = |point: &SurfacePoint| {
             let height = fairing.bump(point);
             height / (1.0 + (height / (TALL * point.radius)).powi(2))
         };
         parallel::collect(&vertices.points, 2000, |points| points.iter().map(bump).collect())
+    }
+
+    /// A point for each cut cell. That is enough for the fit, and far cheaper in 3D than all vertices.
+    fn centroids(&self, mesh: &Mesh) -> Vec<SurfacePoint> {
+        let (mut centroids, mut ends) = (Vec::new(), Vec::<[f64; 3]>::new());
+        for crossings in self.crossings.chunk_by(|a, b| a.cell == b.cell) {
+            let (mut moment, mut area, mut measure) = (Vector3::zeros(), Vector3::zeros(), 0.0);
+            for crossing in crossings.iter().filter(|crossing| !crossing.is_node()) {
+                moment += crossing.position() * crossing.area.norm();
+                area += crossing.area;
+                measure += crossing.area.norm();
+            }
+            if measure > 0.0 {
+                let (cell, position) = (crossings[0].cell, moment / measure);
+                centroids.push(SurfacePoint { position, area, radius: RADIUS * mesh.cell_size(cell) });
+                if mesh.neighbours_of(cell).any(|other| other.is_none()) {
+                    ends.push(position.into());
+                }
+            }
+        }
+        let as_segments: Vec<u32> = (0..ends.len() as u32).flat_map(|end| [end; 2]).collect();
+        let ends = Nearest::new(&ends, &as_segments, 2);
+        for centroid in &mut centroids {
+            if ends
+                .find(centroid.position.into())
+                .is_some_and(|end| end.distance < END_ZONE * centroid.radius)
+            {
+                centroid.area *= END_WEIGHT;
+            }
+        }
+        centroids
     }
 
     /// For each vertex, how far on average the zero set of `levels` lies outside the drop that the vertex is on.

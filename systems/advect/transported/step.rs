@@ -160,13 +160,16 @@ impl Transported {
             Profile::Distance => tracer.distances::<D>(step.times[1], &points),
         };
         let limit = |(row, value): (usize, f64)| {
-            let level = levels[band.nodes[row] as usize].at(step.slot - 1).abs();
-            let plausible = level.max(band.plausible_level(step.mesh, row, self.monitor.slope));
+            let before = levels[band.nodes[row] as usize].at(step.slot - 1);
+            let level = before.abs();
+            let within_reach = level
+                + self.transport.speed(row) * step.length
+                + step.mesh.cell_size(band.hosts[row] as usize);
             let most = match self.monitor.profile {
-                Profile::Original => plausible,
-                // A distance grows no faster than the flow moves. The traced value knows nothing of the last
-                // reinitialisation, and a leap back to it would send ripples in that make false drops.
-                Profile::Distance => plausible.min(level + self.transport.speed(row) * step.length),
+                // The traced value knows nothing of the last reinitialisation. A leap back to it would send
+                // ripples in that make false drops.
+                Profile::Distance if value.abs() > within_reach && value * before > 0.0 => level,
+                _ => level.max(band.plausible_level(step.mesh, row, self.monitor.slope)),
             };
             value.clamp(-most, most)
         };
