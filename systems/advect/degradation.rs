@@ -48,15 +48,13 @@ impl Profile {
     }
 }
 
-/// Why the level set should be reinitialised.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Degradation {
-    /// It has steepened or flattened as a whole.
-    Strained,
-    /// It has done so in places, while the interface kept its measure: the flow slides along the interface.
-    ///
-    /// A filament makes the level set uneven too, but it grows meanwhile, and a distance would hold it worse.
-    Uneven,
+/// What a degraded level set should be replaced by.
+#[derive(Clone, Copy)]
+pub enum Remedy {
+    /// The distance from the interface.
+    Distance,
+    /// The distance from the interface without its bumps, for a flow that slides along it.
+    FairDistance,
 }
 
 /// Watches the level set from one reinitialisation to the next.
@@ -101,20 +99,21 @@ impl Monitor {
     }
 
     /// Looks at the level set, if the flow has come far enough since the last look.
-    pub fn inspect<const D: usize>(&mut self, now: BandLevels) -> Option<Degradation> {
+    pub fn inspect<const D: usize>(&mut self, now: BandLevels) -> Option<Remedy> {
         if self.travel < INSPECTION_INTERVAL {
             return None;
         }
         self.travel = 0.0;
         let reading = now.read::<D>(self.slope);
+        // A filament makes the level set uneven too, but a distance would hold it worse. Its growth tells it apart.
         if (reading.measure - self.steady.measure).abs() >= STEADY_MEASURE * self.steady.measure {
             self.steady = reading;
         }
         self.steady.unevenness = self.steady.unevenness.min(reading.unevenness);
         if reading.unevenness > self.steady.unevenness + self.profile.most_unevenness() {
-            Some(Degradation::Uneven)
+            Some(Remedy::FairDistance)
         } else if self.strain(now.mean_slope()) > self.profile.most_strain() {
-            Some(Degradation::Strained)
+            Some(Remedy::Distance)
         } else {
             None
         }

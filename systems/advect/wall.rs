@@ -6,7 +6,7 @@ use nalgebra::Vector3;
 
 use super::narrow_band::sign_of;
 use super::source::{ROUNDED_ZERO, Source};
-use crate::geometry::{Simplex, WALL_LEVEL, describe, is_on_wall};
+use crate::geometry::{Simplex, WALL_LEVEL, child_facet, describe, is_on_wall};
 use crate::mesh::{Facet, Mesh, refinement};
 use crate::text::number;
 use crate::world::{Detail, Flow, LevelSet, Reports, Velocity};
@@ -70,9 +70,7 @@ pub fn find_walls<const D: usize>(mesh: &Mesh, source: &Source, facets: &[Facet]
 
 /// The corners of each child's facet within `facet`, and that child's other corner, as nodes of the cell.
 fn child_facets<const D: usize>(facet: Facet) -> impl Iterator<Item = ([usize; D], usize)> {
-    refinement::children(D)
-        .iter()
-        .filter_map(move |child| crate::geometry::child_facet::<D>(child, facet.opposite))
+    refinement::children(D).iter().filter_map(move |child| child_facet::<D>(child, facet.opposite))
 }
 
 fn centre_of<const D: usize>(cell: &Simplex<D>, nodes: &[usize]) -> Vector3<f64> {

@@ -76,7 +76,8 @@ fn shapes_that_move_with_the_flow_raise_no_alarm() {
 #[test]
 fn data_are_checked_like_formulas() {
     // A circle that moves by 0.3, in 11 snapshots on a grid of 25 × 25 nodes, and the flow that moves it.
-    let path = std::env::temp_dir().join(format!("tenside-motion-{}.h5", std::process::id()));
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("moving.h5");
     let file = hdf5::File::create(&path).unwrap();
     let times: Vec<f64> = (0..=10).map(|index| f64::from(index) / 10.0).collect();
     let nodes = || (0..25 * 25).map(|node| [node % 25, node / 25].map(|index| f64::from(index) / 12.0 - 1.0));
@@ -98,7 +99,6 @@ fn data_are_checked_like_formulas() {
     let [both, levels_only, flow_only] =
         [with_flow(&with_levels(&still)), with_levels(&still), with_flow(&still)]
             .map(|scene| scene.start().warnings);
-    std::fs::remove_file(&path).unwrap();
     assert_eq!(both, "");
     assert!(levels_only.contains("data do not move with the velocity"), "{levels_only}");
     assert!(flow_only.contains(SLIP), "{flow_only}");

@@ -5,7 +5,7 @@ mod step;
 
 use bevy_ecs::prelude::*;
 
-use super::degradation::{BandLevels, Degradation, Monitor, Profile};
+use super::degradation::{BandLevels, Monitor, Profile, Remedy};
 use super::narrow_band::{NarrowBand, sign_of};
 use super::redistance::Contour;
 use super::source::{NodeList, Source, cut_among};
@@ -115,18 +115,18 @@ pub fn reinitialize<const D: usize>(
     let (mesh, positions, levels, slot) =
         (&*setup.mesh, positions.column(), levels.column_mut(), clock.last());
     let Transported { band, monitor, .. } = state.into_inner();
-    let reason = match setup.scene.interface.reinitialize {
+    let remedy = match setup.scene.interface.reinitialize {
         Reinitialize::Never => None,
         Reinitialize::Auto => monitor.inspect::<D>(BandLevels { mesh, band, positions, levels, slot }),
         Reinitialize::Every(interval) => {
-            crosses_multiple(clock.start(), clock.end(), interval).then_some(Degradation::Strained)
+            crosses_multiple(clock.start(), clock.end(), interval).then_some(Remedy::Distance)
         }
     };
-    let Some(reason) = reason else { return };
+    let Some(remedy) = remedy else { return };
     let contour = Contour::new::<D>(mesh, &cut_among(mesh, levels, &band.cells, slot), levels, slot);
-    match reason {
-        Degradation::Strained => contour.redistance(positions, &band.nodes, levels, slot),
-        Degradation::Uneven => contour.redistance_and_fair(mesh, positions, &band.nodes, levels, slot),
+    match remedy {
+        Remedy::Distance => contour.redistance(positions, &band.nodes, levels, slot),
+        Remedy::FairDistance => contour.redistance_and_fair(mesh, positions, &band.nodes, levels, slot),
     }
     *monitor = Monitor::new::<D>(Profile::Distance, BandLevels { mesh, band, positions, levels, slot });
 }
