@@ -128,6 +128,12 @@ impl Flow {
         self.vector::<D>(0, point)
     }
 
+    /// One component of the velocity at all points.
+    #[inline(always)]
+    pub fn component(&self, axis: usize) -> &[f64] {
+        &self.values[axis * self.count..][..self.count]
+    }
+
     /// Needs [`Detail::Divergence`].
     #[inline(always)]
     pub fn divergence<const D: usize>(&self, point: usize) -> f64 {

@@ -62,15 +62,9 @@ impl Carrier<'_> {
         starts: &[Vector3<f64>],
     ) -> Vec<Option<Vector3<f64>>> {
         let mut flows: [Flow; STAGES.len()] = Default::default();
-        let shift = |flows: &[Flow], weights: &[f64], point: usize| {
-            let terms = flows.iter().zip(weights).map(|(flow, &weight)| flow.velocity::<D>(point) * weight);
-            terms.sum::<Vector3<f64>>() * step
-        };
-        let mut probes = vec![[0.0; 3]; starts.len()];
+        let starts: Vec<[f64; 3]> = starts.iter().map(|&start| start.into()).collect();
         for (stage, (share, weights)) in STAGES.into_iter().enumerate() {
-            for (point, (probe, start)) in probes.iter_mut().zip(starts).enumerate() {
-                *probe = (start + shift(&flows, weights, point)).into();
-            }
+            let probes = shifted::<D>(&starts, &flows, weights, step);
             self.velocity.sample_unchecked(
                 time + share * step,
                 &probes,
@@ -79,10 +73,25 @@ impl Carrier<'_> {
                 &mut flows[stage],
             );
         }
-        let end = |(point, start): (usize, &Vector3<f64>)| {
-            let (fine, rough) = (shift(&flows, &FIFTH_ORDER, point), shift(&flows, &FOURTH_ORDER, point));
-            ((fine - rough).norm_squared() <= self.tolerance * self.tolerance).then(|| start + fine)
+        let [fine, rough] =
+            [FIFTH_ORDER, FOURTH_ORDER].map(|weights| shifted::<D>(&starts, &flows, &weights, step));
+        let end = |(fine, rough): ([f64; 3], [f64; 3])| {
+            let (fine, rough) = (Vector3::from(fine), Vector3::from(rough));
+            ((fine - rough).norm_squared() <= self.tolerance * self.tolerance).then_some(fine)
         };
-        starts.iter().enumerate().map(end).collect()
+        fine.into_iter().zip(rough).map(end).collect()
     }
+}
+
+/// The points moved for a time `step` by a weighted sum of the stages' velocities.
+fn shifted<const D: usize>(points: &[[f64; 3]], flows: &[Flow], weights: &[f64], step: f64) -> Vec<[f64; 3]> {
+    let mut points = points.to_vec();
+    for (flow, &weight) in flows.iter().zip(weights).filter(|&(_, &weight)| weight != 0.0) {
+        for axis in 0..D {
+            for (point, speed) in points.iter_mut().zip(flow.component(axis)) {
+                point[axis] += weight * step * speed;
+            }
+        }
+    }
+    points
 }
