@@ -19,7 +19,8 @@ pub use crate::simulation::Simulation;
 // The plugins.
 pub use crate::systems::{
     AdvectPlugin, AssemblePlugin, ClassifyPlugin, ConditionPlugin, FrumkinPlugin, HenryPlugin,
-    IntegratePlugin, LangmuirPlugin, MeasurePlugin, NewtonPlugin, StabilizePlugin, TensidePlugins,
+    IntegratePlugin, LangmuirPlugin, MeasurePlugin, NewtonPlugin, StabilizePlugin, StepControlPlugin,
+    TensidePlugins,
 };
 
 // Coupling laws.

@@ -10,12 +10,9 @@ use crate::error::{Error, Result};
 use crate::geometry::with_dimension;
 use crate::output::{Frame, State};
 use crate::scene::{ModelSignature, Scene};
-use crate::systems::{Survey, survey};
+use crate::systems::{Pace, Survey, survey};
 use crate::text::number;
 use crate::world::*;
-
-/// A slab that fails is halved at most this often.
-const MOST_HALVINGS: i32 = 10;
 
 /// A run in progress, for programs that drive tenside themselves. It writes no files.
 ///
@@ -32,6 +29,7 @@ pub struct Simulation {
     slabs: usize,
     /// It ends the run, whose last slab has been rolled back.
     failure: Option<Error>,
+    last_refusal: Option<Error>,
 }
 
 /// Plugins that are built, and so know their models, but have no scene yet.
@@ -58,10 +56,16 @@ impl Engine {
         scene.check_memory()?;
         let (time, occasion) =
             state.as_ref().map_or((0.0, Occasion::Start), |state| (state.time, Occasion::Resume));
-        app.insert_resource(Setup::new(scene)?).insert_resource(Clock::opening(time, occasion));
+        app.insert_resource(Clock::opening(&scene, time, occasion)).insert_resource(Setup::new(scene)?);
+        app.init_resource::<Pace>();
         app.finish();
         app.cleanup();
-        let mut simulation = Simulation { world: std::mem::take(app.world_mut()), slabs: 0, failure: None };
+        let mut simulation = Simulation {
+            world: std::mem::take(app.world_mut()),
+            slabs: 0,
+            failure: None,
+            last_refusal: None,
+        };
         simulation.world.schedule_scope(Slab, |world, schedule| {
             schedule.initialize(world).map(drop).map_err(|error| {
                 Error::run(format!(
@@ -79,7 +83,7 @@ impl Engine {
             simulation.world.run_schedule(Restore);
         }
         match rayon::scope(|_| simulation.run_slab()) {
-            Some(Failure::Final(error) | Failure::TooLong(error)) => Err(error),
+            Some(Failure::Final(error) | Failure::TooLong(_, error)) => Err(error),
             None => {
                 simulation.world.insert_resource(Timings::default());
                 Ok(simulation)
@@ -115,47 +119,52 @@ impl Simulation {
 
     /// Whether it has reached the scene's `end`.
     pub fn is_finished(&self) -> bool {
-        self.scene().time.next_slab(self.time()).is_none() && self.failure.is_none()
+        self.scene().next_stop(self.time()).is_none() && self.failure.is_none()
     }
 
-    /// Solves one slab, or as much of it as halving allows.
+    /// Solves one slab. If that is refused it tries shorter ones, until one commits.
     pub fn step(&mut self) -> Result<()> {
         self.failure.clone().map_or(Ok(()), Err)?;
-        let (start, time) = (self.time(), self.scene().time);
-        let Some((mut end, mut length)) = time.next_slab(start) else { return Ok(()) };
-        let mut occasion = Occasion::Next;
-        let error = loop {
-            match self.attempt(occasion, end, length) {
+        self.try_until_commit().inspect_err(|error| self.failure = Some(error.clone()))
+    }
+
+    fn try_until_commit(&mut self) -> Result<()> {
+        let (start, scene) = (self.time(), self.world.resource::<Setup>().scene.clone());
+        self.world.resource::<Pace>().check_progress(&scene, start, self.last_refusal.as_ref())?;
+        while let Some(span) = self.world.resource::<Pace>().next_slab(&scene, start) {
+            match self.attempt(span) {
                 None => {
-                    self.slabs += 1;
+                    self.world.resource_mut::<Pace>().accept(&scene, span);
                     self.world.resource_mut::<Timings>().slabs += 1;
-                    return Ok(());
+                    self.slabs += 1;
+                    break;
                 }
-                Some(Failure::Final(error)) => break error,
-                Some(Failure::TooLong(error))
-                    if length < 1.5 * time.slab_length() * 0.5_f64.powi(MOST_HALVINGS) =>
-                {
-                    break error.within(format!(
-                        "the run stopped at t = {}, even with a slab of only {}",
-                        number(start),
-                        number(length)
-                    ));
-                }
-                Some(Failure::TooLong(error)) => {
-                    self.world.resource_mut::<Timings>().halvings += 1;
-                    let notice = || {
-                        format!(
-                            "the slab from t = {} was halved, as later ones may be: {error}",
-                            number(start)
-                        )
-                    };
-                    self.world.resource::<Reports>().warn("halved", notice);
-                    self.world.resource::<Reports>().commit();
-                }
+                Some(Failure::Final(error)) => return Err(error),
+                Some(Failure::TooLong(refusal, error)) => self.shorten(span, refusal, error)?,
             }
-            (end, length, occasion) = (start + length / 2.0, length / 2.0, Occasion::Retry);
-        };
-        Err(self.failure.insert(error).clone())
+        }
+        Ok(())
+    }
+
+    fn shorten(&mut self, span: Span, refusal: Refusal, error: Error) -> Result<()> {
+        let (start, scene) = (self.time(), self.world.resource::<Setup>().scene.clone());
+        if !self.world.resource_mut::<Pace>().refuse(&scene, start, span.length, refusal) {
+            let (start, length) = (number(start), number(span.length));
+            return Err(
+                error.within(format!("the run stopped at t = {start}, even with a slab of only {length}"))
+            );
+        }
+        self.world.resource_mut::<Timings>().halvings += 1;
+        self.last_refusal = Some(error.clone());
+        // Following fast kinetics or a tolerance is routine, and needs no word.
+        if refusal == Refusal::Halve {
+            let reports = self.world.resource::<Reports>();
+            let notice =
+                || format!("the slab from t = {} was halved, as later ones may be: {error}", number(start));
+            reports.warn("halved", notice);
+            reports.commit();
+        }
+        Ok(())
     }
 
     /// Solves all remaining slabs.
@@ -213,20 +222,20 @@ impl Simulation {
     }
 
     /// Tries one slab as a transaction.
-    fn attempt(&mut self, occasion: Occasion, end: f64, length: f64) -> Option<Failure> {
+    fn attempt(&mut self, span: Span) -> Option<Failure> {
         // From inside the pool, handing work to another thread costs far less.
         rayon::scope(|_| {
             self.world.resource_mut::<Timings>().start();
             self.world.run_schedule(Begin);
             self.world.resource_scope(|world, mut clock: Mut<Clock>| {
-                clock.advance(world.resource(), occasion, end, length)
+                clock.advance(&world.resource::<Setup>().scene, world.resource(), span)
             });
             let failure = self.run_slab();
             if failure.is_some() {
                 self.world.run_schedule(RollBack);
             }
             // What was warned of may explain an error.
-            if matches!(failure, Some(Failure::TooLong(_))) {
+            if matches!(failure, Some(Failure::TooLong(..))) {
                 self.world.resource::<Reports>().roll_back();
             }
             failure

@@ -2,14 +2,18 @@
 
 mod advect;
 mod assemble;
+mod bounds;
 mod classify;
 pub(crate) mod coupling;
+mod initial;
 mod integrate;
+mod kinetics;
 mod measure;
 mod newton;
 mod patches;
 mod samples;
 mod stabilize;
+mod step_control;
 mod survey;
 
 use bevy_app::{PluginGroup, PluginGroupBuilder};
@@ -22,11 +26,12 @@ pub use integrate::IntegratePlugin;
 pub use measure::MeasurePlugin;
 pub use newton::{ConditionPlugin, NewtonPlugin};
 pub use stabilize::StabilizePlugin;
+pub use step_control::{Pace, StepControlPlugin};
 pub use survey::{Survey, survey};
 
 use crate::world::WorldPlugin;
 
-/// All of tenside: a plugin for each [`Stage`](crate::prelude::Stage), and the built-in coupling models.
+/// All of tenside: a plugin for each [`Stage`](crate::prelude::Stage), step control, and the built-in coupling models.
 ///
 /// `TensidePlugins.build()` gives a list to `add` plugins to, or to `disable` one in and so replace it.
 pub struct TensidePlugins;
@@ -42,6 +47,7 @@ impl PluginGroup for TensidePlugins {
             .add(AssemblePlugin)
             .add(NewtonPlugin)
             .add(MeasurePlugin)
+            .add(StepControlPlugin)
             .add(HenryPlugin)
             .add(LangmuirPlugin)
             .add(FrumkinPlugin)

@@ -7,7 +7,7 @@ use bevy_ecs::system::SystemParam;
 use nalgebra::{Vector3, Vector4};
 
 use crate::geometry::quadrature::quadratic;
-use crate::geometry::{Region, Simplex};
+use crate::geometry::{Region, Simplex, cut};
 use crate::mesh::Mesh;
 use crate::world::*;
 
@@ -107,6 +107,31 @@ impl<const D: usize> Samples<D> {
         }
     }
 
+    /// Becomes the lumped form of other samples: a point for each vertex, with the weight ∫ φ. It lies at the centre
+    /// of that weight, since the vertex itself may be where formulas do not hold.
+    pub fn lump(&mut self, other: &Self) -> &Self {
+        self.cells.clone_from(&other.cells);
+        self.simplices.clone_from(&other.simplices);
+        self.clear_points();
+        for (index, &cell) in other.cells.iter().enumerate() {
+            for corner in 0..=D {
+                let share = |point: usize| other.weights[point] * other.bases[point][corner];
+                let weight: f64 = other.points_of(index).map(share).sum();
+                if weight > 0.0 {
+                    let moments = other
+                        .points_of(index)
+                        .map(|point| Vector3::from(other.positions[point]) * share(point));
+                    self.hosts.push(cell);
+                    self.positions.push((moments.sum::<Vector3<f64>>() / weight).into());
+                    self.bases.push(Vector4::ith(corner, 1.0));
+                    self.weights.push(weight);
+                }
+            }
+            self.end_cell();
+        }
+        self
+    }
+
     /// The points of the cell at this place in the batch.
     #[inline(always)]
     pub fn points_of(&self, index: usize) -> Range<usize> {
@@ -168,5 +193,42 @@ impl Geometry<'_> {
             .copied()
             .filter(|&cell| unknowns.may_touch(rows, self.mesh.vertices_of(cell as usize)))
             .collect()
+    }
+}
+
+/// Visits the simplices that make up the part of a cell in `region`, with their corners' barycentric coordinates
+/// and their measures.
+pub fn visit_pieces<const D: usize>(
+    geometry: &Geometry,
+    (cell, region, time): (usize, Region, usize),
+    mut visit: impl FnMut(&[Vector4<f64>], f64),
+) {
+    let phase = geometry.statuses[cell].at[time];
+    if phase.is_within(region) {
+        visit(&[Vector4::x(), Vector4::y(), Vector4::z(), Vector4::w()][..=D], geometry.mesh.volumes[cell]);
+    } else if phase == Phase::Cut {
+        let simplex = geometry.mesh.simplex::<D>(cell);
+        cut::<D>(&LevelSet::of_cell(geometry.levels, geometry.mesh, cell, time), |piece| {
+            let measure = if piece.region == region { piece.measure(&simplex) } else { 0.0 };
+            if measure > 0.0 {
+                let corners: [_; 4] =
+                    std::array::from_fn(|corner| piece.corners[corner % piece.corners.len()].barycentric);
+                visit(&corners[..piece.corners.len()], measure);
+            }
+        });
+    }
+}
+
+/// Visits the corners of all of a region's pieces, where a linear species has its extremes, each with its cell.
+pub fn visit_corners<const D: usize>(
+    geometry: &Geometry,
+    region: Region,
+    time: usize,
+    mut visit: impl FnMut(usize, &Vector4<f64>),
+) {
+    for cell in 0..geometry.mesh.cell_count() {
+        visit_pieces::<D>(geometry, (cell, region, time), |corners, _| {
+            corners.iter().for_each(|at| visit(cell, at))
+        });
     }
 }

@@ -88,7 +88,7 @@ fn mark_faces(
             let strength = |species: usize| {
                 penalties.on_face(&setup, &clock, &stencil, GhostPenalty::Convection(side), species)
             };
-            everywhere && setup.species_in(side).any(|(species, _)| strength(species) > 0.0)
+            everywhere && setup.species_in(side).any(|(species, _)| strength(species).on_value > 0.0)
         })
     };
     if everywhere {

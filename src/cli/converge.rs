@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 
-use super::job::progress_bar;
+use super::job::{progress_bar, show_progress};
 use super::summary::{Summary, aligned};
 use super::{Plugins, SceneArgs, select, warn};
 use crate::error::{Error, Result};
@@ -129,7 +129,7 @@ fn solve(
     let began = Instant::now();
     while !simulation.is_finished() {
         simulation.step()?;
-        bar.inc(1);
+        show_progress(&bar, &simulation);
     }
     bar.finish_and_clear();
     simulation.take_warnings().iter().for_each(warn);

@@ -12,7 +12,7 @@ use super::summary::Summary;
 use super::warn;
 use crate::error::{Error, Result};
 use crate::output::{Folder, Header, Results};
-use crate::scene::{Scene, crosses_multiple};
+use crate::scene::Scene;
 use crate::simulation::{Engine, Simulation};
 use crate::text::number;
 
@@ -54,11 +54,15 @@ pub fn is_interrupted() -> bool {
 
 /// A bar on a terminal, and nothing elsewhere.
 pub fn progress_bar(scene: &Scene) -> ProgressBar {
-    let style = ProgressStyle::with_template("{wide_bar} slab {pos}/{len}, {eta} left")
+    let style = ProgressStyle::with_template("{wide_bar} step {pos}/{len}, {eta} left")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
     ProgressBar::new(scene.time.slabs as u64)
         .with_style(style)
         .with_finish(indicatif::ProgressFinish::AndClear)
+}
+
+pub fn show_progress(bar: &ProgressBar, simulation: &Simulation) {
+    bar.set_position((simulation.time() / simulation.scene().time.slab_length()).round() as u64);
 }
 
 pub fn run(
@@ -79,7 +83,7 @@ pub fn run(
         let (folder, resumed) = Folder::resume(dir, header)?;
         resumed.warnings.iter().for_each(warn);
         if let (Some(state), Some(row)) = (&resumed.state, resumed.last_row)
-            && scene.time.next_slab(state.time).is_none()
+            && scene.next_stop(state.time).is_none()
             && has_frame_at(dir, state.time)
         {
             return folder.finish().map(|()| Summary {
@@ -97,7 +101,8 @@ pub fn run(
     };
     let began = Instant::now();
     let bar = progress_bar(simulation.scene());
-    let mut job = Job { simulation, folder, bar, last_save: began };
+    let framed = Some(simulation.time()).filter(|&time| !is_fresh && has_frame_at(dir, time));
+    let mut job = Job { simulation, folder, bar, last_save: began, framed };
     let outcome = job.solve(is_fresh, checkpoints);
     job.pass_on_warnings();
     let Job { simulation, folder, bar, .. } = job;
@@ -143,6 +148,8 @@ struct Job {
     folder: Folder,
     bar: ProgressBar,
     last_save: Instant,
+    /// The time of the latest frame, if it is known.
+    framed: Option<f64>,
 }
 
 impl Job {
@@ -154,30 +161,35 @@ impl Job {
         if is_fresh || self.simulation.is_finished() {
             self.save_frame()?;
         }
-        let (time, interval) = (self.simulation.scene().time, self.simulation.scene().frame_interval);
         let mut must_stop = false;
         while !self.simulation.is_finished() && !must_stop {
             self.pass_on_warnings();
             let start = self.simulation.time();
-            self.simulation.step()?;
+            if let Err(error) = self.simulation.step() {
+                // The run's error matters more than a failure to save.
+                let _ = self.save_last_good_frame();
+                return Err(error);
+            }
             self.folder.push_row(self.simulation.series().0.clone())?;
             must_stop = is_interrupted();
-            if self.simulation.is_finished()
-                || interval.is_some_and(|interval| crosses_multiple(start, self.simulation.time(), interval))
-            {
+            if self.simulation.scene().is_frame_due(start, self.simulation.time()) {
                 self.save_frame()?;
             } else if must_stop || self.last_save.elapsed() >= checkpoints.interval {
                 self.folder.save_checkpoint(self.simulation.state())?;
                 self.last_save = Instant::now();
             }
-            self.bar.set_position((self.simulation.time() / time.slab_length()).round() as u64);
+            show_progress(&self.bar, &self.simulation);
         }
         Ok(())
     }
 
+    fn save_last_good_frame(&mut self) -> Result<()> {
+        if self.framed == Some(self.simulation.time()) { Ok(()) } else { self.save_frame() }
+    }
+
     fn save_frame(&mut self) -> Result<()> {
         self.pass_on_warnings();
-        self.last_save = Instant::now();
+        (self.last_save, self.framed) = (Instant::now(), Some(self.simulation.time()));
         self.folder.save_frame(self.simulation.frame()?, self.simulation.state())
     }
 

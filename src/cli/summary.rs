@@ -149,7 +149,7 @@ impl Summary {
         );
         let _ = writeln!(
             text,
-            "in all: {} halved slabs, {} fallbacks to the direct solver",
+            "in all: {} refused slabs, {} fallbacks to the direct solver",
             timings["halvings"], timings["direct_fallbacks"]
         );
         text

@@ -13,6 +13,8 @@ mod kernel;
 mod lexer;
 mod op;
 mod parser;
+mod parts;
+mod signal;
 mod tape;
 #[cfg(test)]
 mod tests;
@@ -24,6 +26,7 @@ pub use expr::Expr;
 pub use lexer::{is_name, names};
 pub use op::Var;
 pub use parser::parse;
+pub use signal::Signal;
 pub use tape::Tape;
 
 /// The longest formula, in bytes.

@@ -11,6 +11,8 @@ pub struct Border {
     pub columns: Vec<f64>,
     pub rows: Vec<f64>,
     pub corner: Vec<f64>,
+    /// C is small beside E, so each multiplier can be estimated from its own row.
+    pub is_nearly_triangular: bool,
 }
 
 impl Border {

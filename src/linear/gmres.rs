@@ -3,6 +3,8 @@
 use super::vector::{combine, norm, products};
 
 const RESTART: usize = 30;
+/// A cycle that leaves more than this share of the residual has stalled.
+const STALLED: f64 = 0.3;
 
 #[derive(Default)]
 pub struct Gmres {
@@ -31,18 +33,23 @@ impl Gmres {
         self.basis.resize_with(RESTART + 1, Vec::new);
         self.basis[0].resize(x.len(), 0.0);
         combine(&mut self.basis[0], 0.0, &[1.0], &[&*x]);
-        let mut iterations = 0;
+        let (mut iterations, mut initial) = (0, norm(weights, &self.basis[0]));
         loop {
-            let initial = norm(weights, &self.basis[0]);
             let (factors, residual) = self.cycle(&mut operator, weights, initial, tolerance);
             combine(x, if iterations == 0 { 0.0 } else { 1.0 }, &factors, &self.basis[..factors.len()]);
             iterations += factors.len();
             let converged = residual <= tolerance && residual.is_finite();
-            if converged || !residual.is_finite() || residual > 0.3 * initial {
+            if converged || !residual.is_finite() || residual > STALLED * initial {
                 return Outcome { iterations, converged };
             }
             operator(x, &mut self.basis[0]);
             combine(&mut self.basis[0], -1.0, &[1.0], &[&self.start]);
+            // Rounding can keep the true residual up while the cycle's own estimate of it falls.
+            let left = norm(weights, &self.basis[0]);
+            if left > STALLED * initial {
+                return Outcome { iterations, converged: false };
+            }
+            initial = left;
         }
     }
 

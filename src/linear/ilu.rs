@@ -14,34 +14,88 @@ use crate::parallel::{self, Splitter};
 /// Layers of neighbours that a thread factorises beyond its own rows.
 const OVERLAP: usize = 2;
 
+/// How the factors are stored.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Precision {
+    /// It halves the traffic. Entries are relative to the diagonal, so it holds them in any units.
+    #[default]
+    Single,
+    /// For matrices in which large entries cancel, as those of a fast reaction and its reverse do.
+    Double,
+}
+
+/// A number as the factors store it.
+trait Entry: Copy + Default + Into<f64> + Send + Sync + 'static {
+    fn rounded(value: f64) -> Self;
+}
+
+impl Entry for f32 {
+    #[inline(always)]
+    fn rounded(value: f64) -> Self {
+        value as Self
+    }
+}
+
+impl Entry for f64 {
+    #[inline(always)]
+    fn rounded(value: f64) -> Self {
+        value
+    }
+}
+
 /// A ≈ D (I + L)(I + U) on the pattern of A.
 #[derive(Default)]
 pub struct Ilu {
-    size: usize,
-    parts: Vec<Part>,
+    precision: Precision,
+    single: Factors<f32>,
+    double: Factors<f64>,
+}
+
+impl Ilu {
+    /// Factorises with a part for each of `ranges`.
+    pub fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>, precision: Precision) {
+        self.precision = precision;
+        match precision {
+            Precision::Single => self.single.factorize(matrix, ranges),
+            Precision::Double => self.double.factorize(matrix, ranges),
+        }
+    }
+
+    /// x ← (LU)⁻¹ b, or x ← x + (LU)⁻¹ b if `add`.
+    pub fn solve(&mut self, b: &[f64], x: &mut [f64], add: bool) {
+        match self.precision {
+            Precision::Single => self.single.solve(b, x, add),
+            Precision::Double => self.double.solve(b, x, add),
+        }
+    }
 }
 
 #[derive(Default)]
-struct Part {
+struct Factors<T> {
+    size: usize,
+    parts: Vec<Part<T>>,
+}
+
+#[derive(Default)]
+struct Part<T> {
     owned: Range<usize>,
     covered: Range<usize>,
-    lower: Triangle,
-    upper: Triangle,
+    lower: Triangle<T>,
+    upper: Triangle<T>,
     inverse_diagonal: Vec<f64>,
     /// The row being eliminated, and then the solution, on the covered rows.
     scratch: Vec<f64>,
 }
 
-/// Entries relative to the diagonal, so single precision holds them in any units. It halves the traffic.
 #[derive(Default)]
-struct Triangle {
+struct Triangle<T> {
     pattern: Graph,
-    values: Vec<f32>,
+    values: Vec<T>,
 }
 
-impl Triangle {
+impl<T: Entry> Triangle<T> {
     #[inline(always)]
-    fn row<const M: usize>(&self, row: usize) -> impl DoubleEndedIterator<Item = (&Block<M, f32>, &u32)> {
+    fn row<const M: usize>(&self, row: usize) -> impl DoubleEndedIterator<Item = (&Block<M, T>, &u32)> {
         let span = self.pattern.span(row);
         blocks::<M, _>(&self.values)[span.clone()].iter().zip(&self.pattern.targets[span])
     }
@@ -49,7 +103,7 @@ impl Triangle {
     #[inline(always)]
     fn push<const M: usize>(&mut self, column: usize, block: Block<M>) {
         self.pattern.targets.push(column as u32);
-        self.values.extend_from_slice(convert(&block, |entry| entry as f32).as_flattened());
+        self.values.extend_from_slice(convert(&block, T::rounded).as_flattened());
     }
 
     fn clear(&mut self) {
@@ -58,24 +112,22 @@ impl Triangle {
     }
 }
 
-impl Ilu {
-    /// Factorises with a part for each of `ranges`.
-    pub fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>) {
+impl<T: Entry> Factors<T> {
+    fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>) {
         self.size = matrix.size;
         self.parts.resize_with(ranges.len(), Part::default);
         parallel::map(self.parts.iter_mut().zip(ranges), |(part, owned)| {
             part.covered = (0..OVERLAP).fold(owned.clone(), |rows, _| widen(&matrix.pattern, rows));
             part.owned = owned;
-            with_block_size!(matrix.size, M => factorize::<M>(part, matrix));
+            with_block_size!(matrix.size, M => factorize::<M, T>(part, matrix));
         });
     }
 
-    /// x ← (LU)⁻¹ b, or x ← x + (LU)⁻¹ b if `add`.
-    pub fn solve(&mut self, b: &[f64], x: &mut [f64], add: bool) {
+    fn solve(&mut self, b: &[f64], x: &mut [f64], add: bool) {
         let (size, mut pieces) = (self.size, Splitter(x));
         let parts = self.parts.iter_mut().map(|part| (pieces.take(part.owned.len() * size), part));
         parallel::map(parts, |(x, part)| {
-            with_block_size!(size, M => substitute::<M>(part, b));
+            with_block_size!(size, M => substitute::<M, T>(part, b));
             let solution = &part.scratch[(part.owned.start - part.covered.start) * size..][..x.len()];
             match add {
                 true => x.iter_mut().zip(solution).for_each(|(x, solution)| *x += solution),
@@ -100,7 +152,7 @@ fn widen(pattern: &Graph, rows: Range<usize>) -> Range<usize> {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn factorize<const M: usize>(part: &mut Part, matrix: &BlockMatrix) {
+fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix) {
     let Part { covered, lower, upper, inverse_diagonal, scratch, .. } = part;
     lower.clear();
     upper.clear();
@@ -128,7 +180,7 @@ fn factorize<const M: usize>(part: &mut Part, matrix: &BlockMatrix) {
         for earlier in columns.clone().take_while(|&column| column < local) {
             let factor = window[earlier & mask];
             for (block, &column) in upper.row::<M>(earlier) {
-                let update = product(&factor, &convert(block, f64::from));
+                let update = product(&factor, &convert(block, T::into));
                 add_scaled(&mut window[column as usize & mask], -1.0, &update);
             }
         }
@@ -143,7 +195,7 @@ fn factorize<const M: usize>(part: &mut Part, matrix: &BlockMatrix) {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn substitute<const M: usize>(part: &mut Part, b: &[f64]) {
+fn substitute<const M: usize, T: Entry>(part: &mut Part<T>, b: &[f64]) {
     let b = &b.as_chunks::<M>().0[part.covered.clone()];
     let x = part.scratch.as_chunks_mut::<M>().0;
     for (row, (pivot, b)) in blocks::<M, _>(&part.inverse_diagonal).iter().zip(b).enumerate() {

@@ -7,6 +7,7 @@
 mod block;
 mod border;
 mod condition;
+mod dense;
 mod direct;
 mod gmres;
 mod ilu;
@@ -22,7 +23,9 @@ pub use block::MAX_BLOCK_SIZE;
 pub(crate) use block::with_block_size;
 pub use border::Border;
 pub use condition::condition_number;
+pub use dense::eliminate;
+pub use ilu::Precision;
 pub use matrix::{BlockMatrix, Strip};
 pub use multigrid::{Hierarchy, Structure};
 pub use solver::{Problem, Singular, Solver};
-pub use vector::{combine, norm};
+pub use vector::{combine, norm, products};

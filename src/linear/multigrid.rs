@@ -6,7 +6,7 @@ use multiversion::multiversion;
 
 use super::BlockMatrix;
 use super::block::{add_scaled, blocks, with_block_size};
-use super::ilu::Ilu;
+use super::ilu::{Ilu, Precision};
 use crate::graph::{Graph, NONE};
 use crate::parallel;
 
@@ -73,6 +73,7 @@ pub struct Structure<'a> {
     pub fields: usize,
     /// Sorted rows that an incomplete factorisation serves badly, to be solved exactly if that is cheap.
     pub hard_rows: &'a [u32],
+    pub precision: Precision,
 }
 
 /// The rows of one level.
@@ -82,6 +83,7 @@ struct Level<'a> {
     fields: usize,
     /// Something else solves these, so their stiffness is no concern here.
     exact_rows: &'a [u32],
+    precision: Precision,
 }
 
 /// One V-cycle, with an incomplete factorisation as the smoother.
@@ -120,16 +122,16 @@ struct Piece {
 impl Multigrid {
     pub fn prepare(&mut self, matrix: &BlockMatrix, structure: Option<Structure>, exact_rows: &[u32]) {
         match structure {
-            Some(Structure { labels, fields, hierarchy, .. }) => {
-                self.prepare_level(matrix, Level { labels, fields, exact_rows }, &hierarchy.0)
+            Some(Structure { labels, fields, hierarchy, precision, .. }) => {
+                self.prepare_level(matrix, Level { labels, fields, exact_rows, precision }, &hierarchy.0)
             }
-            None => self.smoother.factorize(matrix, matrix.ranges()),
+            None => self.smoother.factorize(matrix, matrix.ranges(), Precision::Single),
         }
     }
 
     fn prepare_level(&mut self, matrix: &BlockMatrix, level: Level, coarsenings: &[Coarsening]) {
         self.stiff = !coarsenings.is_empty() && stiffness(matrix, level) > STIFF;
-        let mut factorize = || self.smoother.factorize(matrix, matrix.ranges());
+        let mut factorize = || self.smoother.factorize(matrix, matrix.ranges(), level.precision);
         if !self.stiff {
             return factorize();
         }

@@ -2,7 +2,7 @@
 
 use super::BlockMatrix;
 use super::block::{blocks, row_product, with_block_size};
-use super::ilu::Ilu;
+use super::ilu::{Ilu, Precision};
 use crate::graph::{Graph, NONE};
 
 /// The rows' own system, ordered so that its factors fit in a narrow envelope.
@@ -18,7 +18,7 @@ pub struct Patch {
 
 impl Patch {
     /// Factorises the system of `rows`. If they are too thick a set for that to pay, the patch stays empty.
-    pub fn factorize(&mut self, matrix: &BlockMatrix, rows: &[u32]) {
+    pub fn factorize(&mut self, matrix: &BlockMatrix, rows: &[u32], precision: Precision) {
         /// Elimination costs the square of the width per row.
         const WIDEST: usize = 120;
         self.row_to_local.resize(matrix.rows(), NONE);
@@ -39,7 +39,7 @@ impl Patch {
             let above = below().map(|(row, column)| (column, row));
             self.envelope.pattern.regroup(rows.len(), below().chain(diagonal).chain(above));
             self.copy_values(matrix);
-            self.factors.factorize(&self.envelope, std::iter::once(0..rows.len()).collect());
+            self.factors.factorize(&self.envelope, std::iter::once(0..rows.len()).collect(), precision);
             self.rows.iter().for_each(|&row| self.row_to_local[row as usize] = NONE);
         } else {
             self.rows.drain(..).for_each(|row| self.row_to_local[row as usize] = NONE);

@@ -36,7 +36,7 @@ pub struct Solver {
     product: Vec<f64>,
 }
 
-/// An approximate inverse of the bordered matrix, which satisfies the constraints exactly.
+/// An approximate inverse of the bordered matrix.
 #[derive(Default)]
 struct Inverse {
     direct: Option<Direct>,
@@ -45,6 +45,8 @@ struct Inverse {
     /// A⁻¹ B, and the diagonal of C A⁻¹ B − E.
     responses: Vec<f64>,
     schur: Vec<f64>,
+    /// A load less the multipliers' share of it.
+    rest: Vec<f64>,
 }
 
 impl Solver {
@@ -128,14 +130,15 @@ impl Inverse {
             self.direct = Some(Direct::new(problem.matrix.to_sparse())?);
         } else {
             let hard_rows = problem.structure.map_or(&[][..], |structure| structure.hard_rows);
+            let precision = problem.structure.map(|structure| structure.precision).unwrap_or_default();
             // Around a curve the band is so thin that an exact solve costs little. Around a surface it is not.
             let exact_rows = if dimension == 2 { hard_rows } else { &[] };
             parallel::join(
                 || self.multigrid.prepare(problem.matrix, problem.structure, exact_rows),
-                || self.patch.factorize(problem.matrix, exact_rows),
+                || self.patch.factorize(problem.matrix, exact_rows, precision),
             );
         }
-        if let Some(border) = problem.border {
+        if let Some(border) = problem.border.filter(|border| !border.is_nearly_triangular) {
             let mut responses = std::mem::take(&mut self.responses);
             responses.resize(border.columns.len(), 0.0);
             self.apply_sparse(problem.matrix, &border.columns, &mut responses);
@@ -153,7 +156,19 @@ impl Inverse {
     fn apply(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) {
         let (b, targets) = b.split_at(problem.matrix.unknowns());
         let (x, multipliers) = x.split_at_mut(b.len());
+        if let Some(border) = problem.border.filter(|border| border.is_nearly_triangular) {
+            let opposites: Vec<f64> =
+                targets.iter().zip(&border.corner).map(|(target, corner)| -target / corner).collect();
+            multipliers.iter_mut().zip(&opposites).for_each(|(multiplier, opposite)| *multiplier = -opposite);
+            let mut rest = std::mem::take(&mut self.rest);
+            b.clone_into(&mut rest);
+            border.spread(&border.columns, &opposites, &mut rest);
+            self.apply_sparse(problem.matrix, &rest, x);
+            self.rest = rest;
+            return;
+        }
         self.apply_sparse(problem.matrix, b, x);
+        // One response serves all multipliers, since each acts on its own rows. It meets the constraints exactly.
         if let Some(border) = problem.border {
             let misses = border.constraints(x).into_iter().zip(targets).map(|(value, target)| target - value);
             let factors: Vec<f64> = misses.zip(&self.schur).map(|(miss, schur)| miss / schur).collect();

@@ -41,7 +41,13 @@ fn rough(count: usize) -> Vec<f64> {
 fn solve(solver: &mut Solver, matrix: &BlockMatrix, border: Option<&Border>, b: &[f64]) -> Vec<f64> {
     let labels: Vec<[u32; 2]> = (0..matrix.rows() as u32).map(|row| [row, 0]).collect();
     let hierarchy = Hierarchy::new(&matrix.pattern);
-    let structure = Structure { hierarchy: &hierarchy, labels: &labels, fields: 1, hard_rows: &[3, 4, 5, 9] };
+    let structure = Structure {
+        hierarchy: &hierarchy,
+        labels: &labels,
+        fields: 1,
+        hard_rows: &[3, 4, 5, 9],
+        precision: Precision::Single,
+    };
     let problem = Problem { matrix, border, structure: Some(structure) };
     let (mut x, weights) = (vec![0.0; b.len()], vec![1.0; b.len()]);
     solver.prepare(problem, b, &mut x).unwrap();
@@ -59,6 +65,7 @@ fn bordered_systems_match_dense_elimination() {
             columns: rough(count),
             rows: vec![1.0; count],
             corner: vec![0.0, -2.0],
+            is_nearly_triangular: false,
         };
         let mut full = dense(&matrix).resize(count + 2, count + 2, 0.0);
         for index in 0..count {

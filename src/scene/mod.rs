@@ -5,12 +5,15 @@
 mod couplings;
 pub mod data;
 mod dataset;
+mod events;
 mod files;
 mod flow;
 mod footprint;
+mod formulas;
 mod mesh;
 mod model;
 mod names;
+mod networks;
 mod node;
 mod physics;
 mod reactions;
@@ -22,5 +25,6 @@ mod syntax;
 mod tests;
 mod time;
 
+pub use events::TIME_ROUNDING;
 pub use model::*;
 pub use time::crosses_multiple;

@@ -21,6 +21,9 @@ pub struct Scene {
     pub dimension: usize,
     pub mesh: MeshSource,
     pub time: Time,
+    /// The times in `events`, and those together with the formulas' jumps.
+    pub listed_events: Vec<f64>,
+    pub events: Vec<Event>,
     pub interface: Interface,
     pub velocity: Velocity,
     /// Bulk species in the file's order, then surface species.
@@ -63,6 +66,46 @@ pub struct Time {
     /// Points of the Gauss–Lobatto rule: 2 is the trapezoidal rule and 3 is Simpson's.
     pub points: usize,
     pub degree: usize,
+    /// The relative error in time that slabs are chosen for. `step` is then the longest.
+    pub tolerance: Option<f64>,
+}
+
+/// A time at which a slab ends, with the nearest times on either side of what jumps there.
+#[derive(Clone, Copy, Debug)]
+pub struct Event {
+    pub time: f64,
+    pub before: f64,
+    pub after: f64,
+}
+
+/// The least and greatest value of a species. An open end is infinite.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bounds {
+    pub low: f64,
+    pub high: f64,
+}
+
+impl Bounds {
+    pub const OPEN: Self = Self { low: f64::NEG_INFINITY, high: f64::INFINITY };
+    pub const EMPTY: Self = Self { low: f64::INFINITY, high: f64::NEG_INFINITY };
+
+    /// The least range that holds this one and a value. NaN changes nothing.
+    pub fn including(self, value: f64) -> Self {
+        Self { low: self.low.min(value), high: self.high.max(value) }
+    }
+
+    /// The same, with an end that is zero but for rounding made zero.
+    pub fn without_rounding(self) -> Self {
+        let cleaned = |end: f64, other: f64| {
+            if end.abs() < 1e-12 * other.abs() && other.is_finite() { 0.0 } else { end }
+        };
+        Self { low: cleaned(self.low, self.high), high: cleaned(self.high, self.low) }
+    }
+
+    #[inline]
+    pub fn clamp(self, value: f64) -> f64 {
+        value.max(self.low).min(self.high)
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -111,6 +154,7 @@ pub struct Species {
     pub initial: Formula,
     pub source: Option<Formula>,
     pub exact: Option<Formula>,
+    pub bounds: Bounds,
     /// Conditions by the name of a part of the outer boundary. Elsewhere there is no diffusive flux.
     pub boundary: Vec<(String, Condition)>,
 }

@@ -5,8 +5,8 @@
 use std::collections::BTreeMap;
 
 use super::data::{DataField, Layout};
+use super::{Bounds, Reinitialize, Scene, Species, Stabilization, Velocity};
 use super::{Condition, Coupling, Formula, Law, LevelSetSource, MeshSource, ModelSignature, Reaction};
-use super::{Reinitialize, Scene, Species, Stabilization, Velocity};
 
 impl Scene {
     /// A fingerprint for each named piece of all that affects the solution, the contents of files included.
@@ -51,8 +51,21 @@ impl Scene {
             ("stabilization", stabilization),
             ("penalized_faces", START.variant(self.penalized_faces)),
         ];
-        let pieces = whole.into_iter().map(|(name, hash)| (name.to_owned(), hash));
+        // These have a piece only where they are given, so a folder from before they existed still matches.
+        let tolerance = self.time.tolerance.map(|tolerance| ("the tolerance", START.numbers([tolerance])));
+        let events = Some(&self.listed_events).filter(|times| !times.is_empty());
+        let events = events.map(|times| ("the events", START.numbers(times.iter().copied())));
+        let bounded = self.species.iter().filter(|species| species.bounds != Bounds::OPEN);
+        let bounds = bounded.map(|species| {
+            (
+                format!("the bounds of `{}`", species.name),
+                START.numbers([species.bounds.low, species.bounds.high]),
+            )
+        });
+        let pieces =
+            whole.into_iter().chain(tolerance).chain(events).map(|(name, hash)| (name.to_owned(), hash));
         pieces
+            .chain(bounds)
             .chain(self.species.iter().flat_map(species_pieces))
             .map(|(name, hash)| (name, hash.0))
             .collect()

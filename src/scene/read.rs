@@ -9,7 +9,7 @@ use super::{
     Conservation, Form, LevelSetSource, ModelSignature, PenalizedFaces, Range, Region, Scene, Solver,
 };
 use super::{
-    Stabilization, Velocity, couplings, dataset, files, flow, mesh, reactions, species, syntax, time,
+    Stabilization, Time, Velocity, couplings, dataset, files, flow, mesh, reactions, species, syntax, time,
 };
 use crate::error::{Error, Result};
 
@@ -63,7 +63,7 @@ impl Scene {
         let dimension = mesh.dimension();
         let names = Names::on_mesh(&species_names, dimension, mesh.h()).with(&parameters)?;
 
-        let time = time::read(time.required()?, &names)?;
+        let (time, listed_events) = time::read(time.required()?, &names)?;
         let data = dataset::Context { names: &names, mesh: &mesh, end: time.end, folder };
         let species = species::read(bulk, surface, &names, &mesh)?;
         let couplings = couplings.items()?.iter().map(|node| couplings::read(node, &names, &species, models));
@@ -71,7 +71,7 @@ impl Scene {
         let form = form.choice(&[("Advective", Form::Advective), ("Conservative", Form::Conservative)])?;
         let form = form.unwrap_or(Form::Advective);
 
-        let scene = Scene {
+        let mut scene = Scene {
             text: text.to_owned(),
             overrides: overrides.to_vec(),
             couplings: couplings.collect::<Result<_>>()?,
@@ -83,7 +83,7 @@ impl Scene {
             solver: solver
                 .choice(&[("Auto", Solver::Auto), ("Direct", Solver::Direct)])?
                 .unwrap_or(Solver::Auto),
-            frame_interval: read_frame_interval(output, &names)?,
+            frame_interval: read_frame_interval(output, &names, time)?,
             // Data come last, so that a slip elsewhere is reported before a large file is read.
             interface: match interface.optional() {
                 Some(node) => flow::read_interface(node, &data)?,
@@ -93,6 +93,8 @@ impl Scene {
             dimension,
             mesh,
             time,
+            listed_events,
+            events: Vec::new(),
             species,
             form,
         };
@@ -105,6 +107,7 @@ impl Scene {
         if scene.conservation == Conservation::Exact {
             scene.check_exact_solutions(conservation, "conservation: Exact")?;
         }
+        scene.events = scene.find_events()?;
         Ok(scene)
     }
 
@@ -197,8 +200,14 @@ fn read_stabilization(field: Field, names: &Names) -> Result<Stabilization> {
     })
 }
 
-fn read_frame_interval(output: Field, names: &Names) -> Result<Option<f64>> {
+fn read_frame_interval(output: Field, names: &Names, time: Time) -> Result<Option<f64>> {
     let Some(output) = output.optional() else { return Ok(None) };
     let [every] = output.fields("Output", ["every"])?;
-    every.optional().map(|node| names.constant(node, "the time between frames", Range::Positive)).transpose()
+    let Some(node) = every.optional() else { return Ok(None) };
+    let interval = names.constant(node, "the time between frames", Range::Positive)?;
+    if time.tolerance.is_some() {
+        time::checked_slab_count(time.end / interval, |message| node.error(message))
+            .map_err(|error| error.with_help("with `tolerance` each frame ends a slab, so ask for fewer"))?;
+    }
+    Ok(Some(interval))
 }

@@ -2,7 +2,7 @@
 
 use super::names::{BUILT_IN, Names, check_name};
 use super::node::{Field, Node, Text};
-use super::{Condition, MeshSource, Range, Region, Species};
+use super::{Bounds, Condition, MeshSource, Range, Region, Species};
 use crate::error::Result;
 
 /// The names that result files put beside those of the species.
@@ -27,8 +27,8 @@ pub fn names<'a>(bulk: Field<'a>, surface: Field<'a>) -> Result<Vec<&'a str>> {
 pub fn read(bulk: Field, surface: Field, names: &Names, mesh: &MeshSource) -> Result<Vec<Species>> {
     let mut species = Vec::new();
     for (name, node) in bulk.entries()? {
-        let [shared @ .., side, boundary] =
-            node.fields("Species", ["diffusivity", "initial", "source", "exact", "side", "boundary"])?;
+        let [shared @ .., side, boundary] = node
+            .fields("Species", ["diffusivity", "initial", "source", "exact", "bounds", "side", "boundary"])?;
         let side = side.choice(&[("Outside", Region::Outside), ("Inside", Region::Inside)])?;
         species.push(Species {
             boundary: read_boundary(boundary, &name.value, names, mesh)?,
@@ -36,7 +36,7 @@ pub fn read(bulk: Field, surface: Field, names: &Names, mesh: &MeshSource) -> Re
         });
     }
     for (name, node) in surface.entries()? {
-        let fields = node.fields("Species", ["diffusivity", "initial", "source", "exact"])?;
+        let fields = node.fields("Species", ["diffusivity", "initial", "source", "exact", "bounds"])?;
         species.push(read_one(&name.value, Region::Surface, fields, names)?);
     }
     Ok(species)
@@ -47,8 +47,8 @@ pub fn find(name: &Text, species: &[Species]) -> Result<usize> {
     name.find_in(&species.iter().map(|species| species.name.as_str()).collect::<Vec<_>>(), "species")
 }
 
-fn read_one(name: &str, region: Region, fields: [Field; 4], names: &Names) -> Result<Species> {
-    let [diffusivity, initial, source, exact] = fields;
+fn read_one(name: &str, region: Region, fields: [Field; 5], names: &Names) -> Result<Species> {
+    let [diffusivity, initial, source, exact, bounds] = fields;
     let formula = |node, what: &str, range| names.formula(node, format!("the {what} of `{name}`"), range);
     let Some(initial) = initial.optional().or(exact.optional()) else {
         return Err(initial
@@ -62,8 +62,27 @@ fn read_one(name: &str, region: Region, fields: [Field; 4], names: &Names) -> Re
         exact: exact.optional().map(|node| formula(node, "exact solution", Range::Any)).transpose()?,
         initial: formula(initial, "initial value", Range::Any)?,
         source: source.optional().map(|node| formula(node, "source", Range::Any)).transpose()?,
+        bounds: bounds.optional().map_or(Ok(Bounds::OPEN), |node| read_bounds(node, name, names))?,
         boundary: Vec::new(),
     })
+}
+
+fn read_bounds(node: &Node, species: &str, names: &Names) -> Result<Bounds> {
+    let form = "write `bounds: [0, 1]`, with `None` for an open end";
+    let [low, high] = node.list().map_err(|error| error.with_help(form))? else {
+        return Err(node.error("bounds have two entries, the least and the greatest value").with_help(form));
+    };
+    let end = |node: &Node, open: f64| match node.is("None") {
+        true => Ok(open),
+        false => names.constant(node, &format!("a bound of `{species}`"), Range::Any),
+    };
+    let bounds = Bounds { low: end(low, Bounds::OPEN.low)?, high: end(high, Bounds::OPEN.high)? };
+    if bounds.low >= bounds.high {
+        return Err(node
+            .error(format!("the lower bound of `{species}` is not below the upper one"))
+            .with_help(form));
+    }
+    Ok(bounds)
 }
 
 fn read_boundary(

@@ -8,8 +8,13 @@ use crate::error::{Error, Result};
 const MAX_SLABS: f64 = 1e7;
 const MAX_DEGREE: usize = 3;
 
-pub fn read(node: &Node, names: &Names) -> Result<Time> {
-    let [end, step, rule, degree] = node.fields("Time", ["end", "step", "rule", "degree"])?;
+/// A tighter tolerance would be lost in that of the solver, and a looser one controls nothing.
+const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-10..=0.1;
+
+/// The settings, and the listed events.
+pub fn read(node: &Node, names: &Names) -> Result<(Time, Vec<f64>)> {
+    let [end, step, rule, degree, tolerance, events] =
+        node.fields("Time", ["end", "step", "rule", "degree", "tolerance", "events"])?;
     let end = names.constant(end.required()?, "the end time", Range::Positive)?;
     let step_node = step.required()?;
     let step = names.constant(step_node, "the time step", Range::Positive)?;
@@ -24,7 +29,19 @@ pub fn read(node: &Node, names: &Names) -> Result<Time> {
         Some(node) => read_rule(node, names, degree)?,
         None => (degree + 2).max(3),
     };
-    Ok(Time { end, step, slabs, points, degree })
+    let tolerance = tolerance.optional().map(|node| read_tolerance(node, names)).transpose()?;
+    let event = |node| names.constant(node, "the time of an event", Range::NonNegative);
+    let events = events.items()?.iter().map(event).collect::<Result<_>>()?;
+    Ok((Time { end, step, slabs, points, degree, tolerance }, events))
+}
+
+fn read_tolerance(node: &Node, names: &Names) -> Result<f64> {
+    let tolerance = names.constant(node, "the tolerance", Range::Positive)?;
+    if !TOLERANCES.contains(&tolerance) {
+        let message = format!("the tolerance must be from {:e} to {}", TOLERANCES.start(), TOLERANCES.end());
+        return Err(node.error(message).with_help("it is a relative error, and 1e-4 suits most scenes"));
+    }
+    Ok(tolerance)
 }
 
 fn read_rule(node: &Node, names: &Names, degree: usize) -> Result<usize> {
@@ -40,7 +57,7 @@ fn read_rule(node: &Node, names: &Names, degree: usize) -> Result<usize> {
     Ok(points)
 }
 
-fn checked_slab_count(count: f64, error: impl Fn(String) -> Error) -> Result<usize> {
+pub fn checked_slab_count(count: f64, error: impl Fn(String) -> Error) -> Result<usize> {
     if count > MAX_SLABS {
         let message =
             format!("the run would take {count:.2e} slabs, and the limit is {} million", MAX_SLABS / 1e6);
@@ -51,27 +68,23 @@ fn checked_slab_count(count: f64, error: impl Fn(String) -> Error) -> Result<usi
 
 /// Whether a multiple of `interval` lies after `start`, and not after `end`.
 pub fn crosses_multiple(start: f64, end: f64, interval: f64) -> bool {
-    let rounding = 1e-6 * (end - start);
-    interval <= end - start || ((end + rounding) / interval).floor() > ((start + rounding) / interval).floor()
+    // The margin does not depend on the slab, so slabs of any lengths count each multiple once.
+    let passed = |time: f64| (time / interval * (1.0 + 1e-9)).floor();
+    interval <= end - start || passed(end) > passed(start)
 }
 
 impl Time {
+    /// The length of a slab that nothing shortens.
     pub fn slab_length(&self) -> f64 {
-        self.end / self.slabs as f64
-    }
-
-    /// The end and length of the slab from `start` to the next of the planned times, if there is one.
-    pub fn next_slab(&self, start: f64) -> Option<(f64, f64)> {
-        let (length, place) = (self.slab_length(), start / self.slab_length());
-        let index = (place + 1e-6) as usize;
-        let end = if index + 1 == self.slabs { self.end } else { length * (index + 1) as f64 };
-        (index < self.slabs)
-            .then_some((end, if place - (index as f64) < 1e-6 { length } else { end - start }))
+        if self.tolerance.is_some() { self.step.min(self.end) } else { self.end / self.slabs as f64 }
     }
 
     pub(super) fn refined(self, halvings: u32) -> Result<Self> {
         let factor = f64::from(halvings).exp2();
         let slabs = checked_slab_count(self.slabs as f64 * factor, Error::input)?;
-        Ok(Self { slabs, step: self.step / factor, ..self })
+        // The tolerance falls as the error of a second-order scheme does.
+        let tolerance =
+            self.tolerance.map(|tolerance| (tolerance / (factor * factor)).max(*TOLERANCES.start()));
+        Ok(Self { slabs, step: self.step / factor, tolerance, ..self })
     }
 }

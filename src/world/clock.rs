@@ -3,13 +3,22 @@
 use bevy_ecs::prelude::*;
 
 use super::TimeScheme;
+use crate::scene::Scene;
 
 /// The slab being solved.
 #[derive(Resource, Clone, Debug)]
 pub struct Clock {
     times: Vec<f64>,
-    length: f64,
+    start: f64,
+    span: Span,
     pub(crate) occasion: Occasion,
+}
+
+/// Where a slab ends. Its length is given apart so that equal slabs are equal to the bit, and can share matrices.
+#[derive(Clone, Copy, Debug)]
+pub struct Span {
+    pub end: f64,
+    pub length: f64,
 }
 
 /// How the slab comes about.
@@ -20,26 +29,27 @@ pub enum Occasion {
     /// The opening slab of a resumed run.
     Resume,
     Next,
-    /// A shorter attempt after a failure.
-    Retry,
 }
 
 impl Clock {
-    pub(crate) fn opening(time: f64, occasion: Occasion) -> Self {
-        Self { times: vec![time], length: 0.0, occasion }
+    pub(crate) fn opening(scene: &Scene, time: f64, occasion: Occasion) -> Self {
+        let times = vec![scene.just_before(time)];
+        Self { times, start: time, span: Span { end: time, length: 0.0 }, occasion }
     }
 
-    /// `length` is given apart from `end` so that equal slabs are equal to the bit, and can share matrices.
-    pub(crate) fn advance(&mut self, scheme: &TimeScheme, occasion: Occasion, end: f64, length: f64) {
+    pub(crate) fn advance(&mut self, scene: &Scene, scheme: &TimeScheme, span: Span) {
         let start = self.end();
-        self.times.clear();
-        self.times.extend(
-            scheme.points.iter().map(|&point| if point == 1.0 { end } else { start + point * length }),
-        );
-        (self.length, self.occasion) = (length, occasion);
+        let time = |&point: &f64| match point {
+            0.0 => scene.just_after(start),
+            1.0 => scene.just_before(span.end),
+            _ => start + point * span.length,
+        };
+        *self =
+            Self { times: scheme.points.iter().map(time).collect(), start, span, occasion: Occasion::Next };
     }
 
-    /// The quadrature times, from the slab's start to its end.
+    /// The quadrature times, from the slab's start to its end. At an event they lie a rounding error within the
+    /// slab, so that a formula which jumps there is evaluated on the right side.
     pub fn times(&self) -> &[f64] {
         &self.times
     }
@@ -51,22 +61,22 @@ impl Clock {
 
     /// The time at the slab's start.
     pub fn start(&self) -> f64 {
-        self.times[0]
+        self.start
     }
 
     /// The time at the slab's end.
     pub fn end(&self) -> f64 {
-        self.times[self.last()]
+        self.span.end
     }
 
     /// The slab's duration.
     pub fn length(&self) -> f64 {
-        self.length
+        self.span.length
     }
 
     /// Whether this is the slab of no length that a run starts or resumes with.
     pub fn is_opening(&self) -> bool {
-        matches!(self.occasion, Occasion::Start | Occasion::Resume)
+        self.occasion != Occasion::Next
     }
 }
 

@@ -6,7 +6,7 @@ use bevy_ecs::prelude::*;
 use multiversion::multiversion;
 use nalgebra::{Matrix4, Vector4};
 
-use super::{TimeMatrix, TimeVector};
+use super::{TimeMatrix, TimeScheme, TimeVector};
 use crate::linear::{BlockMatrix, Strip, with_block_size};
 use crate::parallel::Splitter;
 
@@ -61,6 +61,14 @@ impl Writer<'_> {
             let local = row - self.strip.rows.start;
             change(corner, &mut self.load[local * self.modes..][..self.modes], &mut self.budgets[local]);
         }
+    }
+
+    /// Adds the load of a term that is tested at the slab's start, and brings no mass.
+    #[inline]
+    pub fn add_at_start(&mut self, rows: &[usize], scheme: &TimeScheme, in_space: impl Fn(usize) -> f64) {
+        self.edit(rows, |corner, load, _| {
+            load.iter_mut().zip(scheme.values[0]).for_each(|(load, mode)| *load += mode * in_space(corner));
+        });
     }
 
     /// Adds `in_time` ⊗ `in_space` to the load, as mass that is supplied.

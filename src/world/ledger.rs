@@ -10,14 +10,31 @@ pub struct Ledger {
     pub species_to_substance: Vec<usize>,
     /// What a unit of each species' mass counts for. Damköhler numbers make these differ from 1.
     pub worths: Vec<f64>,
-    /// The initial mass, and all that has come or gone since.
-    pub expected: Vec<f64>,
-    /// The largest ∫ |u| so far, which misses are relative to.
-    pub scales: Vec<f64>,
+    pub accounts: Vec<Account>,
+    /// The largest relative miss so far.
     pub worst_miss: f64,
+}
+
+/// One substance's mass.
+#[derive(Clone, Copy, Default)]
+pub struct Account {
+    /// The initial mass, and all that has come or gone since.
+    pub expected: f64,
+    /// The largest ∫ |u| so far, which all shares are relative to.
+    pub scale: f64,
     /// The relative shortfall after the last slab, if it is small enough to be rounding. The next slab makes it
     /// up, so that it cannot pile up over a long run.
-    pub drifts: Vec<f64>,
+    pub drift: f64,
+    /// All that multipliers and rescaling have added or removed, summed in absolute value.
+    pub corrected: f64,
+    /// Likewise, what was booked as it came, with nothing to check it against.
+    pub unchecked: f64,
+}
+
+impl Account {
+    pub fn share(&self, mass: f64) -> f64 {
+        mass.abs() / self.scale.max(f64::MIN_POSITIVE)
+    }
 }
 
 impl Ledger {
@@ -40,32 +57,39 @@ impl Ledger {
             substances += 1;
         }
         let (species_to_substance, worths) = found.into_iter().flatten().unzip();
-        Self {
-            species_to_substance,
-            worths,
-            expected: vec![0.0; substances],
-            scales: vec![0.0; substances],
-            worst_miss: 0.0,
-            drifts: vec![0.0; substances],
-        }
+        Self { species_to_substance, worths, accounts: vec![Account::default(); substances], worst_miss: 0.0 }
     }
 
     /// Sums a number per species into one per substance.
     pub fn totals(&self, masses: impl Iterator<Item = f64>) -> Vec<f64> {
-        let mut totals = vec![0.0; self.expected.len()];
+        let mut totals = vec![0.0; self.accounts.len()];
         masses.enumerate().for_each(|(species, mass)| {
             totals[self.species_to_substance[species]] += self.worths[species] * mass
         });
         totals
     }
 
-    /// Whether changing the species in these proportions leaves every substance's total as it is.
-    pub fn is_neutral(&self, changes: &[(usize, f64)]) -> bool {
+    /// What changing the species in these proportions does to each substance's total.
+    pub fn net_changes(&self, changes: &[(usize, f64)]) -> Vec<f64> {
         let change = |species: usize| {
             changes.iter().filter(move |change| change.0 == species).map(|change| change.1).sum::<f64>()
         };
         let net = self.totals((0..self.worths.len()).map(change));
         let gross = self.totals((0..self.worths.len()).map(|species| change(species).abs()));
-        net.iter().zip(gross).all(|(net, gross)| net.abs() <= 1e-15 * gross)
+        net.into_iter()
+            .zip(gross)
+            .map(|(net, gross)| if net.abs() <= 1e-15 * gross { 0.0 } else { net })
+            .collect()
+    }
+
+    pub fn is_neutral(&self, changes: &[(usize, f64)]) -> bool {
+        self.net_changes(changes).iter().all(|&net| net == 0.0)
+    }
+
+    /// The names of a substance's species, as messages give them.
+    pub fn describe(&self, scene: &Scene, substance: usize) -> String {
+        let own =
+            scene.species.iter().zip(&self.species_to_substance).filter(|&(_, &other)| other == substance);
+        own.map(|(species, _)| format!("`{}`", species.name)).collect::<Vec<_>>().join(" and ")
     }
 }

@@ -12,6 +12,12 @@ const DIFFUSIVE_SHARE: f64 = 0.005;
 const CONVECTIVE_SHARE: f64 = 0.02;
 /// With `Scaled`, surface species diffuse along the normal with this share of k + |β| h.
 const NORMAL_SHARE: f64 = 0.1;
+/// With `Scaled`, a slab in which a species diffuses over less than this share of h² makes up the rest as inertia.
+const LEAST_SPREAD: f64 = 0.02;
+/// With `Fixed`, so does one that is shorter than this share of the step.
+const LEAST_SHARE_OF_STEP: f64 = 1e-3;
+/// With `Fixed`, surface species diffuse along the normal with this share of τ_S, too small to change a result.
+const NORMAL_TRACE: f64 = 1e-7;
 /// The cell Péclet number |β| h / k from which all bulk faces are penalised.
 pub const CONVECTIVE_PECLET: f64 = 10.0;
 
@@ -23,6 +29,40 @@ pub struct Penalties {
     pub gauges: Vec<f64>,
     /// Convection dominates somewhere in the bulk.
     pub is_convective: bool,
+}
+
+/// The strength of a stabilising term j(u, v).
+///
+/// A penalty on the value smears a little in each unit of time, so it cannot be made to hold the unknowns of a short
+/// slab, or of a species that neither diffuses nor moves. One on the rate of change can, and leaves a state at rest alone.
+#[derive(Clone, Copy, Default)]
+pub struct Strength {
+    /// The factor of j(u, v).
+    pub on_value: f64,
+    /// The factor of j(uₜ, v), and of the jump in time that goes with it.
+    pub inertia: f64,
+}
+
+impl Strength {
+    fn scaled(diffusivity: f64, size: f64, clock: &Clock) -> Self {
+        Self {
+            on_value: diffusivity,
+            inertia: (LEAST_SPREAD * size * size - diffusivity * clock.length()).max(0.0),
+        }
+    }
+
+    fn fixed(tau: f64, setup: &Setup, clock: &Clock) -> Self {
+        let shortfall = LEAST_SHARE_OF_STEP * setup.scene.time.slab_length() - clock.length();
+        Self { on_value: tau, inertia: tau * shortfall.max(0.0) }
+    }
+
+    fn times(self, factor: f64) -> Self {
+        Self { on_value: factor * self.on_value, inertia: factor * self.inertia }
+    }
+
+    fn plus(self, on_value: f64) -> Self {
+        Self { on_value: self.on_value + on_value, ..self }
+    }
 }
 
 /// The vertices of a face's two cells: those of the first, and then the one that only the second has.
@@ -78,37 +118,38 @@ impl Penalties {
         stencil: &Stencil,
         reason: GhostPenalty,
         species: usize,
-    ) -> f64 {
+    ) -> Strength {
         let size = || (setup.mesh.cell_size(stencil.cells[0]) + setup.mesh.cell_size(stencil.cells[1])) / 2.0;
         let on_surface = setup.scene.species[species].region == Region::Surface;
         match setup.scene.stabilization {
-            Stabilization::Fixed { surface, .. } if on_surface => surface,
-            Stabilization::Fixed { bulk, .. } => bulk * size(),
+            Stabilization::Fixed { surface, .. } if on_surface => Strength::fixed(surface, setup, clock),
+            Stabilization::Fixed { bulk, .. } => Strength::fixed(bulk * size(), setup, clock),
             Stabilization::Scaled => {
                 let (size, (speed, diffusivity)) = (size(), self.gauge(setup, stencil.vertices(), species));
                 let as_needed = matches!(reason, GhostPenalty::Convection(_))
                     && setup.scene.penalized_faces == PenalizedFaces::Auto;
                 let tau = match as_needed {
-                    true => CONVECTIVE_SHARE * excess_convection(speed, size, diffusivity).max(0.0),
-                    false => {
-                        DIFFUSIVE_SHARE * floored(diffusivity, size, clock) + CONVECTIVE_SHARE * speed * size
-                    }
+                    true => Strength::default()
+                        .plus(CONVECTIVE_SHARE * excess_convection(speed, size, diffusivity).max(0.0)),
+                    false => Strength::scaled(diffusivity, size, clock)
+                        .times(DIFFUSIVE_SHARE)
+                        .plus(CONVECTIVE_SHARE * speed * size),
                 };
-                tau * if on_surface { 1.0 } else { size }
+                tau.times(if on_surface { 1.0 } else { size })
             }
         }
     }
 
     /// The factor of (n·∇u, n·∇v) on the interface in a cell. Without this term, a function that is linear and
-    /// zero on a flat interface would cost nothing. `Fixed` adds a trace of it, too small to change a result.
+    /// zero on a flat interface would cost nothing.
     #[inline]
-    pub fn along_normal(&self, setup: &Setup, clock: &Clock, cell: usize, species: usize) -> f64 {
+    pub fn along_normal(&self, setup: &Setup, clock: &Clock, cell: usize, species: usize) -> Strength {
         match setup.scene.stabilization {
-            Stabilization::Fixed { surface, .. } => 1e-7 * surface,
+            Stabilization::Fixed { surface, .. } => Strength::fixed(NORMAL_TRACE * surface, setup, clock),
             Stabilization::Scaled => {
                 let (speed, diffusivity) = self.gauge(setup, setup.mesh.vertices_of(cell), species);
                 let size = setup.mesh.cell_size(cell);
-                NORMAL_SHARE * (floored(diffusivity, size, clock) + speed * size)
+                Strength::scaled(diffusivity, size, clock).plus(speed * size).times(NORMAL_SHARE)
             }
         }
     }
@@ -124,9 +165,4 @@ impl Penalties {
         }
         (second, sum / vertices.len() as f64)
     }
-}
-
-/// A species that hardly diffuses within a slab needs a penalty all the same.
-fn floored(diffusivity: f64, size: f64, clock: &Clock) -> f64 {
-    diffusivity.max(0.02 * size * size / clock.length())
 }

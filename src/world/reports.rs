@@ -22,8 +22,21 @@ struct Inbox {
 
 pub enum Failure {
     Final(Error),
-    /// A shorter slab may succeed.
-    TooLong(Error),
+    /// A shorter slab may succeed. The error ends the run if none does.
+    TooLong(Refusal, Error),
+}
+
+/// Why a slab is too long, which decides how it is shortened.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Refusal {
+    /// A stage or plugin cannot cope with it.
+    Halve,
+    /// Newton's method cannot follow the kinetics, which may be many orders of magnitude faster.
+    Unsolved,
+    /// Its kinetics are solved, but not resolved. This share of its length should do.
+    FastKinetics(f64),
+    /// Its error is above the scene's tolerance. This share of its length should do.
+    AboveTolerance(f64),
 }
 
 impl Reports {
@@ -38,7 +51,11 @@ impl Reports {
 
     /// Gives up on this slab and asks for one of half the length. `error` ends the run if that does not help.
     pub fn retry(&self, error: Error) {
-        self.inbox().failure.get_or_insert(Failure::TooLong(error));
+        self.refuse(Refusal::Halve, error);
+    }
+
+    pub(crate) fn refuse(&self, refusal: Refusal, error: Error) {
+        self.inbox().failure.get_or_insert(Failure::TooLong(refusal, error));
     }
 
     pub(crate) fn take_failure(&self) -> Option<Failure> {

@@ -51,6 +51,11 @@ impl SavedState {
         Some(self.get(name)?).filter(|values| values.len() == length).ok_or_else(|| Self::mismatch(name))
     }
 
+    /// As [`Self::get_exactly`], for an array that the states of earlier releases lack.
+    pub(crate) fn get_if_saved(&self, name: &str, length: usize) -> Result<Option<Vec<f64>>> {
+        self.0.contains_key(name).then(|| self.get_exactly(name, length)).transpose()
+    }
+
     /// As [`Self::get`], for indices below `count`.
     pub(crate) fn get_indices(&self, name: &str, count: usize) -> Result<Vec<u32>> {
         let index = |value: f64| {

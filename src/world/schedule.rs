@@ -46,6 +46,10 @@ pub enum Stage {
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct BuiltIn(Stage);
 
+/// Judges a measured slab, and may still refuse it. It lies between `Measure` and `Output`.
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Review;
+
 impl Stage {
     pub(crate) const ALL: [Self; 8] = [
         Self::Advect,
@@ -79,7 +83,7 @@ pub(super) fn configure(app: &mut App) {
             None => slab.add_systems(between),
         };
     }
-
+    slab.configure_sets(Review.run_if(proceeding).after(Stage::Measure).before(Stage::Output));
     slab.configure_sets((Stage::Stabilize, Stage::Assemble).run_if(has_length));
     app.add_schedule(slab).init_schedule(Save).init_schedule(Restore);
     app.init_schedule(Begin).init_schedule(Commit).init_schedule(RollBack);

@@ -84,6 +84,7 @@ impl Plugin for WorldPlugin {
             .init_resource::<QuadratureIndex>()
             .init_resource::<Equations>();
         app.roll_back_resource::<Clock>().roll_back_resource::<Ledger>().roll_back_resource::<Series>();
+        app.roll_back_resource::<Peaks>();
     }
 
     fn finish(&self, app: &mut App) {
@@ -97,6 +98,7 @@ impl Plugin for WorldPlugin {
             .insert_resource(Band::new(mesh))
             .insert_resource(Unknowns::new(scene, mesh.vertices.len()))
             .insert_resource(Solution::new(&setup))
+            .insert_resource(Peaks(vec![0.0; scene.species.len()]))
             .insert_resource(Ledger::new(scene));
 
         let world = app.world_mut();

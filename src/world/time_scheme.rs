@@ -52,6 +52,11 @@ impl TimeScheme {
         })
     }
 
+    /// The factor of a mass matrix that is the same all through the slab.
+    pub fn of_constant_mass(&self) -> TimeMatrix {
+        std::array::from_fn(|entry| (0..self.points.len()).map(|point| self.of_mass(point)[entry]).sum())
+    }
+
     /// The factor of any other matrix at a point: its share of ∫ ψⱼ ψᵢ dt over a slab of this length.
     pub fn of_operator(&self, point: usize, length: f64) -> TimeMatrix {
         let load = self.of_load(point, length);

@@ -76,6 +76,9 @@ impl<const D: usize> Assembler<'_, D> {
                     self.samples.cover(self.geometry, region, time);
                     self.integrate_matrices(region, time)?;
                     self.add_loads(region, time)?;
+                    if region == Region::Surface && time == 0 {
+                        self.add_normal_inertia()?;
+                    }
                 }
             }
         }
@@ -109,7 +112,7 @@ impl<const D: usize> Assembler<'_, D> {
         }
         if region == Region::Surface {
             integrate(Term::NormalGradient(&setup.mesh), None, transport, &|species, cell| {
-                inputs.penalties.along_normal(setup, &inputs.clock, cell, species)
+                inputs.penalties.along_normal(setup, &inputs.clock, cell, species).on_value
             })?;
         }
         setup.species_in(region).try_for_each(|(species, _)| {
@@ -120,6 +123,33 @@ impl<const D: usize> Assembler<'_, D> {
                 &|_, _| 1.0,
             )
         })
+    }
+
+    /// Adds (n·∇uₜ, n·∇v) on the interface at the slab's start, for species that hardly diffuse.
+    fn add_normal_inertia(&mut self) -> Result<()> {
+        let (Geometry { setup, mesh, .. }, Inputs { clock, scheme, unknowns, solution, penalties, .. }) =
+            (self.geometry, self.inputs);
+        for (species, _) in setup.species_in(Region::Surface) {
+            let inertia = |&cell: &u32| penalties.along_normal(setup, clock, cell as usize, species).inertia;
+            if self.samples.cells.iter().all(|cell| inertia(cell) == 0.0) {
+                continue;
+            }
+            let in_time = [scheme.of_constant_mass()];
+            let matrices =
+                self.integrator.integrate(Term::NormalGradient(mesh), clock.times()[0], &self.samples)?;
+            for (cell, matrix) in
+                self.samples.cells.iter().zip(matrices).filter(|(_, matrix)| **matrix != Matrix4::zeros())
+            {
+                let (vertices, matrix) = (mesh.vertices_of(*cell as usize), matrix * inertia(cell));
+                let (rows, before) = (
+                    &unknowns.rows_at::<4>(vertices, species)[..=D],
+                    matrix * solution.at_corners(species, vertices),
+                );
+                self.writer.strip.add_products(scheme.modes, rows, rows, &in_time, &[matrix]);
+                self.writer.add_at_start(rows, scheme, |corner| before[corner]);
+            }
+        }
+        Ok(())
     }
 
     fn add_loads(&mut self, region: Region, time: usize) -> Result<()> {
@@ -166,10 +196,8 @@ impl<const D: usize> Assembler<'_, D> {
             .at_corners(species, mesh.vertices_of(cell))
             .map(|value| if value.is_nan() { 0.0 } else { value });
         let (start_masses, end_weights) = (in_space[0] * previous, in_space[in_space.len() - 2].column_sum());
-        self.writer.edit(rows, |corner, load, budget| {
-            load.iter_mut()
-                .zip(scheme.values[0])
-                .for_each(|(load, mode)| *load += mode * start_masses[corner]);
+        self.writer.add_at_start(rows, scheme, |corner| start_masses[corner]);
+        self.writer.edit(rows, |corner, _, budget| {
             budget.start_mass += start_masses[corner];
             budget.end_weight += end_weights[corner];
         });

@@ -20,7 +20,9 @@ use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 
 use crate::geometry::with_dimension;
+use crate::systems::kinetics::{LumpedMasses, choose_lumping};
 use crate::world::*;
+pub use coefficients::Coefficients;
 
 /// Numbers the unknowns and builds the slab's matrix and load.
 pub struct AssemblePlugin;
@@ -34,6 +36,7 @@ impl Plugin for AssemblePlugin {
         let coefficients = coefficients::Coefficients::new(&setup);
         let interior = interior::Interior::new(&setup, &coefficients, app.world().resource::<Velocity>());
         app.insert_resource(coefficients)
+            .init_resource::<LumpedMasses>()
             .insert_resource(interior)
             .insert_resource(boundary::Boundary::new(&setup));
         with_dimension!(setup.dimension(), D => app.add_stage(
@@ -42,6 +45,7 @@ impl Plugin for AssemblePlugin {
                 pattern::number_unknowns,
                 pattern::build_pattern,
                 interior::update_sums::<D>.pipe(report),
+                choose_lumping::<D>,
                 rows::write_rows,
                 band::add_band::<D>.pipe(report),
                 penalty::add_ghost_penalty::<D>,

@@ -5,7 +5,7 @@ use bevy_ecs::prelude::*;
 use crate::geometry::Region;
 use crate::graph::Graph;
 use crate::parallel;
-use crate::scene::{Coupling, Reaction, Scene};
+use crate::scene::Scene;
 use crate::world::*;
 
 pub fn number_unknowns(band: Res<Band>, mut unknowns: ResMut<Unknowns>) {
@@ -24,9 +24,8 @@ pub struct Workspace {
 }
 
 fn partners(scene: &Scene, counts: impl Fn(Region) -> bool) -> Vec<Vec<usize>> {
-    let reactions = scene.reactions.iter().filter(|reaction| counts(reaction.region)).map(Reaction::species);
-    let couplings = scene.couplings.iter().filter(|_| counts(Region::Surface)).map(Coupling::species);
-    let groups: Vec<Vec<usize>> = reactions.chain(couplings).collect();
+    let networks = scene.networks().into_iter().filter(|network| counts(network.region));
+    let groups: Vec<Vec<usize>> = networks.map(|network| network.species).collect();
     let are_linked =
         |a: usize, b: usize| a == b || groups.iter().any(|group| group.contains(&a) && group.contains(&b));
     let all = 0..scene.species.len();

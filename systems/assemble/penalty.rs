@@ -1,4 +1,4 @@
-//! The ghost penalty: ∫ Σ_F τ ([n·∇u], [n·∇v])_F dt over the marked faces.
+//! The ghost penalty: ∫ Σ_F τ ([n·∇u], [n·∇v])_F dt over the marked faces, and its like on uₜ.
 
 use bevy_ecs::prelude::*;
 use multiversion::multiversion;
@@ -10,18 +10,19 @@ use crate::world::*;
 
 pub fn add_ghost_penalty<const D: usize>(
     (setup, clock, scheme): (Res<Setup>, Res<Clock>, Res<TimeScheme>),
-    (penalties, unknowns): (Res<Penalties>, Res<Unknowns>),
+    (penalties, unknowns, solution): (Res<Penalties>, Res<Unknowns>, Res<Solution>),
     marks: Query<&GhostPenalty>,
     mut equations: ResMut<Equations>,
 ) {
-    let (mesh, marks, in_time) = (&*setup.mesh, marks.column(), scheme.of_constant(clock.length()));
+    let (mesh, marks) = (&*setup.mesh, marks.column());
+    let (of_value, of_inertia) = (scheme.of_constant(clock.length()), scheme.of_constant_mass());
     let is_near_band = penalties.faces.len() < 4 * (D + 1) * unknowns.band_rows.len();
     let ranges = if is_near_band { unknowns.band_ranges() } else { equations.matrix.ranges() };
-    parallel::map(equations.matrix.strips(ranges), |mut strip| {
+    parallel::map(equations.writers(ranges), |mut writer| {
         for face in penalties.faces.iter().map(|&face| face as usize) {
             if !mesh.face_to_cells[face]
                 .iter()
-                .any(|&cell| unknowns.may_touch(&strip.rows, mesh.vertices_of(cell as usize)))
+                .any(|&cell| unknowns.may_touch(&writer.strip.rows, mesh.vertices_of(cell as usize)))
             {
                 continue;
             }
@@ -34,9 +35,22 @@ pub fn add_ghost_penalty<const D: usize>(
                 .enumerate()
                 .filter(|(_, species)| marks[face].acts_on(species.region))
             {
-                let weight = area * penalties.on_face(&setup, &clock, &stencil, marks[face], species);
+                let Strength { on_value, inertia } =
+                    penalties.on_face(&setup, &clock, &stencil, marks[face], species);
                 let rows = &unknowns.rows_at::<5>(stencil.vertices(), species)[..D + 2];
-                with_block_size!(scheme.modes, M => add_square::<M>(&mut strip, rows, &jumps, weight, &in_time));
+                with_block_size!(scheme.modes, M => add_square::<M>(&mut writer.strip, rows, &jumps, area * on_value, &of_value));
+                if inertia == 0.0 {
+                    continue;
+                }
+                let values =
+                    stencil.vertices().iter().map(|&vertex| solution.values[species][vertex as usize]);
+                let before: f64 = values.zip(jumps).map(|(value, jump)| value * jump).sum();
+                // A vertex that is new has no value to change from. Only if nothing else holds it does it start flat.
+                if !before.is_nan() || on_value == 0.0 {
+                    let (weight, before) = (area * inertia, if before.is_nan() { 0.0 } else { before });
+                    with_block_size!(scheme.modes, M => add_square::<M>(&mut writer.strip, rows, &jumps, weight, &of_inertia));
+                    writer.add_at_start(rows, &scheme, |corner| weight * before * jumps[corner]);
+                }
             }
         }
     });

@@ -7,6 +7,7 @@ use super::interior::{Interior, Kind, Layer, Sum};
 use crate::linear::with_block_size;
 use crate::mesh::Mesh;
 use crate::parallel;
+use crate::systems::kinetics::LumpedMasses;
 use crate::world::*;
 
 /// One species' layers, each with its factor in time.
@@ -15,6 +16,8 @@ struct Recipe<'a> {
     matrices: Vec<(TimeMatrix, &'a [f64])>,
     sources: Vec<(TimeVector, &'a [f64])>,
     mass: &'a [f64],
+    /// The factor of the mass matrix, if that is lumped and so not among `matrices`.
+    lumped: Option<TimeMatrix>,
     target: Option<&'a [f64]>,
     previous: &'a [f64],
 }
@@ -23,6 +26,7 @@ struct Recipe<'a> {
 pub fn write_rows(
     (setup, clock, scheme, band): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Band>),
     (unknowns, interior, solution): (Res<Unknowns>, Res<Interior>, Res<Solution>),
+    lumped: Res<LumpedMasses>,
     mut equations: ResMut<Equations>,
 ) {
     let recipe = |species: usize| {
@@ -33,7 +37,10 @@ pub fn write_rows(
             match *kind {
                 Kind::Mass => {
                     recipe.mass = &layers[0].values;
-                    recipe.matrices.extend(over_slab(&clock, layers, |time| scheme.of_mass(time)));
+                    match lumped.0[species] {
+                        true => recipe.lumped = Some(scheme.of_constant_mass()),
+                        false => recipe.matrices.push((scheme.of_constant_mass(), recipe.mass)),
+                    }
                 }
                 Kind::Diffusion(other) | Kind::Source(other) | Kind::Target(other) if other != species => {}
                 Kind::Convection | Kind::Diffusion(_) => {
@@ -110,6 +117,11 @@ fn write_strip<const M: usize>(
             {
                 strip.block(row, unknowns.row(other, species))[..M * M].copy_from_slice(block);
             }
+        }
+        if let Some(in_time) = recipe.lumped.filter(|_| budget.end_weight > 0.0) {
+            let diagonal = strip.block(row, row).iter_mut();
+            diagonal.zip(in_time).for_each(|(entry, factor)| *entry += factor * budget.end_weight);
+            budget.start_mass = budget.end_weight * recipe.previous[vertex];
         }
         for (in_time, in_space) in &recipe.sources {
             let source: f64 = in_space[span.clone()].iter().sum();

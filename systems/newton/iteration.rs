@@ -2,31 +2,44 @@
 
 use bevy_ecs::prelude::*;
 
-use super::kinetics::{Context, Fault, Kinetics};
+use super::absent;
 use super::pools::Pools;
-use super::scales::Scales;
+use super::scales::{Scales, Yardsticks};
 use super::state::Iterate;
 use crate::error::{Error, Result};
-use crate::linear::{Hierarchy, MAX_BLOCK_SIZE, Problem, Singular, Solver, Structure, combine, norm};
-use crate::scene::Stabilization;
+use crate::linear::{
+    Hierarchy, MAX_BLOCK_SIZE, Precision, Problem, Singular, Solver, Structure, combine, norm, products,
+};
+use crate::scene::{Scene, Stabilization};
+use crate::systems::assemble::Coefficients;
+use crate::systems::kinetics::{Context, Fault, Kinetics, STIFF, State};
 use crate::systems::samples::GeometryQuery;
-use crate::world::*;
+use crate::world::{Clock, Equations, Ledger, Peaks, Refusal, Reports, Setup, TimeScheme, Timings, Unknowns};
 
 /// The iteration ends with a correction of at most this relative size, which leaves an error about a hundred
 /// times smaller. Higher degrees in time are chosen for accuracy, so they get more of it.
 const TOLERANCES: [f64; MAX_BLOCK_SIZE] = [1e-7, 1e-7, 1e-10, 1e-10];
+/// Nor may a correction exceed this share of the scene's tolerance in time.
+const SHARE_OF_TOLERANCE: f64 = 1e-3;
 /// In an ill-conditioned system, rounding keeps corrections from shrinking. That is accepted up to this size.
 const ROUNDING_LIMIT: f64 = 1e-6;
-/// The relative miss of mass that may be left for `pools::settle` to remove.
+/// The relative miss of mass that may be left for `settle` to remove.
 const MISS: f64 = 1e-8;
-const MOST_STEPS: usize = 40;
-const MOST_DAMPINGS: usize = 8;
+/// After a correction above this size the Jacobian has moved, and the preconditioner must follow.
+const LARGE_CORRECTION: f64 = 1e-3;
+/// From this stiffness on, single precision would lose the slow part of the equations beside the fast one.
+const NEEDS_DOUBLE: f64 = 1e3;
+/// A product with the matrix is off by about this share of the stiffness, so no solve can be closer.
+const ROUNDING_PER_STIFFNESS: f64 = 1e-14;
+const MOST_STEPS: usize = 50;
+const MOST_DAMPINGS: i32 = 6;
 
 #[derive(Resource)]
 pub struct Newton {
     solver: Solver,
     hierarchy: Hierarchy,
     scales: Scales,
+    is_absent: Vec<bool>,
     residual: Vec<f64>,
     /// The correction being worked out, and the step that led to the iterate.
     correction: Vec<f64>,
@@ -40,17 +53,36 @@ enum Setback {
     Diverged,
 }
 
+impl From<Singular> for Setback {
+    fn from(_: Singular) -> Self {
+        Self::Singular
+    }
+}
+
 /// The slab's nonlinear system.
-struct Slab<'a> {
+struct System<'a> {
     context: Context<'a>,
     ledger: &'a Ledger,
+    peaks: &'a Peaks,
     equations: &'a mut Equations,
     kinetics: &'a mut Kinetics,
     pools: &'a mut Pools,
+    /// The matrix holds the kinetics' derivatives at some iterate.
+    is_linearized: bool,
+}
+
+/// How far from solved an iterate is.
+#[derive(Clone, Copy)]
+struct Progress {
+    /// The relative size of its correction.
+    size: f64,
+    /// The largest relative miss of mass.
+    miss: f64,
 }
 
 pub fn solve<const D: usize>(
-    (clock, scheme, unknowns, ledger): (Res<Clock>, Res<TimeScheme>, Res<Unknowns>, Res<Ledger>),
+    (clock, scheme, unknowns): (Res<Clock>, Res<TimeScheme>, Res<Unknowns>),
+    (ledger, peaks, coefficients): (Res<Ledger>, Res<Peaks>, Res<Coefficients>),
     geometry: GeometryQuery,
     (mut equations, mut kinetics, mut pools): (ResMut<Equations>, ResMut<Kinetics>, ResMut<Pools>),
     (mut newton, mut iterate): (ResMut<Newton>, ResMut<Iterate>),
@@ -59,23 +91,34 @@ pub fn solve<const D: usize>(
     if unknowns.rows() == 0 {
         return Ok(());
     }
-    let geometry = geometry.get();
-    let context = Context { geometry: &geometry, clock: &clock, scheme: &scheme, unknowns: &unknowns };
-    let mut slab = Slab {
-        context,
+    let (geometry, is_linear) = (geometry.get(), kinetics.is_empty());
+    kinetics.begin(&unknowns, &mut equations.matrix);
+    let mut system = System {
+        context: Context {
+            geometry: &geometry,
+            clock: &clock,
+            scheme: &scheme,
+            unknowns: &unknowns,
+            coefficients: &coefficients,
+        },
         ledger: &ledger,
+        peaks: &peaks,
         equations: &mut equations,
         kinetics: &mut kinetics,
         pools: &mut pools,
+        is_linearized: false,
     };
-    let outcome = newton.iterate::<D>(&mut slab, &mut iterate.0, &mut timings.newton_iterations);
+    let outcome = newton.iterate::<D>(&mut system, &mut iterate.0, &mut timings.newton_iterations);
     timings.linear_iterations += std::mem::take(&mut newton.solver.iterations);
     timings.direct_fallbacks += std::mem::take(&mut newton.solver.fallbacks);
     timings.unknowns += iterate.0.len();
     match outcome {
         Ok(()) => {}
         Err(Setback::Fault(Fault::Input(error))) => return Err(error),
-        Err(setback) => reports.retry(setback.explain(geometry.setup.scene.stabilization)),
+        Err(setback) => {
+            let refusal = if is_linear { Refusal::Halve } else { Refusal::Unsolved };
+            reports.refuse(refusal, setback.explain(geometry.setup.scene.stabilization));
+        }
     }
     Ok(())
 }
@@ -85,12 +128,7 @@ impl Setback {
         let is_unstabilized =
             matches!(stabilization, Stabilization::Fixed { bulk, surface } if bulk * surface == 0.0);
         let (finding, cause) = match self {
-            Self::Fault(Fault::Input(error)) => return error,
-            Self::Fault(Fault::Rate(error)) => {
-                let cure = "concentrations can dip slightly below zero; \
-                            guard roots, logarithms and powers, as in sqrt(max(u, 1e-12))";
-                return error.with_help(cure);
-            }
+            Self::Fault(Fault::Input(error) | Fault::Rate(error)) => return error,
             _ if is_unstabilized => (
                 "the slab's equations are too ill-conditioned to solve",
                 "a penalty of zero; use `stabilization: Scaled`",
@@ -108,114 +146,175 @@ impl Setback {
     }
 }
 
-impl Slab<'_> {
-    /// Writes the residual and the Jacobian at `iterate`. Gives the largest relative miss of mass.
-    fn linearize<const D: usize>(
-        &mut self,
-        iterate: &[f64],
-        is_first: bool,
-        residual: &mut [f64],
-    ) -> Result<f64, Fault> {
+impl System<'_> {
+    /// Writes the residual and the Jacobian at `state`. Gives the largest relative miss of mass.
+    fn linearize<const D: usize>(&mut self, state: State, residual: &mut [f64]) -> Result<f64, Fault> {
         let (unknowns, Equations { matrix, load, .. }) = (self.context.unknowns, &mut *self.equations);
-        self.kinetics.back_up(unknowns, matrix, !is_first);
-        matrix.residual(&iterate[..load.len()], load, residual);
-        self.kinetics.add::<D>(&self.context, iterate, matrix, residual)?;
-        Ok(self.pools.audit(
-            (self.context.geometry.setup, unknowns, self.ledger),
-            self.equations,
-            &self.kinetics.produced,
-            iterate,
-            residual,
-        ))
+        loop {
+            if std::mem::replace(&mut self.is_linearized, true) {
+                self.kinetics.remove(unknowns, matrix);
+            }
+            matrix.residual(&state.iterate[..load.len()], load, residual);
+            if self.kinetics.add::<D>(&self.context, state, matrix, residual)? {
+                break;
+            }
+        }
+        let books = (self.context.geometry.setup, unknowns, self.ledger);
+        Ok(self.pools.audit(books, self.equations, &self.kinetics.produced, state.iterate, residual))
     }
 
     fn problem<'a>(&'a self, hierarchy: &'a Hierarchy) -> Problem<'a> {
-        let Unknowns { labels, band_rows, .. } = self.context.unknowns;
-        let structure =
-            Structure { hierarchy, labels, fields: self.ledger.worths.len(), hard_rows: band_rows };
-        Problem {
-            matrix: &self.equations.matrix,
-            border: self.pools.are_held().then_some(&self.pools.border),
-            structure: Some(structure),
-        }
+        let border = self.pools.are_held().then_some(&self.pools.border);
+        Problem { border, ..problem(self.equations, self.context.unknowns, self.kinetics, hierarchy) }
+    }
+
+    fn yardsticks(&self) -> Yardsticks<'_> {
+        let (unknowns, activity) = (self.context.unknowns, &self.kinetics.activity);
+        Yardsticks { unknowns, equations: self.equations, peaks: self.peaks, activity }
+    }
+}
+
+/// The linearised equations, without the multipliers.
+fn problem<'a>(
+    equations: &'a Equations,
+    unknowns: &'a Unknowns,
+    kinetics: &Kinetics,
+    hierarchy: &'a Hierarchy,
+) -> Problem<'a> {
+    let precision =
+        if kinetics.activity.stiffness() > NEEDS_DOUBLE { Precision::Double } else { Precision::Single };
+    let (labels, fields, hard_rows) = (&unknowns.labels, kinetics.ranges.len(), &unknowns.band_rows);
+    let structure = Some(Structure { hierarchy, labels, fields, hard_rows, precision });
+    Problem { matrix: &equations.matrix, border: None, structure }
+}
+
+fn tolerance(scene: &Scene) -> f64 {
+    let for_time = scene.time.tolerance.map_or(1.0, |tolerance| SHARE_OF_TOLERANCE * tolerance);
+    TOLERANCES[scene.time.degree].min(for_time.max(TOLERANCES[MAX_BLOCK_SIZE - 1]))
+}
+
+impl Progress {
+    fn is_enough(self, last: Option<Self>, tolerance: f64) -> bool {
+        let has_stalled =
+            |measure: fn(Self) -> f64| last.is_some_and(|last| measure(self) >= 0.5 * measure(last));
+        let is_small = self.size <= tolerance || self.size <= ROUNDING_LIMIT && has_stalled(|it| it.size);
+        is_small && (self.miss <= MISS || has_stalled(|it| it.miss))
     }
 }
 
 impl Newton {
     pub fn new(setup: &Setup) -> Self {
-        let solver = setup.linear_solver();
-        let hierarchy = Hierarchy::new(&setup.mesh.vertex_to_neighbours);
         Self {
-            solver,
-            hierarchy,
+            solver: setup.linear_solver(),
+            hierarchy: Hierarchy::new(&setup.mesh.vertex_to_neighbours),
             scales: Scales::default(),
+            is_absent: Vec::new(),
             residual: Vec::new(),
             correction: Vec::new(),
             step: Vec::new(),
         }
     }
 
+    /// The size below which a species could not be told from rounding in the last slab.
+    pub fn noise(&self, species: usize) -> f64 {
+        self.scales.noises.get(species).copied().unwrap_or(0.0)
+    }
+
+    /// Roughly how the last slab's solution would answer to a further load.
+    pub fn respond(
+        &mut self,
+        (equations, unknowns, kinetics): (&Equations, &Unknowns, &Kinetics),
+        load: &[f64],
+    ) -> &[f64] {
+        let response = &mut self.step[..load.len()];
+        self.solver.estimate(problem(equations, unknowns, kinetics, &self.hierarchy), load, response);
+        response
+    }
+
     fn iterate<const D: usize>(
         &mut self,
-        slab: &mut Slab,
+        system: &mut System,
         iterate: &mut [f64],
         count: &mut usize,
     ) -> Result<(), Setback> {
-        let Self { solver, hierarchy, scales, residual, correction, step } = self;
-        for vector in [&mut *residual, &mut *correction, &mut *step] {
+        for vector in [&mut self.residual, &mut self.correction, &mut self.step] {
             vector.resize(iterate.len(), 0.0);
         }
-        // The size of the correction that the last step was made from, and the miss of mass there.
-        let mut last: Option<(f64, f64)> = None;
-        let (mut dampings, tolerance) = (0, TOLERANCES[slab.context.scheme.modes - 1]);
-        for _ in 0..MOST_STEPS {
-            let linearized = slab.linearize::<D>(iterate, last.is_none(), residual);
-            let (problem, sizes) =
-                (slab.problem(hierarchy), (slab.context.unknowns, slab.ledger, &*slab.equations));
-            let mut size = f64::INFINITY;
-            if last.is_some() && linearized.is_ok() {
-                solver.estimate(problem, residual, correction);
-                size = norm(&scales.weights, correction);
-            }
-            let is_worse =
-                last.is_some_and(|(last_size, _)| size.is_nan() || size >= last_size.max(ROUNDING_LIMIT));
-            let miss = match linearized {
-                Ok(_) | Err(Fault::Rate(_)) if is_worse && dampings < MOST_DAMPINGS => {
-                    dampings += 1;
-                    combine(iterate, 1.0, &[-0.5_f64.powi(dampings as i32)], &[&*step]);
-                    continue;
-                }
-                Ok(_) if is_worse => return Err(Setback::Diverged),
-                other => other.map_err(Setback::Fault)?,
+        self.scales.reset(system.peaks);
+        let scene = &system.context.geometry.setup.scene;
+        let tolerance = tolerance(scene);
+        // In a chain of species that start at zero, each step wakes one more. Its correction is all of its size.
+        let waking_steps = scene.species.len();
+        let (mut last, mut dampings) = (None, 0);
+        for steps in 0..MOST_STEPS + waking_steps {
+            let assessed = self.assess::<D>(system, iterate, last.is_none());
+            let is_worse = match &assessed {
+                Ok(now) => steps > waking_steps && self.has_overshot(now.size),
+                Err(Setback::Fault(Fault::Input(_))) => false,
+                Err(_) => last.is_some(),
             };
-            // While the iterate moves much, so does the Jacobian, and the preconditioner must follow.
-            if last.is_none() || size > 1e-3 {
-                solver.prepare(problem, residual, correction).map_err(|Singular| Setback::Singular)?;
+            if is_worse && dampings < MOST_DAMPINGS {
+                dampings += 1;
+                combine(iterate, 1.0, &[-0.5_f64.powi(dampings)], &[&self.step]);
+                continue;
             }
-            scales.update(sizes, iterate, correction, last.is_none());
-            size = norm(&scales.weights, correction);
-
-            let (is_stalled, is_miss_stalled) =
-                last.map_or((false, false), |last| (size > 0.5 * last.0, miss > 0.5 * last.1));
-            if (size <= tolerance || is_stalled && size <= ROUNDING_LIMIT)
-                && (miss <= MISS || is_miss_stalled)
-            {
-                combine(iterate, 1.0, &[1.0], &[&*correction]);
+            let now = assessed?;
+            if is_worse {
+                break;
+            }
+            if now.is_enough(last, tolerance) {
+                combine(iterate, 1.0, &[1.0], &[&self.correction]);
                 return Ok(());
             }
             // There is no use in solving far below the error that the nonlinearity will leave.
-            let nonlinear =
-                if slab.kinetics.processes.is_empty() { 0.0 } else { 1e-3 * size.min(1.0).powi(2) };
-            let accuracy = nonlinear.max((0.3 * tolerance).min(0.1 * size));
-            solver
-                .refine(problem, residual, &scales.weights, accuracy, correction)
-                .map_err(|Singular| Setback::Singular)?;
-            last = Some((size.max(norm(&scales.weights, correction)), miss));
+            let nonlinear = if system.kinetics.is_empty() { 0.0 } else { 1e-3 * now.size.min(1.0).powi(2) };
+            let rounding =
+                (ROUNDING_PER_STIFFNESS * system.kinetics.activity.stiffness()).min(0.1) * now.size;
+            let accuracy = nonlinear.max(rounding).max((0.3 * tolerance).min(0.1 * now.size));
+            let Self { solver, hierarchy, scales, is_absent, residual, correction, step } = self;
+            solver.refine(system.problem(hierarchy), residual, &scales.weights, accuracy, correction)?;
+            absent::clear(system.yardsticks(), is_absent, correction);
             combine(iterate, 1.0, &[1.0], &[&*correction]);
             std::mem::swap(step, correction);
-            dampings = 0;
+            (last, dampings) = (Some(now), 0);
             *count += 1;
         }
         Err(Setback::Diverged)
+    }
+
+    /// Whether the correction, of this size, would take back more than the last step. One that goes on in the same
+    /// direction may well be larger, as when a front frees one vertex after another.
+    fn has_overshot(&self, size: f64) -> bool {
+        let (weights, step) = (&self.scales.weights, &self.step);
+        products(weights, step, &[&self.correction])[0] < 0.0
+            && size >= norm(weights, step).max(ROUNDING_LIMIT)
+    }
+
+    /// Linearises at `iterate`, and estimates its correction.
+    fn assess<const D: usize>(
+        &mut self,
+        system: &mut System,
+        iterate: &[f64],
+        is_first: bool,
+    ) -> Result<Progress, Setback> {
+        let Self { solver, hierarchy, scales, is_absent, residual, correction, .. } = self;
+        // The slope of a stiff rate may change by orders of magnitude in one step.
+        let was_stiff = system.kinetics.activity.stiffness() > STIFF;
+        let miss = system
+            .linearize::<D>(State { iterate, sizes: &scales.sizes }, residual)
+            .map_err(Setback::Fault)?;
+        let mut is_stale = is_first || was_stiff || system.kinetics.activity.stiffness() > STIFF;
+        if !is_stale {
+            solver.estimate(system.problem(hierarchy), residual, correction);
+            is_stale = !(0.0..LARGE_CORRECTION).contains(&norm(&scales.weights, correction));
+        }
+        if is_stale {
+            solver.prepare(system.problem(hierarchy), residual, correction)?;
+        }
+        *is_absent = absent::find(system.yardsticks(), iterate, residual);
+        absent::clear(system.yardsticks(), is_absent, correction);
+        scales.update(system.yardsticks(), iterate, correction);
+        let size = norm(&scales.weights, correction);
+        if size.is_finite() { Ok(Progress { size, miss }) } else { Err(Setback::Diverged) }
     }
 }

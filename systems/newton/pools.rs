@@ -5,23 +5,22 @@
 
 use bevy_ecs::prelude::*;
 
-use super::kinetics::Kinetics;
+use super::scales::SMALLEST_SIZE;
 use super::state::Iterate;
-use crate::error::{Error, Result};
-use crate::geometry::{Region, describe};
+use crate::geometry::Region;
 use crate::graph::components;
 use crate::linear::{BlockMatrix, Border};
 use crate::parallel;
-use crate::scene::{Conservation, Form, Stabilization};
-use crate::text::number;
+use crate::scene::{Conservation, Form, Scene, Stabilization};
+use crate::systems::kinetics::Kinetics;
 use crate::world::*;
 
-/// Without a multiplier, a relative miss below this is taken for the solver's remainder and removed.
-const REMAINDER: f64 = 1e-7;
+/// A pool that holds less than this share of what sources will bring it counts as empty.
+const ALL_BUT_EMPTY: f64 = 1e-6;
 
 #[derive(Resource, Default)]
 pub struct Pools {
-    list: Vec<Pool>,
+    pub list: Vec<Pool>,
     pub border: Border,
     /// The constraints have had the sum of their pool's equations taken off. Reactions and boundary conditions
     /// then cancel, which leaves constraints that are linear, and not stiff.
@@ -29,27 +28,67 @@ pub struct Pools {
 }
 
 #[derive(Clone, Default)]
-struct Pool {
-    first_row: usize,
+pub struct Pool {
+    pub first_row: usize,
     /// The flow takes its interface through the boundary, at a rate that no quadrature gets right near a tangency.
     is_open: bool,
     /// The volume of its cells in the band of such an interface.
     open_band: f64,
-    /// A multiplier holds it.
-    is_held: bool,
-    /// Its mass must balance, by a multiplier or by the conservative form.
-    must_balance: bool,
-    measure: f64,
-    start_mass: f64,
-    /// ∫ |u|.
-    size: f64,
-    /// At the last iterate: what the mass should gain during the slab, and by how much it gains more.
-    due: f64,
-    miss: f64,
+    pub keeping: Keeping,
+    pub measure: f64,
+    pub start_mass: f64,
+    /// ∫ |u| of the guess, which is what a unit of its multiplier takes from it.
+    pub size: f64,
+    /// What the mass should gain during the slab, at the last iterate.
+    pub due: f64,
+}
+
+/// What keeps a pool's mass in balance.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Keeping {
+    Multiplier,
+    /// It starts empty, which gives a multiplier nothing to be in proportion to. So it is rescaled afterwards.
+    Rescaling,
+    ConservativeForm,
+    /// Nothing does, and its miss shows in `mass_error`.
+    #[default]
+    Free,
+    /// Nothing can tell what is due, so its change is booked as it comes.
+    Unchecked,
+}
+
+impl Pool {
+    fn is_held(&self) -> bool {
+        self.keeping == Keeping::Multiplier
+    }
+
+    /// Newton's method goes on until such a pool balances.
+    fn must_balance(&self) -> bool {
+        matches!(self.keeping, Keeping::Multiplier | Keeping::ConservativeForm)
+    }
+
+    fn choose_keeping(&mut self, scene: &Scene) {
+        // The last of a leaving drop's contents is too little to bear the error of what crosses.
+        let is_leaving =
+            self.measure < self.open_band && (scene.form == Form::Advective || self.measure == 0.0);
+        let (is_open, exists) = (self.is_open || is_leaving, self.measure > 0.0);
+        let held = if self.size > (ALL_BUT_EMPTY * self.due.abs()).max(SMALLEST_SIZE) {
+            Keeping::Multiplier
+        } else {
+            Keeping::Rescaling
+        };
+        self.keeping = match (scene.conservation, scene.form) {
+            (Conservation::Constant | Conservation::Exact, _) if exists => held,
+            _ if is_open => Keeping::Unchecked,
+            (Conservation::Balance, Form::Advective) if exists => held,
+            (_, Form::Conservative) if exists => Keeping::ConservativeForm,
+            _ => Keeping::Free,
+        };
+    }
 }
 
 /// Sums `terms` of each row over each pool, weighted by the species' worths.
-fn pool_sums<const N: usize>(
+pub fn pool_sums<const N: usize>(
     pools: &Pools,
     ledger: &Ledger,
     unknowns: &Unknowns,
@@ -75,7 +114,7 @@ fn pool_sums<const N: usize>(
 }
 
 #[inline(always)]
-fn modes_of(values: &[f64], row: usize, modes: usize) -> &[f64] {
+pub fn modes_of(values: &[f64], row: usize, modes: usize) -> &[f64] {
     &values[row * modes..][..modes]
 }
 
@@ -97,24 +136,21 @@ pub fn form_pools(
         }
     }
     let sums = pool_sums(pools, &ledger, &unknowns, |row| {
-        let Budget { end_weight, start_mass, .. } = equations.budgets[row];
-        [end_weight, start_mass, end_weight * modes_of(&iterate.0, row, modes).iter().sum::<f64>().abs()]
+        let Budget { end_weight, start_mass, supplied, .. } = equations.budgets[row];
+        [
+            end_weight,
+            start_mass,
+            supplied,
+            end_weight * modes_of(&iterate.0, row, modes).iter().sum::<f64>().abs(),
+        ]
     });
-    for (pool, [measure, start_mass, size]) in pools.list.iter_mut().zip(sums) {
-        (pool.measure, pool.start_mass, pool.size) = (measure, start_mass, size);
-        // The last of a leaving drop's contents is too little to bear the error of what crosses.
-        pool.is_open |= measure < pool.open_band && (scene.form == Form::Advective || measure == 0.0);
-        pool.is_held = measure > 0.0
-            && match scene.conservation {
-                Conservation::Balance => !pool.is_open && scene.form == Form::Advective,
-                Conservation::Constant | Conservation::Exact => true,
-                Conservation::Off => false,
-            };
-        pool.must_balance = pool.is_held || measure > 0.0 && scene.form == Form::Conservative;
+    for (pool, [measure, start_mass, supplied, size]) in pools.list.iter_mut().zip(sums) {
+        (pool.measure, pool.start_mass, pool.due, pool.size) = (measure, start_mass, supplied, size);
+        pool.choose_keeping(scene);
     }
     let has_conditions = scene.species.iter().any(|species| !species.boundary.is_empty());
-    pools.is_reduced = scene.conservation == Conservation::Balance
-        && (has_conditions || kinetics.processes.iter().any(|process| process.is_booked));
+    pools.is_reduced =
+        scene.conservation == Conservation::Balance && (has_conditions || kinetics.is_booked());
     if pools.are_held() {
         pools.write_border(&setup, &unknowns, &ledger, &equations, &iterate.0);
         iterate.0.extend(pools.list.iter().map(|_| 0.0));
@@ -123,7 +159,7 @@ pub fn form_pools(
 
 impl Pools {
     pub fn are_held(&self) -> bool {
-        self.list.iter().any(|pool| pool.is_held)
+        self.list.iter().any(Pool::is_held)
     }
 
     fn label(&mut self, patches: &Patches, unknowns: &Unknowns, ledger: &Ledger, matrix: &BlockMatrix) {
@@ -134,7 +170,7 @@ impl Pools {
         let count = if patches.list.len() == 1 {
             labels.clear();
             labels.extend((0..unknowns.rows() as u32).map(substance));
-            ledger.expected.len()
+            ledger.accounts.len()
         } else {
             components(
                 unknowns.rows(),
@@ -145,9 +181,10 @@ impl Pools {
                 labels,
             )
         };
-        let first_row = |pool: u32| labels.iter().position(|&label| label == pool).unwrap_or(0);
-        self.list =
-            (0..count as u32).map(|pool| Pool { first_row: first_row(pool), ..Pool::default() }).collect();
+        self.list = vec![Pool::default(); count];
+        for (row, &pool) in labels.iter().enumerate().rev() {
+            self.list[pool as usize].first_row = row;
+        }
     }
 
     /// A multiplier is a source at the slab's end. With `Fixed` it is the paper's, the same per volume and per
@@ -164,12 +201,9 @@ impl Pools {
             (&setup.scene, equations.matrix.size, &mut self.border);
         let pool_of = |row: usize| &self.list[row_to_multiplier[row] as usize];
         let worth = |row: usize| ledger.worths[unknowns.labels[row][1] as usize];
-        let spread = |row: usize| match (scene.stabilization, pool_of(row)) {
-            (Stabilization::Scaled, pool) if pool.size > 0.0 => {
-                modes_of(guess, row, modes).iter().sum::<f64>().abs()
-            }
-            (_, pool) if pool.size > 0.0 => pool.size / pool.measure,
-            _ => 1.0,
+        let spread = |row: usize| match scene.stabilization {
+            Stabilization::Scaled => modes_of(guess, row, modes).iter().sum::<f64>().abs(),
+            Stabilization::Fixed { .. } => (pool_of(row).size / pool_of(row).measure).max(0.0),
         };
         columns.resize(unknowns.rows() * modes, 0.0);
         rows.resize(columns.len(), 0.0);
@@ -182,7 +216,7 @@ impl Pools {
             for ((row, column), entries) in
                 range.zip(columns.chunks_exact_mut(modes)).zip(entries.chunks_exact_mut(modes))
             {
-                let (budget, held) = (&equations.budgets[row], f64::from(pool_of(row).is_held));
+                let (budget, held) = (&equations.budgets[row], f64::from(pool_of(row).is_held()));
                 let source = held * budget.end_weight * spread(row);
                 for ((column, entry), outflow) in column.iter_mut().zip(entries).zip(budget.outflow) {
                     (*column, *entry) =
@@ -192,7 +226,7 @@ impl Pools {
         });
         if self.is_reduced {
             let pattern = &equations.matrix.pattern;
-            for row in (0..unknowns.rows()).filter(|&row| pool_of(row).is_held) {
+            for row in (0..unknowns.rows()).filter(|&row| pool_of(row).is_held()) {
                 for place in pattern.span(row) {
                     let entries = &mut rows[pattern.targets[place] as usize * modes..][..modes];
                     entries
@@ -202,17 +236,13 @@ impl Pools {
                 }
             }
         }
-        let sources = if self.is_reduced {
-            pool_sums(self, ledger, unknowns, |row| [self.border.columns[row * modes]])
-        } else {
-            vec![[0.0]; self.list.len()]
+        let corner = |pool: &Pool| match (pool.is_held(), self.is_reduced) {
+            (true, true) => -pool.size,
+            (true, false) => 0.0,
+            (false, _) => 1.0,
         };
-        self.border.corner = self
-            .list
-            .iter()
-            .zip(sources)
-            .map(|(pool, [source])| if pool.is_held { -source } else { 1.0 })
-            .collect();
+        self.border.corner = self.list.iter().map(corner).collect();
+        self.border.is_nearly_triangular = self.is_reduced;
     }
 
     /// Takes the multipliers' sources off `residual` and writes the constraints' own residuals after it.
@@ -252,64 +282,17 @@ impl Pools {
                 residual[row * modes],
             ]
         });
+        let mut largest_miss = 0.0_f64;
         for (index, (pool, [due, miss, size, residuals])) in self.list.iter_mut().zip(sums).enumerate() {
-            (pool.due, pool.miss, pool.size) = (due, miss, size);
+            pool.due = due;
+            if pool.must_balance() {
+                largest_miss = largest_miss.max(miss.abs() / size.max(miss.abs()));
+            }
             if let Some(constraint) = constraints.get_mut(index) {
-                *constraint = -f64::from(pool.is_held) * (miss + f64::from(self.is_reduced) * residuals);
+                let equations = if self.is_reduced { residuals } else { 0.0 };
+                *constraint = if pool.is_held() { -(miss + equations) } else { 0.0 };
             }
         }
-        self.list
-            .iter()
-            .filter(|pool| pool.must_balance)
-            .map(|pool| pool.miss.abs() / pool.size.max(pool.miss.abs()))
-            .fold(0.0, f64::max)
+        largest_miss
     }
-}
-
-/// Removes what the iteration left of each miss, and books the slab in the ledger.
-pub fn settle(
-    (setup, clock, unknowns, equations): (Res<Setup>, Res<Clock>, Res<Unknowns>, Res<Equations>),
-    (pools, reports): (Res<Pools>, Res<Reports>),
-    (mut iterate, mut ledger): (ResMut<Iterate>, ResMut<Ledger>),
-) -> Result<()> {
-    let modes = equations.matrix.size;
-    let sums = pool_sums(&pools, &ledger, &unknowns, |row| {
-        let (budget, end) = (&equations.budgets[row], modes_of(&iterate.0, row, modes).iter().sum::<f64>());
-        [budget.end_weight * end - budget.start_mass, budget.end_weight * end.abs()]
-    });
-    let mut shares = Vec::new();
-    for (pool, [gain, size]) in pools.list.iter().zip(sums) {
-        let [vertex, species] = unknowns.labels[pool.first_row].map(|index| index as usize);
-        let substance = ledger.species_to_substance[species];
-        let (share, most) = ((pool.due - gain) / size, if pool.is_held { 1.0 } else { REMAINDER });
-        shares.push(if pool.must_balance && share.abs() < most {
-            share + ledger.drifts[substance]
-        } else {
-            0.0
-        });
-        ledger.expected[substance] += if pool.is_open && !pool.is_held { gain } else { pool.due };
-
-        let lost = pool.start_mass.abs() / ledger.scales[substance];
-        if pool.measure == 0.0 && !pool.is_open && lost > 1e-13 {
-            let (name, place) = (
-                &setup.scene.species[species].name,
-                describe(setup.mesh.vertices[vertex].into(), setup.dimension()),
-            );
-            let (time, percent) = (number(clock.end()), number(100.0 * lost));
-            let message = format!(
-                "a drop near {place} fell below the mesh's resolution at t = {time}, \
-                     and {percent} % of `{name}` was lost with it"
-            );
-            if lost > 0.5 {
-                return Err(Error::run(message).with_help("use more cells, or end the run before that time"));
-            }
-            reports.warn("lost mass", || format!("{message}; mass_error counts this and any later loss"));
-        }
-    }
-    parallel::fill(&unknowns.even_ranges(), &mut iterate.0, modes, |rows, values| {
-        for (values, &pool) in values.chunks_exact_mut(modes).zip(&pools.border.row_to_multiplier[rows]) {
-            values[0] += shares[pool as usize] * values.iter().sum::<f64>().abs();
-        }
-    });
-    Ok(())
 }

@@ -1,70 +1,94 @@
-//! The norm that Newton's method measures corrections in. It is free of units: each species counts
-//! relative to its own size.
+//! The norm that Newton's method measures corrections in. It is free of units: each species counts relative to
+//! its own size, however small that is beside the others.
 
 use crate::parallel;
-use crate::world::{Equations, Ledger, Unknowns};
+use crate::systems::kinetics::Activity;
+use crate::world::{Equations, Peaks, Unknowns};
 
 /// The least that a row counts for, relative to the mean. Rows beyond the physical domain matter little.
 const LEAST_SHARE: f64 = 0.01;
-/// A species with less than this share of the largest amount is resolved only to that level.
-const TRACE: f64 = 1e-12;
+/// A species that has fallen below this share of its peak is resolved only to that level.
+const REMNANT: f64 = 1e-12;
+/// Nor is one resolved below this share of the terms that make it, where their rounding would show.
+const CANCELLATION: f64 = 1e-7;
+/// The square of anything less would underflow.
+pub const SMALLEST_SIZE: f64 = 1e-140;
 
 #[derive(Default)]
 pub struct Scales {
     /// For each unknown.
     pub weights: Vec<f64>,
-    /// For each species, the square of the size that the weights were made for.
-    squares: Vec<f64>,
+    /// For each species: its root mean square, and the one that the weights were made for.
+    pub sizes: Vec<f64>,
+    weighted_sizes: Vec<f64>,
+    /// The size below which each cannot be told from the rounding of its rates.
+    pub noises: Vec<f64>,
+}
+
+/// What the sizes are judged by.
+#[derive(Clone, Copy)]
+pub struct Yardsticks<'a> {
+    pub unknowns: &'a Unknowns,
+    pub equations: &'a Equations,
+    pub peaks: &'a Peaks,
+    pub activity: &'a Activity,
 }
 
 impl Scales {
-    /// Fits the weights to the sizes of `iterate` and `correction`, unless they suit them already.
-    pub fn update(
-        &mut self,
-        (unknowns, ledger, equations): (&Unknowns, &Ledger, &Equations),
-        iterate: &[f64],
-        correction: &[f64],
-        is_new: bool,
-    ) {
+    /// Starts on a slab.
+    pub fn reset(&mut self, peaks: &Peaks) {
+        self.sizes.clone_from(&peaks.0);
+        self.weighted_sizes.clear();
+    }
+
+    /// Fits the weights of the species to the sizes of `iterate` and `correction`, unless they suit them already.
+    pub fn update(&mut self, by: Yardsticks, iterate: &[f64], correction: &[f64]) {
+        let Yardsticks { unknowns, equations, peaks, activity } = by;
         let modes = equations.matrix.size;
         let sums = parallel::total(parallel::map(unknowns.even_ranges(), |rows| {
-            let mut sums = vec![[0.0; 3]; ledger.worths.len()];
+            let mut sums = vec![[0.0; 3]; peaks.0.len()];
             for row in rows {
-                let (weight, [count, measure, square]) =
-                    (equations.budgets[row].end_weight, &mut sums[unknowns.labels[row][1] as usize]);
+                let weight = equations.budgets[row].end_weight;
+                let [count, measure, square] = &mut sums[unknowns.labels[row][1] as usize];
                 (*count, *measure) = (*count + 1.0, *measure + weight);
-                *square += weight * (iterate[row * modes].powi(2) + correction[row * modes].powi(2));
+                // The mean and the slope in time, of which either may be zero.
+                for unknown in row * modes..row * modes + modes.min(2) {
+                    *square += weight * (iterate[unknown].powi(2) + correction[unknown].powi(2));
+                }
             }
             sums.into_flattened()
         }));
         let sums = sums.as_chunks::<3>().0;
-        let amount = |(&[_, measure, square], worth): (&[f64; 3], &f64)| worth * (measure * square).sqrt();
-        let floor = TRACE * sums.iter().zip(&ledger.worths).map(amount).fold(0.0, f64::max);
-        let square = |(&[_, measure, square], worth): (&[f64; 3], &f64)| {
-            (square / measure).max((floor / (worth * measure)).powi(2))
+        let noise = |species: usize| {
+            let damping = sums[species][1] + activity.absolute_slopes[(species, species)];
+            (CANCELLATION * activity.turnovers.row(species).sum() / damping).max(0.0)
         };
-        let squares: Vec<f64> = sums.iter().zip(&ledger.worths).map(square).collect();
-        if !is_new
-            && squares.iter().zip(&self.squares).all(|(new, old)| (0.25 * old..=4.0 * old).contains(new))
-        {
+        self.noises = (0..sums.len()).map(noise).collect();
+        let size = |species: usize| {
+            let [_, measure, square] = sums[species];
+            (square / measure).sqrt().max(self.noises[species]).max(REMNANT * peaks.0[species])
+        };
+        self.sizes = (0..sums.len()).map(size).collect();
+        let suits = |(new, old): (&f64, &f64)| (0.5 * old..=2.0 * old).contains(new);
+        if !self.weighted_sizes.is_empty() && self.sizes.iter().zip(&self.weighted_sizes).all(suits) {
             return;
         }
 
-        let finite = |weight: f64| if weight.is_finite() { weight } else { 0.0 };
-        let factor = |(&[count, measure, _], square): (&[f64; 3], &f64)| {
-            [finite(1.0 / (measure * square)), finite(LEAST_SHARE / (count * square))]
-        };
-        let factors: Vec<[f64; 2]> = sums.iter().zip(&squares).map(factor).collect();
-        // A multiplier is a relative change of its pool.
+        let factor =
+            |(&[count, measure, _], &size): (&[f64; 3], &f64)| match size > SMALLEST_SIZE && measure > 0.0 {
+                true => [1.0 / (measure * size * size), LEAST_SHARE / (count * size * size)],
+                false => [0.0; 2],
+            };
+        let factors: Vec<[f64; 2]> = sums.iter().zip(&self.sizes).map(factor).collect();
         self.weights.resize(iterate.len(), 0.0);
-        self.weights[unknowns.rows() * modes..].fill(LEAST_SHARE);
+        // A multiplier shows in the species that it changes.
+        self.weights[unknowns.rows() * modes..].fill(0.0);
         parallel::fill(&unknowns.even_ranges(), &mut self.weights, modes, |rows, weights| {
             for (row, weights) in rows.zip(weights.chunks_exact_mut(modes)) {
                 let [factor, least] = factors[unknowns.labels[row][1] as usize];
-                let weight = (factor * equations.budgets[row].end_weight).max(least);
-                weights.iter_mut().for_each(|each| *each = weight);
+                weights.fill((factor * equations.budgets[row].end_weight).max(least));
             }
         });
-        self.squares = squares;
+        self.weighted_sizes.clone_from(&self.sizes);
     }
 }

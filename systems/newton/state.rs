@@ -4,19 +4,20 @@ use bevy_ecs::prelude::*;
 
 use crate::error::Result;
 use crate::parallel::{self, Splitter};
+use crate::systems::Pace;
 use crate::world::*;
 
 /// The slab's unknowns: the modes of each row, and then the multipliers.
 #[derive(Resource, Default)]
 pub struct Iterate(pub Vec<f64>);
 
-/// Continues each value along its trend. After a failure, which a wild trend may have caused, it holds them.
+/// Continues each value along its trend. Fast kinetics leave wild trends, so with those it holds the values.
 pub fn guess(
     (setup, clock, scheme, band): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Band>),
-    (unknowns, solution): (Res<Unknowns>, Res<Solution>),
+    (unknowns, solution, pace): (Res<Unknowns>, Res<Solution>, Res<Pace>),
     mut iterate: ResMut<Iterate>,
 ) {
-    let (modes, reach) = (scheme.modes, clock.length() / 2.0);
+    let (modes, reach) = (scheme.modes, if pace.is_vigilant() { 0.0 } else { clock.length() / 2.0 });
     let values = &mut iterate.0;
     values.resize(unknowns.rows() * modes, 0.0);
     parallel::fill(&unknowns.even_ranges(), values, modes, |rows, values| {
@@ -64,6 +65,10 @@ pub struct Replaced {
 impl Replaced {
     pub fn new(setup: &Setup) -> Self {
         Self { solution: Solution::new(setup), is_committed: false }
+    }
+
+    pub fn solution(&self) -> &Solution {
+        &self.solution
     }
 }
 

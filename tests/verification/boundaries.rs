@@ -45,9 +45,10 @@ fn a_flux_and_a_source_bring_in_their_mass() {
 
 #[test]
 fn a_steep_front_stays_bounded_at_a_peclet_number_of_1e5() {
-    let start = Scene::shipped("steep_front").start();
+    let unbounded = Scene::shipped("steep_front").edit(", bounds: [0, 1]", "");
+    let start = unbounded.start();
     for end in [1, 5] {
-        let run = Scene::shipped("steep_front").set("end", end).run();
+        let run = unbounded.set("end", end).run();
         assert!(
             run.get("u/max") < 1.35 && run.get("u/min") > -0.35,
             "{} to {}",
@@ -76,7 +77,8 @@ fn convection_stays_bounded_with_no_condition_at_the_inflow() {
 
 #[test]
 fn penalising_all_faces_calms_the_papers_scheme() {
-    let fixed = Scene::shipped("steep_front").with("stabilization: Fixed(1e-3, 1e-3)");
+    let fixed =
+        Scene::shipped("steep_front").edit(", bounds: [0, 1]", "").with("stabilization: Fixed(1e-3, 1e-3)");
     let [band, all] = [fixed.with("penalized_faces: Band"), fixed.with("penalized_faces: All")]
         .map(|scene| scene.run().get("u/max") - 1.0);
     assert!(all < 0.7 * band, "{all} and {band}");

@@ -77,10 +77,10 @@ fn reactor(rate: &str, step: f64) -> Scene {
 }
 
 #[test]
-fn a_slab_that_newton_cannot_solve_is_halved() {
+fn a_slab_that_newton_cannot_solve_is_shortened() {
     // Explosive growth up to the stable state 20 leaves a slab of length 1 no solution near the start.
     let run = reactor("u^2 * (20 - u) / 4", 1.0).run();
-    assert!(run.simulation.slabs() > 2 && run.warnings.contains("was halved") && run.get("time") == 2.0);
+    assert!(run.simulation.slabs() > 2 && run.get("time") == 2.0);
     assert_close(run.get("u/max"), 20.0, 0.02);
     assert_close(run.get("interface_measure"), PI, 5e-3);
 }

@@ -25,6 +25,46 @@ impl Scene {
         Self::new(std::fs::read_to_string(format!("scenes/{name}.ron")).unwrap())
     }
 
+    /// One of the hard scenes in tests/faults.
+    pub fn fault(path: &str) -> Self {
+        Self::new(std::fs::read_to_string(format!("tests/faults/{path}.ron")).unwrap())
+    }
+
+    /// A scene on the box [−1, 1]² with `n` cells each way.
+    pub fn in_square(time: &str, contents: &str) -> Self {
+        Self::new(format!(
+            r#"(parameters: {{ "n": 16, "k": 1 }}, mesh: Box(min: [-1, -1], max: [1, 1], cells: ["n", "n"]),
+                time: ({time}), {contents})"#
+        ))
+    }
+
+    pub fn with_tolerance(&self, tolerance: f64) -> Self {
+        self.edit("time: (", &format!("time: (tolerance: {tolerance:e}, "))
+    }
+
+    /// The series of a run, for some columns.
+    pub fn history<const N: usize>(&self, columns: [&str; N]) -> Vec<[f64; N]> {
+        let mut run = self.start();
+        let mut rows = vec![columns.map(|column| run.get(column))];
+        while !run.simulation.is_finished() {
+            run.simulation.step().unwrap();
+            rows.push(columns.map(|column| run.get(column)));
+        }
+        rows
+    }
+
+    /// Runs a scene that must give no warning.
+    #[track_caller]
+    pub fn run_quietly(&self) -> Run {
+        let run = self.run();
+        assert_eq!(run.warnings, "");
+        run
+    }
+
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
     pub fn set(&self, name: &str, value: impl std::fmt::Display) -> Self {
         Self {
             text: self.text.clone(),

@@ -1,5 +1,7 @@
 //! Measure: the series, integrated afresh from the solution and the level set.
 
+mod account;
+
 use std::ops::Range;
 
 use bevy_app::{App, Plugin};
@@ -7,23 +9,20 @@ use bevy_ecs::prelude::*;
 use multiversion::multiversion;
 use nalgebra::Vector4;
 
-use super::samples::{BATCH, Geometry, GeometryQuery};
 use crate::error::Result;
 use crate::geometry::quadrature::quartic;
 use crate::geometry::{Region, cut, with_dimension};
 use crate::parallel;
 use crate::scene;
+use crate::systems::samples::{BATCH, Geometry, GeometryQuery};
 use crate::world::*;
-
-/// A relative miss of mass below this is put down to rounding.
-const ROUNDING: f64 = 1e-13;
 
 /// Records the built-in columns of the [`Series`], and checks the mass against the ledger.
 pub struct MeasurePlugin;
 
 impl Plugin for MeasurePlugin {
     fn build(&self, app: &mut App) {
-        app.add_systems(Save, save).add_systems(Restore, restore.pipe(report));
+        app.add_systems(Save, account::save).add_systems(Restore, account::restore.pipe(report));
     }
 
     fn finish(&self, app: &mut App) {
@@ -117,7 +116,7 @@ struct Counter<'a, const D: usize> {
 }
 
 fn measure<const D: usize>(
-    (clock, solution, exact): (Res<Clock>, Res<Solution>, Res<ExactSolutions>),
+    (clock, solution, exact, reports): (Res<Clock>, Res<Solution>, Res<ExactSolutions>, Res<Reports>),
     geometry: GeometryQuery,
     (mut ledger, mut series): (ResMut<Ledger>, ResMut<Series>),
 ) -> Result<()> {
@@ -135,27 +134,14 @@ fn measure<const D: usize>(
         census.merge(&counter.count(geometry.mesh.cell_count(), 10, 1024, count_interior::<D>)?);
     }
 
-    let masses = ledger.totals(census.tallies.iter().map(|tally| tally.mass));
-    if clock.occasion == Occasion::Start {
-        ledger.expected.clone_from(&masses);
-    }
-    for (substance, size) in ledger
-        .totals(census.tallies.iter().map(|tally| tally.size))
-        .into_iter()
-        .enumerate()
-        .filter(|_| clock.occasion != Occasion::Resume)
-    {
-        ledger.scales[substance] = ledger.scales[substance].max(size);
-        let shortfall = ledger.expected[substance] - masses[substance];
-        ledger.worst_miss =
-            ledger.worst_miss.max(shortfall.abs() / ledger.scales[substance].max(f64::MIN_POSITIVE));
-        ledger.drifts[substance] = if shortfall.abs() < ROUNDING * size { shortfall / size } else { 0.0 };
-    }
+    let [masses, sizes] = [|it: &Tally| it.mass, |it: &Tally| it.size]
+        .map(|part| ledger.totals(census.tallies.iter().map(part)));
+    account::check(&mut ledger, (geometry.setup, &clock, &reports), &masses, &sizes);
 
     series.record("time", clock.end());
     series.record("interface_measure", census.measures[Region::Surface as usize]);
     series.record("enclosed_volume", enclosed);
-    series.record("mass_error", ledger.worst_miss);
+    account::record(&ledger, &mut series);
     for (species, tally) in geometry.setup.scene.species.iter().zip(&census.tallies) {
         let (min, max) = if tally.min <= tally.max { (tally.min, tally.max) } else { (0.0, 0.0) };
         let errors = [("l2_error", tally.error_square.sqrt()), ("l1_error", tally.error)]
@@ -297,26 +283,4 @@ fn count_band<const D: usize>(
             },
         );
     }
-}
-
-fn save(ledger: Res<Ledger>, mut saved: ResMut<SavedState>) {
-    saved.put(
-        "ledger",
-        ledger
-            .expected
-            .iter()
-            .chain(&ledger.scales)
-            .chain(&ledger.drifts)
-            .copied()
-            .chain([ledger.worst_miss]),
-    );
-}
-
-fn restore(saved: Res<SavedState>, mut ledger: ResMut<Ledger>) -> Result<()> {
-    let count = ledger.expected.len();
-    let values = saved.get_exactly("ledger", 3 * count + 1)?;
-    [ledger.expected, ledger.scales, ledger.drifts] =
-        [0, 1, 2].map(|part| values[part * count..][..count].to_vec());
-    ledger.worst_miss = values[3 * count];
-    Ok(())
 }

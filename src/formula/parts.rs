@@ -1,0 +1,65 @@
+//! The parts of a formula that quadrature has trouble with: where it jumps, and what varies with time alone.
+
+use std::f64::consts::PI;
+
+use super::Expr;
+use super::graph::Graph;
+use super::op::{Binary, Op, Unary, Var};
+
+/// A part of a formula that is piecewise constant, such as a comparison.
+#[derive(Clone)]
+pub struct Switch {
+    pub state: Expr,
+    /// It changes sign where `state` changes.
+    pub level: Expr,
+}
+
+impl Expr {
+    /// The parts at which it may jump.
+    pub fn switches(&self) -> Vec<Switch> {
+        let switch = |&part: &&Expr| {
+            let mut state = part.clone();
+            let level = match (part.op(), part.args()) {
+                (Op::Binary(Binary::Less | Binary::LessEqual), [a, b]) => a - b,
+                (Op::Binary(Binary::Equal | Binary::NotEqual), [a, b]) => {
+                    // Equality holds for no time at all, so a search could not find it by itself.
+                    state = (a - b).unary(Unary::Sign);
+                    a - b
+                }
+                (Op::Unary(Unary::Sign), [a]) => a.clone(),
+                (Op::Unary(Unary::Floor | Unary::Ceil), [a]) => (Expr::constant(PI) * a).unary(Unary::Sin),
+                _ => return None,
+            };
+            Some(Switch { state, level })
+        };
+        Graph::new(std::slice::from_ref(self)).exprs.iter().filter_map(switch).collect()
+    }
+
+    /// Whether it varies, and with t only.
+    pub fn is_of_time_alone(&self) -> bool {
+        self.parts_of_time_alone().first().is_some_and(|part| part.fingerprint() == self.fingerprint())
+    }
+
+    /// Its largest parts that vary with t only.
+    pub fn parts_of_time_alone(&self) -> Vec<Expr> {
+        let graph = Graph::new(std::slice::from_ref(self));
+        let mut is_uniform = Vec::with_capacity(graph.steps.len());
+        let mut is_largest = vec![false; graph.steps.len()];
+        is_largest[graph.outputs[0]] = true;
+        for step in &graph.steps {
+            let uniform = match step.op {
+                Op::Var(var) => var == Var::T,
+                _ => step.args().iter().all(|&arg| is_uniform[arg]),
+            };
+            is_uniform.push(uniform);
+            step.args().iter().for_each(|&arg| is_largest[arg] |= !uniform);
+        }
+        let parts = (0..graph.steps.len()).filter(|&step| is_uniform[step] && is_largest[step]);
+        parts.map(|step| graph.exprs[step].clone()).filter(|part| part.as_constant().is_none()).collect()
+    }
+
+    /// The numbers that stand in it.
+    pub fn constants(&self) -> Vec<f64> {
+        Graph::new(std::slice::from_ref(self)).exprs.iter().filter_map(|part| part.as_constant()).collect()
+    }
+}

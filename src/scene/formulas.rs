@@ -1,0 +1,39 @@
+//! A scene's formulas, by what they do.
+
+use super::{Condition, Formula, Law, LevelSetSource, Motion, Scene, Species, Velocity};
+
+impl Scene {
+    /// All that act while the run goes on.
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let level_set = match (&self.interface.level_set, self.interface.motion) {
+            (LevelSetSource::Formula(formula), Motion::Prescribed) => Some(formula),
+            _ => None,
+        };
+        let velocity =
+            if let Velocity::Formulas(components) = &self.velocity { &components[..] } else { &[] };
+        let diffusivities = self.species.iter().map(|species| &species.diffusivity);
+        let exact =
+            self.species.iter().filter_map(|species| species.exact.as_ref()).filter(|_| self.manufactured);
+        self.supplies().chain(diffusivities).chain(exact).chain(velocity).chain(level_set)
+    }
+
+    /// Those that add or remove mass: sources, boundary conditions and rates.
+    pub fn supplies(&self) -> impl Iterator<Item = &Formula> {
+        let couplings = self.couplings.iter().flat_map(|coupling| match &coupling.law {
+            Law::Model { parameters, .. } => parameters,
+            Law::Formula(rate) => std::slice::from_ref(rate),
+        });
+        let reactions = self.reactions.iter().map(|reaction| &reaction.rate);
+        self.species.iter().flat_map(Species::supplies).chain(couplings).chain(reactions)
+    }
+}
+
+impl Species {
+    fn supplies(&self) -> impl Iterator<Item = &Formula> {
+        let conditions = self.boundary.iter().flat_map(|(_, condition)| match condition {
+            Condition::Value(datum) | Condition::Flux(datum) | Condition::Inflow(datum) => vec![datum],
+            Condition::Robin { transfer, value } => vec![transfer, value],
+        });
+        self.source.iter().chain(conditions)
+    }
+}

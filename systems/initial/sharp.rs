@@ -1,0 +1,139 @@
+//! Initial values that jump, or change within a cell as if they did.
+//!
+//! Interpolation would get their mass to first order only. So each vertex of such a cell takes the mean ∫ u φ / ∫ φ
+//! instead, which keeps the mass and stays within the range of u.
+
+use fixedbitset::FixedBitSet;
+use nalgebra::Vector4;
+
+use super::splitting::{Splitter, Switches};
+use crate::geometry::bounding_box;
+use crate::geometry::quadrature::quadratic;
+use crate::mesh::refinement;
+use crate::parallel;
+use crate::scene::{Bounds, Species};
+use crate::systems::samples::{Geometry, visit_pieces};
+use crate::world::Coefficient;
+
+/// A cell is sharp if the middle of an edge is off its ends' mean by this share of the range. A jump gives a half.
+const SHARP: f64 = 0.3;
+
+pub fn average<const D: usize>(
+    geometry: &Geometry,
+    initial: &Coefficient,
+    species: &Species,
+    range: Bounds,
+    values: &mut [f64],
+) {
+    if species.initial.expr.as_constant().is_some() {
+        return;
+    }
+    let (mesh, switches) = (geometry.mesh, Switches::new(&species.initial.expr));
+    let is_active = |&cell: &u32| geometry.statuses[cell as usize].slab.meets(species.region);
+    let active: Vec<u32> = (0..mesh.cell_count() as u32).filter(is_active).collect();
+    let kinds = parallel::collect(&active, 200, |cells| {
+        find_sharp::<D>(geometry, initial, &switches, range, values, cells)
+    });
+
+    let mut vertices = FixedBitSet::with_capacity(values.len());
+    let sharp = active.iter().zip(&kinds).filter(|&(_, &kind)| kind != Sharpness::Smooth);
+    vertices
+        .extend(sharp.flat_map(|(&cell, _)| mesh.vertices_of(cell as usize)).map(|&vertex| vertex as usize));
+    let is_needed = |(cell, _): &(u32, Sharpness)| {
+        mesh.vertices_of(*cell as usize).iter().any(|&vertex| vertices[vertex as usize])
+    };
+    let cells: Vec<_> = active.into_iter().zip(kinds).filter(is_needed).collect();
+    let moments = parallel::collect(&cells, 10_000, |cells| {
+        cells
+            .iter()
+            .map(|&(cell, kind)| integrate::<D>(geometry, (initial, species), &switches, cell as usize, kind))
+            .collect()
+    });
+
+    let mut sums = vec![[0.0; 2]; values.len()];
+    for ((cell, _), moments) in cells.into_iter().zip(moments) {
+        let [masses, weights] = moments;
+        for (corner, &vertex) in mesh.vertices_of(cell as usize).iter().enumerate() {
+            let [mass, weight] = &mut sums[vertex as usize];
+            (*mass, *weight) = (*mass + masses[corner], *weight + weights[corner]);
+        }
+    }
+    for vertex in vertices.ones().filter(|&vertex| sums[vertex][1] > 0.0) {
+        values[vertex] = sums[vertex][0] / sums[vertex][1];
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Sharpness {
+    Smooth,
+    /// A comparison or the like may change in it.
+    Switches,
+    /// Its values are far from linear, for no reason that the formula shows.
+    Steep,
+}
+
+fn find_sharp<const D: usize>(
+    geometry: &Geometry,
+    initial: &Coefficient,
+    switches: &Switches,
+    range: Bounds,
+    values: &[f64],
+    cells: &[u32],
+) -> Vec<Sharpness> {
+    let (mesh, edges) = (geometry.mesh, &refinement::edges(D)[D + 1..]);
+    let (mut middles, mut found, mut kinds) = (Vec::new(), Vec::new(), Vec::new());
+    // A formula that is uniform but for rounding has no range to speak of.
+    let limit = SHARP * (range.high - range.low).max(1e-6 * range.high.abs());
+    for cells in cells.chunks(256) {
+        middles.clear();
+        for corners in cells.iter().map(|&cell| mesh.corners::<D>(cell as usize)) {
+            middles.extend(edges.iter().map(|&[a, b]| <[f64; 3]>::from((corners[a] + corners[b]) / 2.0)));
+        }
+        initial.evaluate_unchecked(0.0, &middles, &mut found);
+        kinds.extend(cells.iter().zip(found.chunks(edges.len())).map(|(&cell, found)| {
+            let at = |corner: usize| values[mesh.cell_to_vertices[cell as usize][corner] as usize];
+            if switches.may_change(|| bounding_box(mesh.corners::<D>(cell as usize)[..=D].iter().copied())) {
+                Sharpness::Switches
+            } else if edges
+                .iter()
+                .zip(found)
+                .any(|(&[a, b], middle)| (middle - (at(a) + at(b)) / 2.0).abs() > limit)
+            {
+                Sharpness::Steep
+            } else {
+                Sharpness::Smooth
+            }
+        }));
+    }
+    kinds
+}
+
+/// ∫ u φ and ∫ φ over a cell's part of the species' region.
+fn integrate<const D: usize>(
+    geometry: &Geometry,
+    (initial, species): (&Coefficient, &Species),
+    switches: &Switches,
+    cell: usize,
+    kind: Sharpness,
+) -> [Vector4<f64>; 2] {
+    let simplex = geometry.mesh.simplex::<D>(cell);
+    let mut splitter = Splitter::new(&simplex, switches, kind == Sharpness::Steep);
+    visit_pieces::<D>(geometry, (cell, species.region, 0), |corners, measure| {
+        splitter.split(corners, measure)
+    });
+    let (mut samples, mut points, mut values) = (Vec::new(), Vec::new(), Vec::new());
+    for piece in &splitter.pieces {
+        for (point, share) in quadratic(piece.corners().len()) {
+            let basis: Vector4<f64> =
+                piece.corners().iter().zip(point).map(|(corner, &weight)| corner * weight).sum();
+            points.push(simplex.point(&basis).into());
+            samples.push(basis * (share * piece.measure));
+        }
+    }
+    initial.evaluate_unchecked(0.0, &points, &mut values);
+    // The discrete region reaches slightly beyond the true one, where the formula need not hold.
+    let sound = samples.iter().zip(values).filter(|(_, value)| value.is_finite());
+    sound.fold([Vector4::zeros(); 2], |[masses, weights], (sample, value)| {
+        [masses + sample * value, weights + sample]
+    })
+}

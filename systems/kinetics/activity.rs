@@ -1,0 +1,109 @@
+//! How fast the kinetics are, compared with the slab. Newton's method and the choice of slabs both ask.
+//!
+//! With g the gain of a species, its *stiffness* is z = k |∂g/∂u|: how often it could relax in a slab of length k.
+
+use nalgebra::DMatrix;
+
+/// Integrals over the slab and the mesh. Rows are the species that gain, and columns those that the gain depends on.
+#[derive(Clone)]
+pub struct Activity {
+    /// ∫∫ ∂g/∂u and ∫∫ |∂g/∂u|.
+    pub slopes: DMatrix<f64>,
+    pub absolute_slopes: DMatrix<f64>,
+    /// ∫∫ |u ∂g/∂u|, which is about the sum of the terms that make up g.
+    pub turnovers: DMatrix<f64>,
+    /// The largest z at any point, for each species and for each process. Only what acts in a species' own region counts.
+    pub of_species: Vec<f64>,
+    of_processes: Vec<f64>,
+    /// For the species of a depleting network: the least time in which one of its bulk species diffuses half a cell.
+    pub(super) layer_times: Vec<f64>,
+}
+
+/// The same for one derivative of one rate, over some points at one time.
+#[derive(Clone, Copy, Default)]
+pub struct SlopeSums {
+    signed: f64,
+    absolute: f64,
+    turnover: f64,
+    largest: f64,
+}
+
+impl SlopeSums {
+    /// `values` are those of the species that the derivative is taken by.
+    #[inline(always)]
+    pub fn add(&mut self, weights: &[f64], slopes: &[f64], values: &[f64]) {
+        for ((weight, slope), value) in weights.iter().zip(slopes).zip(values) {
+            self.signed += weight * slope;
+            self.absolute += weight * slope.abs();
+            self.turnover += weight * (slope * value).abs();
+            self.largest = if slope.abs() > self.largest { slope.abs() } else { self.largest };
+        }
+    }
+}
+
+/// What a [`SlopeSums`] belongs to.
+pub struct Derivative {
+    pub process: usize,
+    pub changed: usize,
+    pub change: f64,
+    pub by: usize,
+    /// The process acts where the changed species lives, and not on its boundary.
+    pub is_at_home: bool,
+}
+
+impl Activity {
+    pub fn new(species: usize, processes: usize) -> Self {
+        Self {
+            slopes: DMatrix::zeros(species, species),
+            absolute_slopes: DMatrix::zeros(species, species),
+            turnovers: DMatrix::zeros(species, species),
+            of_species: vec![0.0; species],
+            of_processes: vec![0.0; processes],
+            layer_times: vec![f64::INFINITY; species],
+        }
+    }
+
+    pub(super) fn emptied(&self) -> Self {
+        Self::new(self.of_species.len(), self.of_processes.len())
+    }
+
+    pub(super) fn clear(&mut self) {
+        *self = self.emptied();
+    }
+
+    /// `share` is the quadrature time's share of the slab.
+    pub(super) fn record(&mut self, of: Derivative, sums: &SlopeSums, share: f64, slab_length: f64) {
+        let (factor, entry) = (of.change * share * slab_length, (of.changed, of.by));
+        self.slopes[entry] += factor * sums.signed;
+        self.absolute_slopes[entry] += factor.abs() * sums.absolute;
+        self.turnovers[entry] += factor.abs() * sums.turnover;
+        if of.changed == of.by {
+            let stiffness = if of.is_at_home { slab_length * of.change.abs() * sums.largest } else { 0.0 };
+            self.of_species[of.changed] = self.of_species[of.changed].max(stiffness);
+            self.of_processes[of.process] = self.of_processes[of.process].max(stiffness);
+        }
+    }
+
+    pub(super) fn merge(&mut self, other: &Self) {
+        self.slopes += &other.slopes;
+        self.absolute_slopes += &other.absolute_slopes;
+        self.turnovers += &other.turnovers;
+        self.layer_times
+            .iter_mut()
+            .zip(&other.layer_times)
+            .for_each(|(least, other)| *least = least.min(*other));
+        let largest = self.of_species.iter_mut().chain(&mut self.of_processes);
+        for (largest, other) in largest.zip(other.of_species.iter().chain(&other.of_processes)) {
+            *largest = largest.max(*other);
+        }
+    }
+
+    pub(super) fn of_process(&self, process: usize) -> f64 {
+        self.of_processes[process]
+    }
+
+    /// The largest z of all.
+    pub fn stiffness(&self) -> f64 {
+        self.of_species.iter().copied().fold(0.0, f64::max)
+    }
+}

@@ -1,0 +1,225 @@
+//! Exchange on the interface that is faster than diffusion can supply.
+//!
+//! Such a rate acts as a penalty, and pins a bulk species at every quadrature point. A linear function cannot be
+//! pinned along a curve without being pinned in the whole cell, so the scheme would lock. Instead the rate sees
+//! the *contact value* û, which lies beyond a layer as thin as Nitsche's method makes it, ℓ = h / 20:
+//!
+//! q = −k ∂ₙu + (k / ℓ) (u − û), where q is what the processes take at û.
+//!
+//! The weak form gains (q, v) + (k ∂ₙv, u − û). The exact solution has û = u, so that is consistent at any rate, and
+//! an infinite one gives the skew form of Nitsche's method. Juntunen and Stenberg treat a Robin condition so.
+
+mod contact;
+
+use nalgebra::{Matrix4, Vector3, Vector4};
+
+use super::activity::{Derivative, SlopeSums};
+use super::process::{Process, Rates};
+use super::sink::Sink;
+use super::{Context, Fault, Network};
+use crate::geometry::quadrature::outer;
+use crate::geometry::{Region, Simplex};
+use crate::systems::samples::Samples;
+use contact::Contact;
+
+/// The layer's thickness ℓ, as a share of the cell's height.
+const THICKNESS: f64 = 0.05;
+/// A species that does not diffuse is taken to cross this share of ℓ² in a slab, so that û stays finite.
+const LEAST_DIFFUSION: f64 = 1e-6;
+
+fn thickness<const D: usize>(simplex: &Simplex<D>, normal: &Vector3<f64>) -> f64 {
+    THICKNESS / simplex.slopes(normal).amax()
+}
+
+/// Whether a process takes a bulk species faster than the layer would let it, anywhere in these samples.
+pub fn outruns_diffusion<const D: usize>(
+    sink: &Sink,
+    process: &Process,
+    samples: &Samples<D>,
+    time: usize,
+    rates: &Rates,
+) -> bool {
+    let Context { geometry, clock, coefficients, .. } = sink.context;
+    let (count, mut diffusivities) = (samples.weights.len(), Vec::new());
+    let inputs = process.inputs.iter().zip(rates.outputs[count..].chunks(count.max(1)));
+    inputs.filter(|&(&species, _)| geometry.setup.scene.species[species].region != Region::Surface).any(
+        |(&species, slopes)| {
+            let change = process.change_of(species);
+            coefficients.0[species].diffusivity.evaluate_unchecked(
+                clock.times()[time],
+                &samples.positions,
+                &mut diffusivities,
+            );
+            // One point tells for its cell.
+            let firsts =
+                (0..samples.cells.len()).filter_map(|index| Some((index, samples.points_of(index).next()?)));
+            firsts.into_iter().any(|(index, point)| {
+                -change * slopes[point] * thickness(&samples.simplices[index], &samples.normals[point])
+                    > diffusivities[point]
+            })
+        },
+    )
+}
+
+/// The workspace of a depleting network on a batch of samples.
+#[derive(Default)]
+pub struct Layer {
+    contact: Contact,
+    /// For each of the network's species and each point.
+    sides: Vec<Vec<Side>>,
+    /// The least time in which one of them diffuses half a cell.
+    time: f64,
+}
+
+/// How one species meets the interface at a point. On the surface it has no layer.
+#[derive(Clone, Copy, Default)]
+struct Side {
+    /// ℓ ∂ₙφ of each basis function, with n leaving the species' side.
+    step: Vector4<f64>,
+    /// k / ℓ.
+    conductance: f64,
+    /// What it gains apart from the processes, as in a manufactured scene.
+    supply: f64,
+}
+
+impl Layer {
+    pub fn add_terms<const D: usize>(
+        &mut self,
+        sink: &mut Sink,
+        network: &Network,
+        samples: &Samples<D>,
+        time: usize,
+    ) -> Result<(), Fault> {
+        self.find_sides(sink, network, samples, time).map_err(Fault::Input)?;
+        for &species in &network.species {
+            sink.activity.layer_times[species] = sink.activity.layer_times[species].min(self.time);
+        }
+        self.contact.start(network.species.len(), samples.weights.len());
+        for (own, &species) in network.species.iter().enumerate() {
+            for (index, &cell) in samples.cells.iter().enumerate() {
+                let corners = sink.corners::<D>(cell, species, time);
+                for point in samples.points_of(index) {
+                    let Side { step, conductance, supply } = self.sides[own][point];
+                    let beyond_layer = (samples.bases[point] - step).dot(&corners);
+                    let supplied = if conductance > 0.0 { supply / conductance } else { 0.0 };
+                    self.contact.set(point, own, beyond_layer + supplied, conductance);
+                }
+            }
+        }
+        self.contact.solve(sink, network, time, &samples.positions)?;
+        for own in 0..network.species.len() {
+            if network.processes.iter().any(|process| process.change_of(network.species[own]) != 0.0) {
+                self.add_equation(sink, network, samples, time, own);
+            }
+        }
+        Ok(())
+    }
+
+    fn find_sides<const D: usize>(
+        &mut self,
+        sink: &Sink,
+        network: &Network,
+        samples: &Samples<D>,
+        time: usize,
+    ) -> crate::error::Result<()> {
+        let Context { geometry, clock, coefficients, .. } = sink.context;
+        self.time = f64::INFINITY;
+        self.sides.resize_with(network.species.len(), Vec::new);
+        for (&species, sides) in network.species.iter().zip(&mut self.sides) {
+            sides.clear();
+            sides.resize(samples.weights.len(), Side::default());
+            let is_changed = network.processes.iter().any(|process| process.change_of(species) != 0.0);
+            let outward = match geometry.setup.scene.species[species].region {
+                Region::Inside if is_changed => 1.0,
+                Region::Outside if is_changed => -1.0,
+                _ => continue,
+            };
+            let (own, time) = (&coefficients.0[species], clock.times()[time]);
+            let (mut diffusivities, mut supplies) = (Vec::new(), vec![0.0; sides.len()]);
+            own.diffusivity.evaluate(time, &samples.positions, &mut diffusivities)?;
+            own.interface_flux
+                .iter()
+                .try_for_each(|flux| flux.evaluate(time, &samples.positions, &mut supplies))?;
+            for (index, simplex) in samples.simplices.iter().enumerate() {
+                for point in samples.points_of(index) {
+                    let thickness = thickness(simplex, &samples.normals[point]);
+                    self.time = self.time.min((0.5 * thickness / THICKNESS).powi(2) / diffusivities[point]);
+                    sides[point] = Side {
+                        step: simplex.slopes(&samples.normals[point]) * (outward * thickness),
+                        conductance: (diffusivities[point] / thickness)
+                            .max(LEAST_DIFFUSION * thickness / clock.length()),
+                        supply: supplies[point],
+                    };
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// With g the gain and s the supply, adds (g, v + ℓ ∂ₙv) + (s − k ∂ₙu, ℓ ∂ₙv) for one of the network's species.
+    fn add_equation<const D: usize>(
+        &self,
+        sink: &mut Sink,
+        network: &Network,
+        samples: &Samples<D>,
+        time: usize,
+        own: usize,
+    ) {
+        let Context { geometry, clock, scheme, unknowns, .. } = *sink.context;
+        let (of_load, of_operator) =
+            (scheme.of_load(time, clock.length()), [scheme.of_operator(time, clock.length())]);
+        let (changed, sides) = (network.species[own], &self.sides[own]);
+        let mut sums = vec![SlopeSums::default(); network.species.len()];
+        for (index, &cell) in
+            samples.cells.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty())
+        {
+            let (vertices, corners) =
+                (geometry.mesh.vertices_of(cell as usize), sink.corners::<D>(cell, changed, time));
+            let (rows, counts) = (unknowns.rows_at::<4>(vertices, changed), sink.counts(network, cell));
+            let test = |point: usize| (samples.bases[point] + sides[point].step) * samples.weights[point];
+            let (mut amounts, mut symmetry) = (Vector4::zeros(), Matrix4::zeros());
+            for point in samples.points_of(index) {
+                let (Side { step, conductance, supply }, weight) = (sides[point], samples.weights[point]);
+                amounts += test(point) * self.contact.gain(point, own) + step * (weight * supply);
+                symmetry += outer(&(step * (weight * conductance)), &step);
+            }
+            amounts -= symmetry * corners;
+            (0..=D).for_each(|corner| sink.gain(rows[corner], &of_load, amounts[corner], network.is_booked));
+
+            for (other, &by) in network.species.iter().enumerate() {
+                let mut matrix = if other == own { symmetry } else { Matrix4::zeros() };
+                for point in samples.points_of(index) {
+                    let slope = self.contact.slope(point, own, other);
+                    matrix -= outer(
+                        &(test(point) * slope),
+                        &(samples.bases[point] - self.sides[other][point].step),
+                    );
+                    if counts {
+                        sums[other].add(
+                            &[samples.weights[point]],
+                            &[slope],
+                            &[self.contact.given(point, other)],
+                        );
+                    }
+                }
+                let columns = unknowns.rows_at::<4>(vertices, by);
+                sink.strip.add_products(scheme.modes, &rows[..=D], &columns[..=D], &of_operator, &[matrix]);
+            }
+        }
+        // The processes act as one, so each takes an equal share.
+        let is_at_home = geometry.setup.scene.species[changed].region == Region::Surface;
+        for (process, (&by, sums)) in network
+            .processes
+            .iter()
+            .flat_map(|it| std::iter::repeat(it).zip(network.species.iter().zip(&sums)))
+        {
+            let derivative = Derivative { process: process.index, changed, change: 1.0, by, is_at_home };
+            sink.activity.record(
+                derivative,
+                sums,
+                scheme.weights[time] / network.processes.len() as f64,
+                clock.length(),
+            );
+        }
+    }
+}

@@ -1,0 +1,276 @@
+//! Kinetics: the couplings and reactions, which are the nonlinear part of a slab's equations.
+//!
+//! Each is a process with a rate r(u) that changes a species by c r, and adds ∫ (c r, v) dt to its equation.
+
+mod activity;
+mod continuation;
+mod depletion;
+mod lumping;
+mod process;
+mod ranges;
+mod sink;
+mod terms;
+
+use std::ops::Range;
+
+use bevy_ecs::prelude::*;
+
+use crate::error::Error;
+use crate::geometry::Region;
+use crate::linear::BlockMatrix;
+use crate::parallel::{self, Splitter};
+use crate::scene::Bounds;
+use crate::systems::assemble::Coefficients;
+use crate::systems::samples::Geometry;
+use crate::world::{Clock, Ledger, Models, Setup, TimeScheme, Unknowns};
+pub use activity::Activity;
+pub use lumping::{LumpedMasses, choose_lumping};
+use process::Process;
+pub use ranges::find_ranges;
+use sink::Sink;
+
+/// Kinetics whose stiffness is below this are resolved as well as anything else in the slab.
+pub const SLOW: f64 = 0.25;
+/// Above this they are stiff: they hold their species to an equilibrium, and magnify any error in it.
+pub const STIFF: f64 = 10.0;
+
+#[derive(Resource)]
+pub struct Kinetics {
+    networks: Vec<Network>,
+    /// The range that each species' data and rates keep it in.
+    pub ranges: Vec<Bounds>,
+    /// What the booked processes make of each row's species during the slab.
+    pub produced: Vec<f64>,
+    /// How fast they are at the last iterate.
+    pub activity: Activity,
+    /// For each thread, the linear part of the rows that the processes change.
+    backups: Vec<Vec<f64>>,
+}
+
+/// Processes that are evaluated together. See [`Scene::networks`](crate::scene::Scene::networks).
+struct Network {
+    region: Region,
+    species: Vec<usize>,
+    processes: Vec<Process>,
+    /// It changes the total of some substance, so the balance must count it.
+    is_booked: bool,
+    /// It is nonlinear, and all its species live where it acts.
+    can_be_lumped: bool,
+    treatment: Treatment,
+}
+
+/// How a network is integrated in the band. Each slab starts plain, and changes if the rates turn out to need it.
+#[derive(Clone, Copy, PartialEq)]
+enum Treatment {
+    Plain,
+    /// At the vertices, as away from the band. A stiff rate such as a b asks one factor to vanish at each point, which
+    /// linear functions cannot do at more points than they have vertices.
+    Lumped,
+    /// It outruns diffusion, and acts through a [`depletion`] layer.
+    Depleting,
+}
+
+impl Network {
+    /// The place of one of its species in `species`.
+    fn place_of(&self, species: usize) -> usize {
+        self.species.partition_point(|&other| other < species)
+    }
+}
+
+pub enum Fault {
+    /// A parameter is out of range, whatever the concentrations are.
+    Input(Error),
+    /// A rate cannot be worked out at these concentrations.
+    Rate(Error),
+}
+
+/// What the terms are evaluated from.
+pub struct Context<'a> {
+    pub geometry: &'a Geometry<'a>,
+    pub clock: &'a Clock,
+    pub scheme: &'a TimeScheme,
+    pub unknowns: &'a Unknowns,
+    pub coefficients: &'a Coefficients,
+}
+
+/// The point at which the terms are linearised.
+#[derive(Clone, Copy)]
+pub struct State<'a> {
+    pub iterate: &'a [f64],
+    /// The size of each species.
+    pub sizes: &'a [f64],
+}
+
+impl Kinetics {
+    pub fn new(setup: &Setup, models: &Models, ledger: &Ledger) -> Self {
+        let mut count = 0;
+        let networks = setup.scene.networks().into_iter().map(|network| {
+            let processes = Process::all(setup, models, &network.members, count);
+            count += processes.len();
+            let is_booked = processes.iter().any(|process| !ledger.is_neutral(&process.changes));
+            let is_at_home = |&species: &usize| setup.scene.species[species].region == network.region;
+            let can_be_lumped =
+                network.species.iter().all(is_at_home) && processes.iter().any(|it| !it.is_affine);
+            Network {
+                region: network.region,
+                species: network.species,
+                processes,
+                is_booked,
+                can_be_lumped,
+                treatment: Treatment::Plain,
+            }
+        });
+        let (networks, species) = (networks.collect(), setup.scene.species.len());
+        Self {
+            networks,
+            ranges: vec![Bounds::OPEN; species],
+            produced: Vec::new(),
+            activity: Activity::new(species, count),
+            backups: Vec::new(),
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.networks.is_empty()
+    }
+
+    /// Whether the slab is short for every process, wherever it acts.
+    pub fn is_slow(&self) -> bool {
+        self.activity.stiffness() < SLOW / 2.0
+    }
+
+    pub fn is_booked(&self) -> bool {
+        self.networks.iter().any(|network| network.is_booked)
+    }
+
+    fn processes(&self) -> impl Iterator<Item = &Process> + Clone {
+        self.networks.iter().flat_map(|network| &network.processes)
+    }
+
+    /// What each process changes, for those that are stiff.
+    pub fn changes_of_stiff_processes(&self) -> impl Iterator<Item = &[(usize, f64)]> {
+        let stiff = self.processes().filter(move |process| self.activity.of_process(process.index) > STIFF);
+        stiff.map(|process| &process.changes[..])
+    }
+
+    fn acts_in_bulk(&self) -> bool {
+        self.networks.iter().any(|network| network.region != Region::Surface)
+    }
+
+    /// Starts on a slab, whose linear part is in `matrix`.
+    pub fn begin(&mut self, unknowns: &Unknowns, matrix: &mut BlockMatrix) {
+        self.networks.iter_mut().for_each(|network| network.treatment = Treatment::Plain);
+        self.visit_changed_rows(unknowns, matrix, |values, backup, start| {
+            backup.truncate(start);
+            backup.extend_from_slice(values);
+        });
+    }
+
+    /// Leaves only the linear part in `matrix` again.
+    pub fn remove(&mut self, unknowns: &Unknowns, matrix: &mut BlockMatrix) {
+        self.visit_changed_rows(unknowns, matrix, |values, backup, start| {
+            values.copy_from_slice(&backup[start..][..values.len()])
+        });
+    }
+
+    /// Calls `visit` with each row that [`Self::add`] changes, its thread's backup, and its place in that.
+    fn visit_changed_rows(
+        &mut self,
+        unknowns: &Unknowns,
+        matrix: &mut BlockMatrix,
+        visit: impl Fn(&mut [f64], &mut Vec<f64>, usize) + Sync,
+    ) {
+        if self.is_empty() {
+            return;
+        }
+        let everywhere = self.acts_in_bulk();
+        let ranges = if everywhere { matrix.ranges() } else { unknowns.band_ranges() };
+        self.backups.resize_with(ranges.len(), Vec::new);
+        parallel::map(matrix.strips(ranges).zip(&mut self.backups), |(mut strip, backup)| {
+            let (rows, mut start) = (strip.rows.clone(), 0);
+            let each = |row: usize| {
+                visit(strip.row(row), backup, start);
+                start += strip.row(row).len();
+            };
+            let in_band = unknowns.band_rows.iter().map(|&row| row as usize).filter(|row| rows.contains(row));
+            if everywhere { rows.clone().for_each(each) } else { in_band.for_each(each) }
+        });
+    }
+
+    /// Adds the terms at `state` to the residual, and takes their derivatives off the matrix.
+    ///
+    /// Gives `false` if a network has turned out to need another treatment. The terms must then be removed and added again.
+    pub fn add<const D: usize>(
+        &mut self,
+        context: &Context,
+        state: State,
+        matrix: &mut BlockMatrix,
+        residual: &mut [f64],
+    ) -> Result<bool, Fault> {
+        self.produced.clear();
+        self.produced.resize(context.unknowns.rows(), 0.0);
+        self.activity.clear();
+        let (networks, in_bulk, mut outrunning) = (&self.networks, self.acts_in_bulk(), Vec::new());
+        let mut each_part =
+            |parts: Vec<Range<usize>>, task: &(dyn Fn(&mut Sink) -> Result<(), Fault> + Sync)| {
+                let (mut residual, mut produced) = (Splitter(&mut *residual), Splitter(&mut self.produced));
+                let sinks = matrix.strips(parts).map(|strip| {
+                    let rows = strip.rows.len();
+                    let pieces = (residual.take(rows * context.scheme.modes), produced.take(rows));
+                    Sink::new(context, state, &self.ranges, strip, pieces, self.activity.emptied())
+                });
+                let findings = parallel::map(sinks, |mut sink| {
+                    task(&mut sink).map(|()| (sink.activity, sink.outrunning))
+                });
+                for finding in findings {
+                    let (activity, found) = finding?;
+                    self.activity.merge(&activity);
+                    outrunning.extend(found);
+                }
+                Ok(())
+            };
+        if !networks.is_empty() {
+            each_part(context.unknowns.band_ranges(), &|sink| terms::add_band::<D>(sink, networks))?;
+        }
+        if in_bulk {
+            each_part(context.unknowns.even_ranges(), &|sink| terms::add_interior::<D>(sink, networks))?;
+        }
+        Ok(!self.change_treatments(&outrunning))
+    }
+
+    /// Says whether any has changed.
+    fn change_treatments(&mut self, outrunning: &[usize]) -> bool {
+        let mut has_changed = false;
+        for (index, network) in
+            self.networks.iter_mut().enumerate().filter(|(_, it)| it.treatment == Treatment::Plain)
+        {
+            let is_stiff =
+                network.processes.iter().any(|process| self.activity.of_process(process.index) > STIFF);
+            if outrunning.contains(&index) {
+                network.treatment = Treatment::Depleting;
+            } else if is_stiff && network.can_be_lumped {
+                network.treatment = Treatment::Lumped;
+            }
+            has_changed |= network.treatment != Treatment::Plain;
+        }
+        has_changed
+    }
+
+    /// The shortest slab that can tell more about a species. If all that is fast about it waits on diffusion to the
+    /// interface, that is the time in which the layer grows to what the mesh resolves.
+    pub fn shortest_useful_slab(&self, species: usize) -> f64 {
+        let others = self.networks.iter().filter(|network| network.treatment != Treatment::Depleting);
+        let mut changing =
+            others.flat_map(|network| &network.processes).filter(|it| it.change_of(species) != 0.0);
+        let is_fast_otherwise = changing.any(|process| self.activity.of_process(process.index) > SLOW);
+        Some(self.activity.layer_times[species])
+            .filter(|time| time.is_finite() && !is_fast_otherwise)
+            .unwrap_or(0.0)
+    }
+}
+
+/// About `most` of some items, evenly spread.
+fn spread<T: Copy>(items: &[T], most: usize) -> impl Iterator<Item = T> {
+    // An odd stride does not keep to a few lines of a box.
+    items.iter().copied().step_by((items.len() / most) | 1)
+}

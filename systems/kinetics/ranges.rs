@@ -1,0 +1,287 @@
+//! The range that each species cannot leave, as far as samples of its data and rates tell.
+//!
+//! A species stays non-negative if its data are, and no process consumes it where it is zero. It stays below a
+//! saturation if its data do, no process adds to it there, and the flow does not compress it.
+
+use bevy_ecs::prelude::*;
+use nalgebra::Vector3;
+
+use super::process::{Process, RateLaw};
+use super::{Kinetics, spread};
+use crate::geometry::Region;
+use crate::scene::{Bounds, Condition, Formula, Range, Species};
+use crate::systems::initial::InitialRanges;
+use crate::world::{Band, Coefficient, Detail, Flow, Setup, Velocity};
+
+/// How many places, times and combinations of concentrations are tried.
+const PLACES: usize = 4096;
+const TIMES: usize = 16;
+const COMBINATIONS: usize = 256;
+/// Concentrations are tried from 10⁻¹² to 10¹², since the units are not known.
+const DECADES: f64 = 12.0;
+/// A value below this share of its like is rounding error.
+const ROUNDING: f64 = 1e-9;
+
+/// The places and times at which formulas are tried.
+struct Trials<'a> {
+    setup: &'a Setup,
+    /// For each region.
+    places: [Vec<[f64; 3]>; 3],
+    times: Vec<f64>,
+}
+
+pub fn find_ranges<const D: usize>(
+    (setup, band, velocity, initial): (Res<Setup>, Res<Band>, Res<Velocity>, Res<InitialRanges>),
+    kinetics: ResMut<Kinetics>,
+) {
+    // A manufactured solution may be anything.
+    if setup.scene.manufactured {
+        return;
+    }
+    let (kinetics, species) = (kinetics.into_inner(), &setup.scene.species);
+    let trials = Trials::new(&setup, &band, velocity.at_rest);
+    let data: Vec<Bounds> =
+        species.iter().zip(&initial.0).map(|(own, &initial)| trials.of_data(own, initial)).collect();
+    let processes: Vec<(Region, &Process)> = kinetics
+        .networks
+        .iter()
+        .flat_map(|network| network.processes.iter().map(|it| (network.region, it)))
+        .collect();
+
+    // Each species leans on the ranges of the others, so all are assumed until one is found to fail.
+    let floor = |(own, data): (&Species, &Bounds)| {
+        own.bounds.low.max(if data.low >= 0.0 { 0.0 } else { f64::NEG_INFINITY })
+    };
+    let mut floors: Vec<f64> = species.iter().zip(&data).map(floor).collect();
+    let mut ranges = loop {
+        let open: Vec<Bounds> =
+            floors.iter().zip(species).map(|(&low, own)| Bounds { low, ..own.bounds }).collect();
+        let with_saturation = |index: usize| {
+            let saturation = trials.saturation(&processes, &open, index, data[index].high);
+            Bounds { high: saturation.min(open[index].high), ..open[index] }
+        };
+        let ranges: Vec<Bounds> = (0..species.len()).map(with_saturation).collect();
+        let fails = |&index: &usize| {
+            floors[index] > species[index].bounds.low
+                && trials.is_consumed_at_zero(&processes, &ranges, index)
+        };
+        match (0..species.len()).find(fails) {
+            Some(index) => floors[index] = species[index].bounds.low,
+            None => break ranges,
+        }
+    };
+    for (range, own) in ranges.iter_mut().zip(species) {
+        if range.high < own.bounds.high && trials.is_compressed::<D>(&velocity, own.region) {
+            range.high = own.bounds.high;
+        }
+    }
+
+    for network in &mut kinetics.networks {
+        for process in &mut network.processes {
+            let is_steep = |&species: &usize| trials.is_steep((network.region, process), &ranges, species);
+            process.is_steep = process.inputs.iter().map(is_steep).collect();
+        }
+    }
+    kinetics.ranges = ranges;
+}
+
+impl<'a> Trials<'a> {
+    fn new(setup: &'a Setup, band: &Band, at_rest: bool) -> Self {
+        let (scene, mesh) = (&setup.scene, &setup.mesh);
+        let places = Region::ALL.map(|region| {
+            let is_reached = |&vertex: &usize| !at_rest || band.vertex_phases[vertex].meets(region);
+            let vertices: Vec<usize> = (0..mesh.vertices.len()).filter(is_reached).collect();
+            spread(&vertices, PLACES).map(|vertex| mesh.vertices[vertex].into()).collect()
+        });
+        // Golden steps do not fall in with a period.
+        let scattered =
+            (0..TIMES).map(|index| (index as f64 * 0.618_033_988_749_895).fract() * scene.time.end);
+        let at_events = spread(&scene.events, TIMES).flat_map(|event| [event.before, event.after]);
+        let times = scattered.chain([scene.time.end]).chain(at_events.filter(|&time| time <= scene.time.end));
+        Self { setup, places, times: times.collect() }
+    }
+
+    fn extremes(&self, field: &Coefficient, places: &[[f64; 3]]) -> Bounds {
+        let (mut values, mut extremes) = (Vec::new(), Bounds::EMPTY);
+        for &time in &self.times[..if field.is_steady() { 1 } else { self.times.len() }] {
+            field.evaluate_unchecked(time, places, &mut values);
+            extremes = values.iter().fold(extremes, |extremes, &value| extremes.including(value));
+        }
+        extremes.without_rounding()
+    }
+
+    /// The range that the initial values, the source and the boundary conditions would keep a species in.
+    fn of_data(&self, species: &Species, initial: Bounds) -> Bounds {
+        let mesh = &self.setup.mesh;
+        let extremes = |formula: &Formula, places: &[[f64; 3]]| {
+            self.extremes(&Coefficient::new(formula, Range::Any, mesh.dimension), places)
+        };
+        // A supply of one sign takes a species arbitrarily far that way.
+        let reach = |supply: Bounds| Bounds {
+            low: if supply.low < 0.0 { f64::NEG_INFINITY } else { f64::INFINITY },
+            high: if supply.high > 0.0 { f64::INFINITY } else { f64::NEG_INFINITY },
+        };
+        let source = species
+            .source
+            .iter()
+            .map(|source| reach(extremes(source, &self.places[species.region as usize])));
+        let conditions = species.boundary.iter().map(|(name, condition)| {
+            let part = mesh.parts.iter().find(|part| &part.0 == name);
+            let facets =
+                part.map_or_else(|| (0..mesh.boundary.len() as u32).collect(), |part| part.1.clone());
+            let middle = |index: u32| {
+                let facet = mesh.boundary[index as usize];
+                let tip = mesh.vertices[mesh.cell_to_vertices[facet.cell][facet.opposite] as usize];
+                (mesh.centre(facet.cell) + (mesh.centre(facet.cell) - tip) / mesh.dimension as f64).into()
+            };
+            let places: Vec<[f64; 3]> = spread(&facets, PLACES).map(middle).collect();
+            match condition {
+                Condition::Flux(flux) => reach(extremes(flux, &places)),
+                Condition::Value(value) | Condition::Inflow(value) | Condition::Robin { value, .. } => {
+                    extremes(value, &places)
+                }
+            }
+        });
+        let join =
+            |all: Bounds, more: Bounds| Bounds { low: all.low.min(more.low), high: all.high.max(more.high) };
+        source.chain(conditions).fold(initial.without_rounding(), join)
+    }
+
+    /// What a process gives a species that has this value, and the slope of that by the species itself, for many
+    /// values of the other species within their ranges.
+    fn gains(
+        &self,
+        (region, process): (Region, &Process),
+        ranges: &[Bounds],
+        species: usize,
+        value: f64,
+    ) -> Vec<[f64; 2]> {
+        let places: Vec<_> = spread(&self.places[region as usize], COMBINATIONS).collect();
+        let places: Vec<_> = places.iter().copied().cycle().take(places.len().max(COMBINATIONS)).collect();
+        let mut inputs = Vec::new();
+        for (input, &other) in process.inputs.iter().enumerate() {
+            let trial = |index: usize| {
+                if other == species { value } else { concentration(ranges[other], input, index) }
+            };
+            inputs.extend((0..places.len()).map(trial));
+        }
+        let (change, own_input) =
+            (process.change_of(species), process.inputs.iter().position(|&input| input == species));
+        let (mut gains, mut outputs) = (Vec::new(), Vec::new());
+        for &time in &self.times {
+            let fields = if let RateLaw::Model(_, fields) = &process.rate { &fields[..] } else { &[] };
+            let mut parameters = vec![Vec::new(); fields.len()];
+            fields
+                .iter()
+                .zip(&mut parameters)
+                .for_each(|(field, values)| field.evaluate_unchecked(time, &places, values));
+            process.apply((time, &places), &parameters, &inputs, &mut outputs);
+            let slope =
+                |point: usize| own_input.map_or(0.0, |input| outputs[(1 + input) * places.len() + point]);
+            gains.extend((0..places.len()).map(|point| [change * outputs[point], change * slope(point)]));
+        }
+        gains
+    }
+
+    fn is_consumed_at_zero(
+        &self,
+        processes: &[(Region, &Process)],
+        ranges: &[Bounds],
+        species: usize,
+    ) -> bool {
+        let mut changing = processes.iter().filter(|(_, process)| process.change_of(species) != 0.0);
+        changing.any(|&process| self.gains(process, ranges, species, 0.0).iter().any(|[gain, _]| *gain < 0.0))
+    }
+
+    /// The least value from `least` on at which a species' growth ends, or infinity. It is looked for among the
+    /// numbers in the rates.
+    fn saturation(
+        &self,
+        processes: &[(Region, &Process)],
+        ranges: &[Bounds],
+        species: usize,
+        least: f64,
+    ) -> f64 {
+        let changing: Vec<_> =
+            processes.iter().filter(|(_, process)| process.change_of(species) != 0.0).collect();
+        let numbers = changing.iter().flat_map(|(region, process)| match &process.rate {
+            RateLaw::Model(_, fields) => {
+                fields.iter().map(|field| self.extremes(field, &self.places[*region as usize]).high).collect()
+            }
+            RateLaw::Formula(_, terms) => {
+                terms.iter().flat_map(|term| term.expr.constants()).collect::<Vec<_>>()
+            }
+        });
+        let candidates = numbers.flat_map(|number| [number.abs(), number.abs().recip()]);
+        let is_possible = |&value: &f64| {
+            value.is_normal() && value >= (1.0 - ROUNDING) * least && value > ranges[species].low
+        };
+        let mut candidates: Vec<f64> = candidates.filter(is_possible).collect();
+        candidates.sort_by(f64::total_cmp);
+        candidates.dedup();
+        let saturates = |&value: &f64| {
+            let mut grows_below = false;
+            let is_held = changing.iter().all(|&&process| {
+                let [below, at] =
+                    [0.9 * value, value].map(|value| self.gains(process, ranges, species, value));
+                grows_below |= below.iter().any(|[gain, _]| *gain > 0.0);
+                !below.iter().zip(at).any(|([below, _], [at, _])| at > ROUNDING * below.abs())
+            });
+            is_held && grows_below
+        };
+        candidates.into_iter().find(saturates).unwrap_or(f64::INFINITY)
+    }
+
+    /// Whether a process consumes a species at a rate that grows ever steeper toward zero.
+    fn is_steep(&self, process: (Region, &Process), ranges: &[Bounds], species: usize) -> bool {
+        let [near, nearer] = [1e-50, 1e-100].map(|value| self.gains(process, ranges, species, value));
+        ranges[species].low == 0.0
+            && near.iter().zip(nearer).any(|(&[_, near], [_, nearer])| near < 0.0 && nearer < 2.0 * near)
+    }
+
+    /// Whether the flow may shrink a piece of a region, whichever way the interface faces.
+    fn is_compressed<const D: usize>(&self, velocity: &Velocity, region: Region) -> bool {
+        let (places, mut flow) = (&self.places[region as usize], Flow::default());
+        let directions = [
+            [1, 0, 0],
+            [0, 1, 0],
+            [0, 0, 1],
+            [1, 1, 0],
+            [1, 0, 1],
+            [0, 1, 1],
+            [1, -1, 0],
+            [1, 0, -1],
+            [0, 1, -1],
+        ];
+        let unit = |direction: &[i32; 3]| Vector3::from(direction.map(f64::from)).normalize();
+        let normals: Vec<_> = match region {
+            Region::Surface => {
+                directions.iter().filter(|direction| D == 3 || direction[2] == 0).map(unit).collect()
+            }
+            // With no normal to leave out, the divergence is that of the bulk.
+            _ => vec![Vector3::zeros()],
+        };
+        self.times[..if velocity.is_steady() { 1 } else { self.times.len() }].iter().any(|&time| {
+            velocity.sample_unchecked(time, places, &[], Detail::Gradient, &mut flow);
+            let shrinks = |point: usize, normal| {
+                flow.surface_divergence::<D>(point, normal) * self.setup.scene.time.end < -ROUNDING
+            };
+            (0..places.len()).any(|point| normals.iter().any(|normal| shrinks(point, normal)))
+        })
+    }
+}
+
+/// The trial value with this index of one input. Each end of the range is tried in an eighth of them.
+fn concentration(range: Bounds, input: usize, index: usize) -> f64 {
+    // The fractional parts of multiples of unrelated roots fill a cube evenly.
+    let share = |salt: f64| ((index + 1) as f64 * (2.0 + salt + 1.7 * input as f64).cbrt()).fract();
+    let (kind, size) = (share(0.0), 10_f64.powf(DECADES * (2.0 * share(0.9) - 1.0)));
+    match (range.low.is_finite(), range.high.is_finite()) {
+        (true, _) if kind < 0.125 => range.low,
+        (_, true) if kind > 0.875 => range.high,
+        (true, true) => range.low + share(0.9) * (range.high - range.low),
+        (true, false) => range.low + size,
+        (false, true) => range.high - size,
+        (false, false) => size.copysign(kind - 0.5),
+    }
+}

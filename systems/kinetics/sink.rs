@@ -1,0 +1,114 @@
+//! One thread's rows of the Jacobian and the residual.
+
+use nalgebra::Vector4;
+
+use super::process::{Process, Rates};
+use super::{Activity, Context, Fault, Network, State};
+use crate::linear::Strip;
+use crate::scene::Bounds;
+use crate::world::TimeVector;
+
+pub struct Sink<'a> {
+    pub context: &'a Context<'a>,
+    state: State<'a>,
+    ranges: &'a [Bounds],
+    pub strip: Strip<'a>,
+    residual: &'a mut [f64],
+    produced: &'a mut [f64],
+    pub activity: Activity,
+    /// The networks that were found to outrun diffusion.
+    pub outrunning: Vec<usize>,
+}
+
+impl<'a> Sink<'a> {
+    pub fn new(
+        context: &'a Context<'a>,
+        state: State<'a>,
+        ranges: &'a [Bounds],
+        strip: Strip<'a>,
+        (residual, produced): (&'a mut [f64], &'a mut [f64]),
+        activity: Activity,
+    ) -> Self {
+        Self { context, state, ranges, strip, residual, produced, activity, outrunning: Vec::new() }
+    }
+
+    /// The iterate in a row, at a quadrature time.
+    #[inline(always)]
+    pub fn value(&self, row: usize, time: usize) -> f64 {
+        let scheme = self.context.scheme;
+        let modes = self.state.iterate[row * scheme.modes..][..scheme.modes].iter();
+        modes.zip(scheme.values[time]).map(|(mode, value)| mode * value).sum()
+    }
+
+    /// A species at the corners of a cell.
+    #[inline(always)]
+    pub fn corners<const D: usize>(&self, cell: u32, species: usize, time: usize) -> Vector4<f64> {
+        let Context { geometry, unknowns, .. } = self.context;
+        let mut corners = Vector4::zeros();
+        for (corner, &vertex) in geometry.mesh.cell_to_vertices[cell as usize][..=D].iter().enumerate() {
+            corners[corner] = self.value(unknowns.row(vertex, species), time);
+        }
+        corners
+    }
+
+    /// Whether this thread, and so no other, counts what a network does in a cell toward the activity.
+    #[inline(always)]
+    pub fn counts(&self, network: &Network, cell: u32) -> bool {
+        let Context { geometry, unknowns, .. } = self.context;
+        self.strip
+            .rows
+            .contains(&unknowns.row(geometry.mesh.cell_to_vertices[cell as usize][0], network.species[0]))
+    }
+
+    /// Fills `rates.outputs` from `rates.inputs`, with finite numbers.
+    pub fn evaluate(
+        &self,
+        process: &Process,
+        time: usize,
+        points: &[[f64; 3]],
+        rates: &mut Rates,
+    ) -> Result<(), Fault> {
+        let time = self.context.clock.times()[time];
+        process
+            .evaluate_continued(time, points, self.ranges, self.state.sizes, rates)
+            .map_err(Fault::Input)?;
+        process
+            .complaint(self.context.geometry.setup, time, points, rates)
+            .map_or(Ok(()), |error| Err(Fault::Rate(error)))
+    }
+
+    /// A saturated rate has no slope, and yet may use a species up within the slab. So its stiffness is at least
+    /// what it takes over what there is.
+    pub fn record_exhaustion(
+        &mut self,
+        (network, process): (&Network, &Process),
+        rates: &Rates,
+        count: usize,
+    ) {
+        let Context { geometry, clock, .. } = *self.context;
+        let is_sound = |point: usize| rates.inputs[point..].iter().step_by(count).all(|&value| value > 0.0);
+        for (&species, values) in process.inputs.iter().zip(rates.inputs.chunks(count.max(1))) {
+            let is_at_home = geometry.setup.scene.species[species].region == network.region;
+            if is_at_home && !process.is_affine && self.ranges[species].low == 0.0 {
+                let (change, largest) = (process.change_of(species), &mut self.activity.of_species[species]);
+                for (point, (rate, value)) in rates.outputs.iter().zip(values).enumerate() {
+                    let taken = -change * rate * clock.length();
+                    if taken > *largest * value && is_sound(point) {
+                        *largest = taken / value;
+                    }
+                }
+            }
+        }
+    }
+
+    /// Adds `amount` of each mode to a row of the residual, if it is this thread's.
+    #[inline(always)]
+    pub fn gain(&mut self, row: usize, in_time: &TimeVector, amount: f64, is_booked: bool) {
+        if self.strip.rows.contains(&row) {
+            let (local, modes) = (row - self.strip.rows.start, self.context.scheme.modes);
+            let residuals = self.residual[local * modes..][..modes].iter_mut();
+            residuals.zip(in_time).for_each(|(residual, factor)| *residual += factor * amount);
+            self.produced[local] += if is_booked { in_time[0] * amount } else { 0.0 };
+        }
+    }
+}

@@ -1,0 +1,256 @@
+//! The terms ∫ (c r(u), v) dt and their derivatives, in the band and away from it.
+
+use multiversion::multiversion;
+use nalgebra::{Matrix4, Vector4};
+
+use super::activity::{Derivative, SlopeSums};
+use super::depletion::{self, Layer};
+use super::process::{Process, Rates};
+use super::sink::Sink;
+use super::{Context, Fault, Network, Treatment};
+use crate::geometry::Region;
+use crate::geometry::quadrature::outer;
+use crate::systems::samples::{BATCH, Geometry, Samples};
+
+/// Enough vertices to hide the cost of a call to a formula.
+const VERTEX_BATCH: usize = 256;
+
+pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
+    let Context { geometry, clock, unknowns, .. } = *sink.context;
+    let times = clock.times().len();
+    let (mut samples, mut rates, mut layer) = (Samples::<D>::default(), Rates::default(), Layer::default());
+    let mut lumped = Samples::<D>::default();
+    let processes = || networks.iter().flat_map(|network| &network.processes);
+    // For each process: a matrix per cell, input and time.
+    let mut slopes: Vec<_> =
+        processes().map(|process| vec![Matrix4::zeros(); BATCH * process.inputs.len() * times]).collect();
+    for cells in geometry.band_cells_touching(unknowns, &sink.strip.rows).chunks(BATCH) {
+        samples.select(geometry.mesh, cells.iter().copied());
+        for (time, region) in (0..times).flat_map(|time| Region::ALL.map(|region| (time, region))) {
+            if networks.iter().any(|network| network.region == region) {
+                samples.cover(geometry, region, time);
+            }
+            for (index, network) in
+                networks.iter().enumerate().filter(|(_, network)| network.region == region)
+            {
+                let samples = match network.treatment {
+                    Treatment::Plain => &samples,
+                    Treatment::Lumped => lumped.lump(&samples),
+                    Treatment::Depleting => {
+                        layer.add_terms(sink, network, &samples, time)?;
+                        continue;
+                    }
+                };
+                for process in &network.processes {
+                    interpolate_inputs(sink, process, samples, time, &mut rates);
+                    sink.evaluate(process, time, &samples.positions, &mut rates)?;
+                    integrate_rates(
+                        sink,
+                        (network, process),
+                        samples,
+                        time,
+                        &rates,
+                        &mut slopes[process.index],
+                    );
+                    if region == Region::Surface
+                        && depletion::outruns_diffusion(sink, process, samples, time, &rates)
+                    {
+                        sink.outrunning.push(index);
+                    }
+                }
+            }
+        }
+        for process in networks
+            .iter()
+            .filter(|network| network.treatment != Treatment::Depleting)
+            .flat_map(|network| &network.processes)
+        {
+            add_slopes::<D>(sink, process, cells, &slopes[process.index]);
+        }
+    }
+    Ok(())
+}
+
+fn add_slopes<const D: usize>(sink: &mut Sink, process: &Process, cells: &[u32], slopes: &[Matrix4<f64>]) {
+    let Context { geometry, clock, scheme, unknowns, .. } = *sink.context;
+    let times = clock.times().len();
+    for &(changed, change) in &process.changes {
+        let in_time: Vec<_> =
+            (0..times).map(|time| scheme.of_operator(time, -change * clock.length())).collect();
+        let mut slopes = slopes.chunks(times);
+        for vertices in cells.iter().map(|&cell| geometry.mesh.vertices_of(cell as usize)) {
+            let rows = unknowns.rows_at::<4>(vertices, changed);
+            for (&input, in_space) in process.inputs.iter().zip(&mut slopes) {
+                let columns = unknowns.rows_at::<4>(vertices, input);
+                sink.strip.add_products(scheme.modes, &rows[..=D], &columns[..=D], &in_time, in_space);
+            }
+        }
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn interpolate_inputs<const D: usize>(
+    sink: &Sink,
+    process: &Process,
+    samples: &Samples<D>,
+    time: usize,
+    rates: &mut Rates,
+) {
+    rates.inputs.clear();
+    for &input in &process.inputs {
+        for (index, &cell) in samples.cells.iter().enumerate() {
+            let corners = sink.corners::<D>(cell, input, time);
+            rates
+                .inputs
+                .extend(samples.bases[samples.points_of(index)].iter().map(|basis| basis.dot(&corners)));
+        }
+    }
+}
+
+/// Adds (r, v) to the residual, and writes (∂r/∂u w, v) for each input u to `slopes`.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn integrate_rates<const D: usize>(
+    sink: &mut Sink,
+    of: (&Network, &Process),
+    samples: &Samples<D>,
+    time: usize,
+    rates: &Rates,
+    slopes: &mut [Matrix4<f64>],
+) {
+    let (Context { geometry, clock, scheme, unknowns, .. }, (network, process)) = (sink.context, of);
+    let (in_time, count) = (scheme.of_load(time, clock.length()), samples.weights.len());
+    let mut sums = vec![SlopeSums::default(); process.inputs.len()];
+    for (index, &cell) in samples.cells.iter().enumerate() {
+        let (points, mut amounts) = (samples.points_of(index), Vector4::zeros());
+        for point in points.clone() {
+            amounts += samples.bases[point] * (samples.weights[point] * rates.outputs[point]);
+        }
+        for &(changed, change) in &process.changes {
+            for (corner, &vertex) in geometry.mesh.cell_to_vertices[cell as usize][..=D].iter().enumerate() {
+                sink.gain(
+                    unknowns.row(vertex, changed),
+                    &in_time,
+                    change * amounts[corner],
+                    network.is_booked,
+                );
+            }
+        }
+        let counts = sink.counts(network, cell);
+        for (input, sums) in sums.iter_mut().enumerate() {
+            let (derivatives, mut sum) = (&rates.outputs[(1 + input) * count..], Matrix4::zeros());
+            for point in points.clone() {
+                sum += outer(
+                    &(samples.bases[point] * (samples.weights[point] * derivatives[point])),
+                    &samples.bases[point],
+                );
+            }
+            slopes[(index * process.inputs.len() + input) * clock.times().len() + time] = sum;
+            if counts {
+                let values = &rates.inputs[input * count + points.start..];
+                sums.add(&samples.weights[points.clone()], &derivatives[points.start..], values);
+            }
+        }
+    }
+    record_activity(sink, of, time, &sums);
+    sink.record_exhaustion(of, rates, count);
+}
+
+fn record_activity(
+    sink: &mut Sink,
+    (network, process): (&Network, &Process),
+    time: usize,
+    sums: &[SlopeSums],
+) {
+    let Context { geometry, clock, scheme, .. } = *sink.context;
+    for &(changed, change) in &process.changes {
+        let is_at_home = geometry.setup.scene.species[changed].region == network.region;
+        for (&by, sums) in process.inputs.iter().zip(sums) {
+            let derivative = Derivative { process: process.index, changed, change, by, is_at_home };
+            sink.activity.record(derivative, sums, scheme.weights[time], clock.length());
+        }
+    }
+}
+
+/// Away from the band the vertices serve as quadrature points. That is of second order too, and links species
+/// only at the same vertex, so many species cost little more than as many separate ones.
+pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
+    let Context { geometry: Geometry { mesh, band, statuses, .. }, unknowns, .. } = *sink.context;
+    let mut vertices: Vec<u32> =
+        unknowns.labels[sink.strip.rows.clone()].iter().map(|label| label[0]).collect();
+    vertices.dedup();
+    let mut rates = Rates::default();
+    for side in [Region::Inside, Region::Outside] {
+        let own = networks.iter().filter(|network| network.region == side);
+        let share = |&vertex: &u32| {
+            let cells = mesh.vertex_to_cells.row(vertex as usize).iter().map(|&cell| cell as usize);
+            let is_clear = band.vertex_phases[vertex as usize].is_within(side);
+            let interior = cells.filter(|&cell| is_clear || statuses[cell].slab.is_within(side));
+            let volume: f64 = interior.map(|cell| mesh.volumes[cell]).sum();
+            (volume > 0.0).then_some((vertex, volume / (D + 1) as f64))
+        };
+        for vertices in vertices.chunks(VERTEX_BATCH).filter(|_| own.clone().next().is_some()) {
+            let shares: Vec<(u32, f64)> = vertices.iter().filter_map(share).collect();
+            for network in own.clone() {
+                for process in &network.processes {
+                    add_at_vertices(sink, (network, process), &shares, &mut rates)?;
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+/// `shares` are vertices, each with the volume that it stands for.
+fn add_at_vertices(
+    sink: &mut Sink,
+    (network, process): (&Network, &Process),
+    shares: &[(u32, f64)],
+    rates: &mut Rates,
+) -> Result<(), Fault> {
+    let Context { geometry, clock, scheme, unknowns, .. } = *sink.context;
+    let points: Vec<[f64; 3]> =
+        shares.iter().map(|&(vertex, _)| geometry.mesh.vertices[vertex as usize].into()).collect();
+    // Two threads may share a vertex's rows, and only one of them counts it.
+    let counted = |&(vertex, volume): &(u32, f64)| {
+        if sink.strip.rows.contains(&unknowns.row(vertex, network.species[0])) { volume } else { 0.0 }
+    };
+    let counted: Vec<f64> = shares.iter().map(counted).collect();
+    let (area, count) = (scheme.modes * scheme.modes, points.len());
+    let mut blocks = vec![0.0; process.inputs.len() * count * area];
+    for time in 0..clock.times().len() {
+        rates.inputs.clear();
+        for &input in &process.inputs {
+            rates
+                .inputs
+                .extend(shares.iter().map(|&(vertex, _)| sink.value(unknowns.row(vertex, input), time)));
+        }
+        sink.evaluate(process, time, &points, rates)?;
+        let (of_load, of_operator) =
+            (scheme.of_load(time, clock.length()), scheme.of_operator(time, clock.length()));
+        for (&(vertex, volume), rate) in shares.iter().zip(&rates.outputs) {
+            for &(changed, change) in &process.changes {
+                sink.gain(unknowns.row(vertex, changed), &of_load, change * volume * rate, network.is_booked);
+            }
+        }
+        for (block, slope) in blocks.chunks_exact_mut(area).zip(&rates.outputs[count..]) {
+            block.iter_mut().zip(&of_operator).for_each(|(entry, factor)| *entry += factor * slope);
+        }
+        let mut sums = vec![SlopeSums::default(); process.inputs.len()];
+        for (input, sums) in sums.iter_mut().enumerate() {
+            sums.add(&counted, &rates.outputs[(1 + input) * count..], &rates.inputs[input * count..]);
+        }
+        record_activity(sink, (network, process), time, &sums);
+        sink.record_exhaustion((network, process), rates, count);
+    }
+    let entries = process.inputs.iter().flat_map(|&input| shares.iter().map(move |&share| (input, share)));
+    for ((input, (vertex, volume)), block) in entries.zip(blocks.chunks_exact(area)) {
+        for &(changed, change) in &process.changes {
+            let row = unknowns.row(vertex, changed);
+            if sink.strip.rows.contains(&row) {
+                let entries = sink.strip.block(row, unknowns.row(vertex, input)).iter_mut();
+                entries.zip(block).for_each(|(entry, slope)| *entry -= change * volume * slope);
+            }
+        }
+    }
+    Ok(())
+}

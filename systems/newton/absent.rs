@@ -1,0 +1,33 @@
+//! Species that are absent, and that nothing makes, stay exactly zero.
+//!
+//! The linear solver would leave them a rounding error of the others, and an autocatalytic one would grow from it.
+
+use super::scales::Yardsticks;
+
+/// Tells for each species whether it is zero, in balance, and fed by no species that is present.
+pub fn find(by: Yardsticks, iterate: &[f64], residual: &[f64]) -> Vec<bool> {
+    let (Yardsticks { unknowns, equations, peaks, activity }, count) = (by, by.peaks.0.len());
+    let mut is_absent: Vec<bool> = peaks.0.iter().map(|&peak| peak == 0.0).collect();
+    if is_absent.contains(&true) {
+        let modes = equations.matrix.size;
+        for ((label, values), residuals) in
+            unknowns.labels.iter().zip(iterate.chunks(modes)).zip(residual.chunks(modes))
+        {
+            is_absent[label[1] as usize] &= values.iter().chain(residuals).all(|&value| value == 0.0);
+        }
+        let is_fed = |is_absent: &[bool], species: usize| {
+            (0..count).any(|other| !is_absent[other] && activity.absolute_slopes[(species, other)] > 0.0)
+        };
+        while let Some(fed) = (0..count).find(|&species| is_absent[species] && is_fed(&is_absent, species)) {
+            is_absent[fed] = false;
+        }
+    }
+    is_absent
+}
+
+pub fn clear(by: Yardsticks, is_absent: &[bool], correction: &mut [f64]) {
+    if is_absent.contains(&true) {
+        let rows = by.unknowns.labels.iter().zip(correction.chunks_mut(by.equations.matrix.size));
+        rows.filter(|(label, _)| is_absent[label[1] as usize]).for_each(|(_, values)| values.fill(0.0));
+    }
+}

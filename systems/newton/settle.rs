@@ -1,0 +1,137 @@
+//! Closes a slab's books: removes what the iteration left of each pool's miss, and enters the slab in the ledger.
+
+use bevy_ecs::prelude::*;
+
+use super::pools::{Keeping, Pool, Pools, modes_of, pool_sums};
+use super::state::Iterate;
+use crate::error::{Error, Result};
+use crate::geometry::describe;
+use crate::parallel;
+use crate::systems::kinetics::Kinetics;
+use crate::text::number;
+use crate::world::{Clock, Equations, Ledger, Reports, Setup, Unknowns};
+
+/// Without a multiplier, a relative miss below this is taken for the solver's remainder and removed.
+const REMAINDER: f64 = 1e-7;
+/// A vanished drop that held less than this share of its substance held only rounding error.
+const NO_LOSS: f64 = 1e-13;
+
+/// A pool at the end of the iteration.
+struct Balance {
+    substance: usize,
+    gain: f64,
+    due: f64,
+    /// ∫ |u|.
+    size: f64,
+}
+
+pub fn settle(
+    (setup, clock, unknowns, equations): (Res<Setup>, Res<Clock>, Res<Unknowns>, Res<Equations>),
+    (pools, kinetics, reports): (Res<Pools>, Res<Kinetics>, Res<Reports>),
+    (mut iterate, mut ledger): (ResMut<Iterate>, ResMut<Ledger>),
+) -> Result<()> {
+    let modes = equations.matrix.size;
+    let sums = pool_sums(&pools, &ledger, &unknowns, |row| {
+        let (budget, end) = (&equations.budgets[row], modes_of(&iterate.0, row, modes).iter().sum::<f64>());
+        [budget.end_weight * end - budget.start_mass, budget.end_weight * end.abs()]
+    });
+    let balance = |(pool, [gain, size]): (&Pool, [f64; 2])| {
+        let substance = ledger.species_to_substance[unknowns.labels[pool.first_row][1] as usize];
+        Balance { substance, gain, due: pool.due, size }
+    };
+    let mut balances: Vec<Balance> = pools.list.iter().zip(sums).map(balance).collect();
+    infer_stiff_extents(&kinetics, &ledger, &pools.list, &mut balances);
+
+    let (mut shares, multipliers) = (Vec::new(), &iterate.0[unknowns.rows() * modes..]);
+    for (index, (pool, &Balance { substance, gain, due, size })) in
+        pools.list.iter().zip(&balances).enumerate()
+    {
+        let account = &mut ledger.accounts[substance];
+        let most = match pool.keeping {
+            Keeping::Multiplier | Keeping::Rescaling => 1.0,
+            Keeping::ConservativeForm => REMAINDER,
+            Keeping::Free | Keeping::Unchecked => 0.0,
+        };
+        let share = Some((due - gain) / size)
+            .filter(|share| share.abs() < most)
+            .map_or(0.0, |share| share + account.drift);
+        shares.push(share);
+        account.corrected += (share * size).abs()
+            + multipliers.get(index).map_or(0.0, |multiplier| (multiplier * pool.size).abs());
+        if pool.keeping == Keeping::Unchecked {
+            account.unchecked += (gain - due).abs();
+            account.expected += gain;
+        } else {
+            account.expected += due;
+        }
+        if pool.measure == 0.0 && pool.keeping == Keeping::Free {
+            let lost = pool.start_mass.abs() / account.scale;
+            report_loss((&setup, &clock, &reports), unknowns.labels[pool.first_row], lost)?;
+        }
+    }
+    parallel::fill(&unknowns.even_ranges(), &mut iterate.0, modes, |rows, values| {
+        for (values, &pool) in values.chunks_exact_mut(modes).zip(&pools.border.row_to_multiplier[rows]) {
+            values[0] += shares[pool as usize] * values.iter().sum::<f64>().abs();
+        }
+    });
+    Ok(())
+}
+
+/// The integral of a stiff rate is the solver's remainder times a large number. So how far such a process has gone
+/// is read off the scarcest substance that it changes, and what is left to check is its invariants.
+fn infer_stiff_extents(kinetics: &Kinetics, ledger: &Ledger, pools: &[Pool], balances: &mut [Balance]) {
+    let stiff = kinetics.changes_of_stiff_processes().filter(|changes| !ledger.is_neutral(changes));
+    let mut directions: Vec<Vec<f64>> = stiff.map(|changes| ledger.net_changes(changes)).collect();
+    let count = ledger.accounts.len();
+    let is_touched: Vec<bool> =
+        (0..count).map(|it| directions.iter().any(|direction| direction[it] != 0.0)).collect();
+    let (mut misses, mut sizes) = (vec![0.0; count], vec![0.0; count]);
+    for balance in balances.iter() {
+        misses[balance.substance] += balance.gain - balance.due;
+        sizes[balance.substance] += balance.size;
+    }
+
+    // Gaussian elimination, with the scarcest substances as the pivots.
+    let mut by_size: Vec<usize> = (0..count).collect();
+    by_size.sort_by(|&a, &b| sizes[a].total_cmp(&sizes[b]));
+    for pivot in by_size {
+        let Some(place) = directions.iter().position(|direction| direction[pivot] != 0.0) else { continue };
+        let direction = directions.swap_remove(place);
+        for vector in directions.iter_mut().chain([&mut misses]) {
+            let extent = vector[pivot] / direction[pivot];
+            for (entry, change) in vector.iter_mut().zip(&direction) {
+                let rest = *entry - extent * change;
+                *entry = if rest.abs() <= 4.0 * f64::EPSILON * entry.abs() { 0.0 } else { rest };
+            }
+        }
+    }
+
+    for (balance, _) in
+        balances.iter_mut().zip(pools).filter(|(it, pool)| is_touched[it.substance] && pool.measure > 0.0)
+    {
+        let share = if balance.size > 0.0 { balance.size / sizes[balance.substance] } else { 0.0 };
+        balance.due = balance.gain - share * misses[balance.substance];
+    }
+}
+
+/// A drop that falls below the mesh's resolution takes the share `lost` of a substance with it.
+fn report_loss(
+    (setup, clock, reports): (&Setup, &Clock, &Reports),
+    [vertex, species]: [u32; 2],
+    lost: f64,
+) -> Result<()> {
+    if lost > NO_LOSS {
+        let message = format!(
+            "a drop near {} fell below the mesh's resolution at t = {}, and {} % of `{}` was lost with it",
+            describe(setup.mesh.vertices[vertex as usize].into(), setup.dimension()),
+            number(clock.end()),
+            number(100.0 * lost),
+            setup.scene.species[species as usize].name,
+        );
+        if lost > 0.5 {
+            return Err(Error::run(message).with_help("use more cells, or end the run before that time"));
+        }
+        reports.warn("lost mass", || format!("{message}; mass_error counts this and any later loss"));
+    }
+    Ok(())
+}

@@ -1,0 +1,168 @@
+//! Warns of what the slabs that were accepted have left unresolved, or out of range.
+//!
+//! A flaw counts against the peak of its species. So the worst one is kept until that peak is known.
+
+use bevy_ecs::prelude::*;
+
+use super::jumps::{Jumps, SlabSolution};
+use crate::error::Result;
+use crate::geometry::describe;
+use crate::scene::Bounds;
+use crate::systems::kinetics::Kinetics;
+use crate::systems::newton::Newton;
+use crate::systems::samples::{GeometryQuery, visit_corners};
+use crate::text::number;
+use crate::world::{Clock, Committed, Peaks, Reports, SavedState, Series, Setup, Solution};
+
+/// A lasting jump above this share of the peak is a transient that the slab did not resolve. For degree 1 the
+/// slab's end is then off by 1 % or more.
+const UNRESOLVED: f64 = 0.08;
+/// A layer that forms at once, as at a perfect sink, overshoots by a tenth for one slab. So an excursion may reach
+/// this share of the greatest value in passing.
+const PASSING: f64 = 0.15;
+/// One that gets into a frame may reach this share, as the ripples beside a layer that the mesh just resolves do.
+const IN_A_FRAME: f64 = 0.03;
+
+#[derive(Resource, Clone)]
+pub struct Flaws(Vec<OfSpecies>);
+
+#[derive(Clone, Copy, Default)]
+struct OfSpecies {
+    /// The largest lasting jump, and the start of its slab.
+    jump: f64,
+    jump_time: f64,
+    /// The greatest |u| so far.
+    greatest: f64,
+    /// The greatest |u| that would explain its worst excursion, its value there, and when and where that was.
+    explained_by: f64,
+    value: f64,
+    time: f64,
+    place: [f64; 3],
+}
+
+/// How far a species is out of its range, by its least and greatest values.
+#[derive(Default)]
+pub struct Excursion {
+    pub distance: f64,
+    value: f64,
+    /// The greatest |u|.
+    pub size: f64,
+}
+
+pub fn excursion(series: &Series, name: &str, range: Bounds) -> Excursion {
+    let [Some(min), Some(max)] = ["min", "max"].map(|column| series.get(&format!("species/{name}/{column}")))
+    else {
+        return Excursion::default();
+    };
+    let value = if range.low - min > max - range.high { min } else { max };
+    // A species whose region has gone has no values, and its columns are zero.
+    let distance = if (min, max) == (0.0, 0.0) { 0.0 } else { (value - range.clamp(value)).abs() };
+    Excursion { distance, value, size: min.abs().max(max.abs()) }
+}
+
+impl Flaws {
+    pub fn new(setup: &Setup) -> Self {
+        Self(vec![OfSpecies::default(); setup.scene.species.len()])
+    }
+}
+
+pub fn note_transients<const D: usize>(
+    (setup, clock, reports): (Res<Setup>, Res<Clock>, Res<Reports>),
+    (jumps, peaks, last_peaks, kinetics): (Res<Jumps>, Res<Peaks>, Res<Committed<Peaks>>, Res<Kinetics>),
+    (solution, geometry): (SlabSolution, GeometryQuery),
+    (mut newton, mut flaws): (ResMut<Newton>, ResMut<Flaws>),
+) {
+    if setup.scene.time.tolerance.is_some() {
+        return;
+    }
+    let mut lasting = None;
+    for (species, (flaw, own)) in flaws.0.iter_mut().zip(&jumps.0).enumerate() {
+        let peak = peaks.0[species];
+        if own.jump > flaw.jump.max(UNRESOLVED * peak) {
+            let lasting = lasting
+                .get_or_insert_with(|| solution.lasting_jumps::<D>(&geometry.get(), &mut newton, &kinetics));
+            let jump = lasting[species].min(own.jump);
+            if jump > flaw.jump {
+                (flaw.jump, flaw.jump_time) = (jump, clock.start());
+            }
+        }
+        if flaw.jump > UNRESOLVED * peak
+            && setup.scene.is_verdict_due(clock.end(), last_peaks.0.0[species], peak)
+        {
+            reports.warn("transient", || {
+                format!(
+                    "`{}` changes faster than the slab from t = {} resolves: it jumps by {:.0} % of its peak there; \
+                     set `tolerance` in `time`, as in `tolerance: 1e-4`, or shorten `step`",
+                    setup.scene.species[species].name,
+                    number(flaw.jump_time),
+                    100.0 * flaw.jump / peak
+                )
+            });
+        }
+    }
+}
+
+pub fn note_excursions<const D: usize>(
+    (setup, clock, reports): (Res<Setup>, Res<Clock>, Res<Reports>),
+    (series, last_series, kinetics): (Res<Series>, Res<Committed<Series>>, Res<Kinetics>),
+    (solution, geometry): (Res<Solution>, GeometryQuery),
+    mut flaws: ResMut<Flaws>,
+) {
+    let allowed = if setup.scene.is_frame_due(clock.start(), clock.end()) { IN_A_FRAME } else { PASSING };
+    for (species, (flaw, own)) in flaws.0.iter_mut().zip(&setup.scene.species).enumerate() {
+        let range = kinetics.ranges[species];
+        let [now, before] = [&*series, &last_series.0].map(|series| excursion(series, &own.name, range));
+        let greatest_before = flaw.greatest.max(before.size);
+        flaw.greatest = greatest_before.max(now.size);
+        let explained_by = now.distance / allowed;
+        if explained_by > flaw.explained_by.max(flaw.greatest) {
+            (flaw.explained_by, flaw.value, flaw.time) = (explained_by, now.value, clock.end());
+            let (geometry, mut nearest) = (geometry.get(), f64::INFINITY);
+            visit_corners::<D>(&geometry, own.region, clock.last(), |cell, at| {
+                let gap =
+                    (solution.at_corners(species, geometry.mesh.vertices_of(cell)).dot(at) - now.value).abs();
+                if gap < nearest {
+                    (nearest, flaw.place) = (gap, geometry.mesh.simplex::<D>(cell).point(at).into());
+                }
+            });
+        }
+        if flaw.explained_by > flaw.greatest
+            && setup.scene.is_verdict_due(clock.end(), greatest_before, now.size)
+        {
+            let (side, bound) =
+                if flaw.value < range.low { ("above", range.low) } else { ("below", range.high) };
+            reports.warn("out of range", || {
+                format!(
+                    "`{}` is {} near {} at t = {}, though its data and rates keep it {side} {}; a layer there is \
+                     thinner than the mesh or the step resolves, so use more cells, `tolerance`, or `bounds`",
+                    own.name,
+                    number(flaw.value),
+                    describe(flaw.place, D),
+                    number(flaw.time),
+                    number(bound)
+                )
+            });
+        }
+    }
+}
+
+const SAVED_PER_SPECIES: usize = 10;
+
+pub fn save(flaws: Res<Flaws>, peaks: Res<Peaks>, mut saved: ResMut<SavedState>) {
+    let numbers = |(own, &peak): (&OfSpecies, &f64)| -> [f64; SAVED_PER_SPECIES] {
+        let OfSpecies { jump, jump_time, greatest, explained_by, value, time, place: [x, y, z] } = *own;
+        [peak, jump, jump_time, greatest, explained_by, value, time, x, y, z]
+    };
+    saved.put("peaks_and_flaws", flaws.0.iter().zip(&peaks.0).flat_map(numbers));
+}
+
+pub fn restore(saved: Res<SavedState>, mut flaws: ResMut<Flaws>, mut peaks: ResMut<Peaks>) -> Result<()> {
+    let values =
+        saved.get_if_saved("peaks_and_flaws", SAVED_PER_SPECIES * peaks.0.len())?.unwrap_or_default();
+    for ((flaw, kept), numbers) in flaws.0.iter_mut().zip(&mut peaks.0).zip(values.as_chunks().0) {
+        let [peak, jump, jump_time, greatest, explained_by, value, time, x, y, z] = *numbers;
+        (*kept, *flaw) =
+            (peak, OfSpecies { jump, jump_time, greatest, explained_by, value, time, place: [x, y, z] });
+    }
+    Ok(())
+}
