@@ -98,13 +98,15 @@ struct Local {
     stabilize: bool,
 }
 
-/// The terms (value · u + slope · ∂ₙu − load, v) + (adjoint · (u − datum), ∂ₙv).
+/// The terms (value · u + slope · ∂ₙu − load, v) + (adjoint · (u + lag · ∂ₙu − datum), ∂ₙv).
 #[derive(Default)]
 struct Terms {
     value: f64,
     slope: f64,
     load: f64,
     adjoint: f64,
+    lag: f64,
+    datum: f64,
 }
 
 impl Kind {
@@ -116,15 +118,19 @@ impl Kind {
             load: strength * at.datum + at.flux,
             ..Terms::default()
         };
+        let penalty = NITSCHE * at.diffusivity / at.height + inflow;
+        // The skew variant of Nitsche's method is stable however little of a cell is left.
+        let adjoint = if at.in_band { at.diffusivity } else { -at.diffusivity };
         match self {
-            Self::Robin => pull(at.transfer),
+            Self::Robin if at.transfer <= penalty => pull(at.transfer),
+            // A larger transfer would only magnify the solver's error in the flux, so Nitsche's terms take the rest.
+            Self::Robin => {
+                let (rest, datum) = (1.0 - penalty / at.transfer, at.datum + at.flux / at.transfer);
+                let (slope, lag) = (-rest * at.diffusivity, at.diffusivity / at.transfer);
+                Terms { value: penalty, slope, load: penalty * datum, adjoint: rest * adjoint, lag, datum }
+            }
             Self::Inflow => pull(inflow),
-            // Nitsche's method. The skew variant is stable however little of a cell is left.
-            Self::Value => Terms {
-                slope: -at.diffusivity,
-                adjoint: if at.in_band { at.diffusivity } else { -at.diffusivity },
-                ..pull(NITSCHE * at.diffusivity / at.height + inflow)
-            },
+            Self::Value => Terms { slope: -at.diffusivity, adjoint, datum: at.datum, ..pull(penalty) },
             // Where diffusion is too weak to enforce ∂ₙu = g / k against the inflow, this consistent term helps it.
             Self::Flux => {
                 let slope =
@@ -305,8 +311,9 @@ impl<const D: usize> Workspace<D> {
                 (stretch.kind.terms(&local), self.samples.bases[point], self.samples.weights[point]);
             let (diffusive, carried) = (basis * terms.value + slopes * terms.slope, basis * local.flow);
             let trial = if scene.form == Form::Conservative { diffusive + carried } else { diffusive };
-            matrix += outer(&(basis * weight), &trial) + outer(&(slopes * (weight * terms.adjoint)), &basis);
-            load += (basis * terms.load + slopes * (terms.adjoint * local.datum)) * weight;
+            matrix += outer(&(basis * weight), &trial)
+                + outer(&(slopes * (weight * terms.adjoint)), &(basis + slopes * terms.lag));
+            load += (basis * terms.load + slopes * (terms.adjoint * terms.datum)) * weight;
             outflow += (diffusive + carried) * weight;
         }
         (matrix, load, outflow)

@@ -1,4 +1,4 @@
-//! Whether the mass matrix must be lumped, as bulk reactions are.
+//! Reactions that are faster than transport across a cell.
 //!
 //! With the reaction at the vertices and the mass matrix whole, a ripple as fine as the mesh reacts up to four times
 //! as fast as a smooth field. Transport hides that, unless the reaction is the faster of the two. Then ripples would
@@ -7,66 +7,129 @@
 
 use bevy_ecs::prelude::*;
 
-use super::process::Rates;
+use super::process::{Process, RateLaw};
 use super::{Kinetics, spread};
-use crate::geometry::Region;
+use crate::geometry::{Region, describe};
+use crate::mesh::Mesh;
 use crate::systems::assemble::Coefficients;
-use crate::world::{Band, Clock, Detail, Flow, Setup, Solution, Velocity};
+use crate::text::number;
+use crate::world::{Band, Clock, Detail, Flow, Reports, Setup, Solution, Velocity};
 
-/// The reaction is judged at about this many vertices.
+/// The reactions are judged at about this many vertices of each region.
 const PROBES: usize = 2048;
 /// Diffusion damps the finest ripple at more than this multiple of k / h².
 const RIPPLE_DAMPING: f64 = 4.0;
+/// Neighbours that differ by this share of a species' greatest value have a front between them.
+const FRONT: f64 = 0.25;
 
 /// For each species, in the slab under way.
 #[derive(Resource, Default)]
 pub struct LumpedMasses(pub Vec<bool>);
 
+/// Some vertices of one region.
+struct Probes {
+    vertices: Vec<usize>,
+    points: Vec<[f64; 3]>,
+    sizes: Vec<f64>,
+    speeds: Vec<f64>,
+}
+
 pub fn choose_lumping<const D: usize>(
     (setup, clock, band, velocity): (Res<Setup>, Res<Clock>, Res<Band>, Res<Velocity>),
     (kinetics, coefficients, solution): (Res<Kinetics>, Res<Coefficients>, Res<Solution>),
-    mut lumped: ResMut<LumpedMasses>,
+    (reports, mut lumped): (Res<Reports>, ResMut<LumpedMasses>),
 ) {
     let (mesh, time) = (&*setup.mesh, clock.start() + clock.length() / 2.0);
     lumped.0.clear();
     lumped.0.resize(setup.scene.species.len(), false);
-    for side in [Region::Inside, Region::Outside] {
-        let processes =
-            || kinetics.networks.iter().filter(|it| it.region == side).flat_map(|it| &it.processes);
-        if processes().next().is_none() {
+    for region in Region::ALL {
+        let all =
+            kinetics.networks.iter().filter(|network| network.region == region).flat_map(|it| &it.processes);
+        let processes: Vec<&Process> =
+            all.filter(|process| matches!(process.rate, RateLaw::Formula(..))).collect();
+        if processes.is_empty() {
             continue;
         }
-        let clear: Vec<usize> =
-            (0..mesh.vertices.len()).filter(|&vertex| band.vertex_phases[vertex].is_within(side)).collect();
-        let vertices: Vec<usize> = spread(&clear, PROBES).collect();
-        let points: Vec<[f64; 3]> = vertices.iter().map(|&vertex| mesh.vertices[vertex].into()).collect();
-        let cells: Vec<u32> = vertices.iter().map(|&vertex| mesh.vertex_to_cells.row(vertex)[0]).collect();
-        let (mut flow, mut rates, mut diffusivities) = (Flow::default(), Rates::default(), Vec::new());
-        velocity.sample_unchecked(time, &points, &cells, Detail::Value, &mut flow);
-        let outruns_transport = processes().any(|process| {
-            rates.inputs.clear();
-            rates.inputs.extend(
-                process
-                    .inputs
-                    .iter()
-                    .flat_map(|&input| vertices.iter().map(move |&it| (input, it)))
-                    .map(|(input, it)| solution.values[input][it]),
-            );
-            process.apply((time, &points), &[], &rates.inputs, &mut rates.outputs);
-            process.inputs.iter().enumerate().any(|(input, &species)| {
-                coefficients.0[species].diffusivity.evaluate_unchecked(time, &points, &mut diffusivities);
-                let slopes = &rates.outputs[(1 + input) * points.len()..][..points.len()];
-                slopes.iter().enumerate().any(|(point, slope)| {
-                    let size = mesh.cell_size(cells[point] as usize);
-                    let transport = (RIPPLE_DAMPING * diffusivities[point] / size
-                        + flow.velocity::<D>(point).norm())
-                        / size;
-                    (process.change_of(species) * slope).abs() > transport
-                })
-            })
-        });
-        for &(species, _) in processes().flat_map(|process| &process.changes) {
+        let (probes, mut outruns_transport) = (Probes::new::<D>(mesh, &band, region, &velocity, time), false);
+        for process in &processes {
+            let (slopes, mut diffusivities) = (probes.slopes(process, &solution, time), Vec::new());
+            let inputs = process.inputs.iter().zip(slopes.chunks(probes.points.len().max(1)));
+            for (&species, slopes) in inputs.filter(|&(&it, _)| setup.scene.species[it].region == region) {
+                coefficients.0[species].diffusivity.evaluate_unchecked(
+                    time,
+                    &probes.points,
+                    &mut diffusivities,
+                );
+                let growth = |probe: usize| process.change_of(species) * slopes[probe];
+                let damping =
+                    |probe: usize| RIPPLE_DAMPING * diffusivities[probe] / probes.sizes[probe].powi(2);
+                let transport = |probe: usize| damping(probe) + probes.speeds[probe] / probes.sizes[probe];
+                outruns_transport |= (0..slopes.len()).any(|probe| growth(probe).abs() > transport(probe));
+
+                // Growth and diffusion make a front as wide as √(k / rate), whose speed the mesh must resolve.
+                let too_thin =
+                    (0..slopes.len()).filter(|&probe| 0.0 < damping(probe) && damping(probe) < growth(probe));
+                if let Some(probe) = probes.find_front(mesh, &solution.values[species], too_thin) {
+                    reports.warn("thin front", || {
+                        format!(
+                            "near {} at t = {}, `{}` grows in a front that is thinner than a cell, so its speed will be wrong; \
+                             use cells of {} or less",
+                            describe(probes.points[probe], D),
+                            number(clock.start()),
+                            setup.scene.species[species].name,
+                            number((diffusivities[probe] / growth(probe)).sqrt())
+                        )
+                    });
+                }
+            }
+        }
+        // In the band both are whole, unless the reaction is stiff.
+        for &(species, _) in
+            processes.iter().flat_map(|process| &process.changes).filter(|_| region != Region::Surface)
+        {
             lumped.0[species] = outruns_transport;
         }
+    }
+}
+
+impl Probes {
+    fn new<const D: usize>(mesh: &Mesh, band: &Band, region: Region, velocity: &Velocity, time: f64) -> Self {
+        let candidates: Vec<usize> = match region {
+            Region::Surface => band.vertices.iter().map(|&vertex| vertex as usize).collect(),
+            side => (0..mesh.vertices.len())
+                .filter(|&vertex| band.vertex_phases[vertex].is_within(side))
+                .collect(),
+        };
+        let vertices: Vec<usize> = spread(&candidates, PROBES).collect();
+        let points: Vec<[f64; 3]> = vertices.iter().map(|&vertex| mesh.vertices[vertex].into()).collect();
+        let cells: Vec<u32> = vertices.iter().map(|&vertex| mesh.vertex_to_cells.row(vertex)[0]).collect();
+        let mut flow = Flow::default();
+        velocity.sample_unchecked(time, &points, &cells, Detail::Value, &mut flow);
+        Self {
+            sizes: cells.iter().map(|&cell| mesh.cell_size(cell as usize)).collect(),
+            speeds: (0..points.len()).map(|point| flow.velocity::<D>(point).norm()).collect(),
+            vertices,
+            points,
+        }
+    }
+
+    /// The derivatives of a rate by each input, at the slab's start.
+    fn slopes(&self, process: &Process, solution: &Solution, time: f64) -> Vec<f64> {
+        let values = |&input: &usize| self.vertices.iter().map(move |&vertex| solution.values[input][vertex]);
+        let (inputs, mut outputs): (Vec<f64>, _) =
+            (process.inputs.iter().flat_map(values).collect(), Vec::new());
+        process.apply((time, &self.points), &[], &inputs, &mut outputs);
+        outputs.split_off(self.points.len())
+    }
+
+    fn find_front(&self, mesh: &Mesh, values: &[f64], among: impl Iterator<Item = usize>) -> Option<usize> {
+        let mut among = among.peekable();
+        among.peek()?;
+        let greatest = self.vertices.iter().map(|&vertex| values[vertex].abs()).fold(0.0, f64::max);
+        among.find(|&probe| {
+            let (vertex, around) =
+                (self.vertices[probe], mesh.vertex_to_neighbours.row(self.vertices[probe]));
+            around.iter().any(|&other| (values[other as usize] - values[vertex]).abs() > FRONT * greatest)
+        })
     }
 }

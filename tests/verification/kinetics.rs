@@ -164,3 +164,19 @@ fn a_species_that_its_data_take_below_zero_goes_there() {
     );
     assert_uniform(&scene.set("n", 2).run_quietly(), "u", -1_f64.tan(), 1e-4);
 }
+
+#[test]
+fn a_growing_front_is_warned_of_unless_the_mesh_resolves_it() {
+    // Fisher's equation has the wave 1 / (1 + e^(s / √6))² with s = √(r / k) (x − c t), and c = 5 √(r k / 6).
+    let scene = Scene::in_square(
+        "end: 0.5, step: 0.01",
+        r#"bulk: { "u": (diffusivity: "k", exact: "(1 + exp(sqrt(20 / k / 6) * (x + 0.4 - 5 * sqrt(20 * k / 6) * t)))^-2") },
+           reactions: [(equation: "0 -> u", rate: "20 * u * (1 - u)")]"#,
+    )
+    .edit(r#"["n", "n"]"#, r#"["n", "n / 8"]"#)
+    .edit("[-1, -1]", "[-1, 0.75]")
+    .set("k", 0.01);
+    let warnings = scene.run().warnings;
+    assert!(warnings.contains("`u` grows in a front that is thinner than a cell"), "{warnings}");
+    assert_second_order(&[128, 256].map(|n| scene.set("n", n).run_quietly()), "u/l2_error", 0.0);
+}
