@@ -39,6 +39,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
             "cut_cells": survey.cut_cells,
             "slabs": scene.time.slabs,
             "step": scene.time.slab_length(),
+            "events": events_in_run(scene),
             "unknowns": survey.unknowns,
             "memory_bytes": bytes.round(),
             "cells_crossed_per_slab": {"interface": survey.interface_crossing, "flow": survey.flow_crossing},
@@ -55,7 +56,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
             "cells",
             format!("{} in {}D, of which {} are cut", scene.cell_count(), scene.dimension, survey.cut_cells),
         ),
-        ("slabs", format!("{} of length {}", scene.time.slabs, number(scene.time.slab_length()))),
+        ("slabs", describe_slabs(scene)),
         ("unknowns", format!("{} per slab", survey.unknowns)),
         ("estimated memory", format!("{:.0} MB", bytes / 1e6)),
         (
@@ -74,6 +75,22 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
         warnings.iter().try_for_each(|warning| writeln!(out, "warning: {warning}"))?;
         advice.iter().try_for_each(|advice| writeln!(out, "advice: {advice}"))
     })
+}
+
+fn describe_slabs(scene: &Scene) -> String {
+    let (count, length) = (scene.time.slabs, number(scene.time.slab_length()));
+    let slabs = match scene.time.tolerance {
+        None => format!("{count} of length {length}"),
+        Some(_) => format!("{count} or more, of length {length} or less"),
+    };
+    match events_in_run(scene).len() {
+        0 => slabs,
+        events => format!("{slabs}, cut at {events} event{}", if events == 1 { "" } else { "s" }),
+    }
+}
+
+fn events_in_run(scene: &Scene) -> Vec<f64> {
+    scene.events.iter().map(|event| event.time).filter(|&time| 0.0 < time && time < scene.time.end).collect()
 }
 
 fn advise(scene: &Scene, survey: &Survey) -> Vec<String> {
@@ -101,7 +118,7 @@ fn advise(scene: &Scene, survey: &Survey) -> Vec<String> {
         advice.push(match is_stabilized || species.region == Region::Surface {
             true => format!(
                 "convection dominates `{}`: it is stabilised, \
-                 but layers thinner than a cell will be smeared and may overshoot",
+                 but layers thinner than a cell will be smeared, and without `bounds` may overshoot",
                 species.name
             ),
             false => format!(

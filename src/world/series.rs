@@ -22,6 +22,13 @@ impl Series {
         self.place(path).map(|place| self.0[place].1)
     }
 
+    /// Makes a column the last one.
+    pub(crate) fn move_to_end(&mut self, path: &str) {
+        if let Some(place) = self.place(path) {
+            self.0[place..].rotate_left(1);
+        }
+    }
+
     fn place(&self, path: &str) -> Option<usize> {
         self.0.iter().position(|(names, _)| names.iter().eq(path.split('/')))
     }

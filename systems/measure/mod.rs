@@ -23,6 +23,7 @@ pub struct MeasurePlugin;
 impl Plugin for MeasurePlugin {
     fn build(&self, app: &mut App) {
         app.add_systems(Save, account::save).add_systems(Restore, account::restore.pipe(report));
+        app.add_systems(Commit, account::put_last);
     }
 
     fn finish(&self, app: &mut App) {

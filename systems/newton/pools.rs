@@ -39,7 +39,7 @@ pub struct Pool {
     pub start_mass: f64,
     /// ∫ |u| of the guess, which is what a unit of its multiplier takes from it.
     pub size: f64,
-    /// What the mass should gain during the slab, at the last iterate.
+    /// What the mass should gain during the slab at the last iterate, apart from its [`outflow`].
     pub due: f64,
 }
 
@@ -116,6 +116,17 @@ pub fn pool_sums<const N: usize>(
 #[inline(always)]
 pub fn modes_of(values: &[f64], row: usize, modes: usize) -> &[f64] {
     &values[row * modes..][..modes]
+}
+
+/// What a row's modes carry out through the boundary during the slab, if the balance counts that.
+#[inline(always)]
+pub fn outflow(scene: &Scene, budget: &Budget, modes: &[f64]) -> f64 {
+    match scene.conservation {
+        Conservation::Balance | Conservation::Off => {
+            modes.iter().zip(budget.outflow).map(|(mode, outflow)| mode * outflow).sum()
+        }
+        Conservation::Constant | Conservation::Exact => 0.0,
+    }
 }
 
 pub fn form_pools(
@@ -266,18 +277,15 @@ impl Pools {
         }
         let sums = pool_sums(self, ledger, unknowns, |row| {
             let (budget, own) = (&equations.budgets[row], modes_of(iterate, row, modes));
-            let (end, outflow) = own
-                .iter()
-                .zip(budget.outflow)
-                .fold((0.0, 0.0), |(end, sum), (mode, outflow)| (end + mode, sum + mode * outflow));
+            let end: f64 = own.iter().sum();
             let due = match setup.scene.conservation {
-                Conservation::Balance | Conservation::Off => budget.supplied + produced[row] - outflow,
+                Conservation::Balance | Conservation::Off => budget.supplied + produced[row],
                 Conservation::Constant => 0.0,
                 Conservation::Exact => budget.exact_mass - budget.start_mass,
             };
             [
                 due,
-                budget.end_weight * end - budget.start_mass - due,
+                budget.end_weight * end - budget.start_mass - due + outflow(&setup.scene, budget, own),
                 budget.end_weight * end.abs(),
                 residual[row * modes],
             ]

@@ -2,7 +2,7 @@
 
 use bevy_ecs::prelude::*;
 
-use super::pools::{Keeping, Pool, Pools, modes_of, pool_sums};
+use super::pools::{Keeping, Pool, Pools, modes_of, outflow, pool_sums};
 use super::state::Iterate;
 use crate::error::{Error, Result};
 use crate::geometry::describe;
@@ -23,6 +23,8 @@ struct Balance {
     due: f64,
     /// ∫ |u|.
     size: f64,
+    /// What scaling u up by all of that would add to the outflow. A fixed value on a wall makes it large.
+    leak: f64,
 }
 
 pub fn settle(
@@ -32,18 +34,20 @@ pub fn settle(
 ) -> Result<()> {
     let modes = equations.matrix.size;
     let sums = pool_sums(&pools, &ledger, &unknowns, |row| {
-        let (budget, end) = (&equations.budgets[row], modes_of(&iterate.0, row, modes).iter().sum::<f64>());
-        [budget.end_weight * end - budget.start_mass, budget.end_weight * end.abs()]
+        let (budget, own) = (&equations.budgets[row], modes_of(&iterate.0, row, modes));
+        let end: f64 = own.iter().sum();
+        let [outflow, leak] = [own, &[end.abs()]].map(|modes| outflow(&setup.scene, budget, modes));
+        [budget.end_weight * end - budget.start_mass, budget.end_weight * end.abs(), outflow, leak]
     });
-    let balance = |(pool, [gain, size]): (&Pool, [f64; 2])| {
+    let balance = |(pool, [gain, size, outflow, leak]): (&Pool, [f64; 4])| {
         let substance = ledger.species_to_substance[unknowns.labels[pool.first_row][1] as usize];
-        Balance { substance, gain, due: pool.due, size }
+        Balance { substance, gain, due: pool.due - outflow, size, leak: leak.max(0.0) }
     };
     let mut balances: Vec<Balance> = pools.list.iter().zip(sums).map(balance).collect();
     infer_stiff_extents(&kinetics, &ledger, &pools.list, &mut balances);
 
     let (mut shares, multipliers) = (Vec::new(), &iterate.0[unknowns.rows() * modes..]);
-    for (index, (pool, &Balance { substance, gain, due, size })) in
+    for (index, (pool, &Balance { substance, gain, due, size, leak })) in
         pools.list.iter().zip(&balances).enumerate()
     {
         let account = &mut ledger.accounts[substance];
@@ -52,7 +56,7 @@ pub fn settle(
             Keeping::ConservativeForm => REMAINDER,
             Keeping::Free | Keeping::Unchecked => 0.0,
         };
-        let share = Some((due - gain) / size)
+        let share = Some((due - gain) / (size + leak))
             .filter(|share| share.abs() < most)
             .map_or(0.0, |share| share + account.drift);
         shares.push(share);
@@ -62,7 +66,7 @@ pub fn settle(
             account.unchecked += (gain - due).abs();
             account.expected += gain;
         } else {
-            account.expected += due;
+            account.expected += due - share * leak;
         }
         if pool.measure == 0.0 && pool.keeping == Keeping::Free {
             let lost = pool.start_mass.abs() / account.scale;

@@ -91,3 +91,29 @@ def test_a_refusal_changes_nothing(setting: str, words: str) -> None:
     before = files("out")
     assert words in refusal("run", "drop.ron", "-o", "out", "--resume", "--set", setting)
     assert files("out") == before
+
+
+ADAPTIVE = {
+    "tolerance": {"time": '(end: "end", step: 0.25, tolerance: 1e-3)'},
+    "events": {
+        "time": '(end: "end", step: 0.0625, events: [0.3])',
+        "velocity": '["if(t > 0.25, -y, y)", 0]',
+        "surface": '{ "u_S": (diffusivity: 0.1, initial: 0.25, source: "t >= 0.25 && t < 0.41") }',
+    },
+    "fast kinetics": {"reactions": '[(equation: "2 u_S -> 0", forward: "if(t > 0.24, 1e6, 0)")]'},
+    "bounds": {"bulk": '{ "u_B": (diffusivity: 1e-4, initial: "x > 0.1", bounds: [0, 1]) }'},
+}
+
+
+@pytest.mark.parametrize("variant", ADAPTIVE)
+def test_slabs_that_choose_themselves_resume_exactly(variant: str) -> None:
+    scene(**ADAPTIVE[variant])
+    tenside(*run("broken", 0.25))
+    assert_resumes_as_unbroken(0.75)
+
+
+def test_a_changed_tolerance_is_other_physics() -> None:
+    scene(**ADAPTIVE["tolerance"])
+    tenside(*run("broken", 0.25))
+    scene(time='(end: "end", step: 0.25, tolerance: 1e-4)')
+    assert "the tolerance" in refusal(*run("broken", 0.5, "--resume"))

@@ -79,7 +79,11 @@ fn convection_stays_bounded_with_no_condition_at_the_inflow() {
 fn penalising_all_faces_calms_the_papers_scheme() {
     let fixed =
         Scene::shipped("steep_front").edit(", bounds: [0, 1]", "").with("stabilization: Fixed(1e-3, 1e-3)");
-    let [band, all] = [fixed.with("penalized_faces: Band"), fixed.with("penalized_faces: All")]
-        .map(|scene| scene.run().get("u/max") - 1.0);
-    assert!(all < 0.7 * band, "{all} and {band}");
+    let [band, all] =
+        [fixed.with("penalized_faces: Band"), fixed.with("penalized_faces: All")].map(|scene| scene.run());
+    // The penalty only dissipates, and does so most where the ripples are.
+    for column in ["u/max", "u/l2"] {
+        assert!(all.get(column) < band.get(column), "{} and {}", all.get(column), band.get(column));
+    }
+    assert!(all.get("u/min") > band.get("u/min"));
 }

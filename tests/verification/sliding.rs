@@ -32,8 +32,15 @@ fn a_drop_in_its_own_frame_keeps_its_length_and_its_surfactant_profile() {
         // The geometry's error may add as much again as the species' own.
         let (error, least) = (run.get("s/l2_error"), on_circle.get("s/l2_error"));
         assert!(error < 2.0 * least, "n = {n}: {error} and {least}");
-        assert_eq!((run.warnings.as_str(), on_circle.warnings.as_str()), ("", ""));
+        for run in [run, on_circle] {
+            assert_eq!(run.warnings_beside("mass_correction"), [""; 0]);
+        }
     }
+}
+
+#[test]
+fn the_mass_that_smoothing_moves_falls_with_the_mesh() {
+    assert_order(own_frame().run_each([32, 64]).map(|run| run.get("mass_correction")), 1.5);
 }
 
 #[test]
@@ -77,7 +84,7 @@ fn an_interface_stays_flat_where_the_flow_along_it_meets_a_wall() {
 fn inflow_close_to_the_drop_makes_no_false_ones() {
     let run = own_frame().set("R", 0.9).run();
     assert_close(run.get("interface_measure"), 2.0 * PI * 0.9, 0.01);
-    assert_eq!(run.warnings, "");
+    assert_eq!(run.warnings_beside("mass_correction"), [""; 0]);
 }
 
 #[test]

@@ -123,6 +123,11 @@ impl Scene {
 }
 
 impl Run {
+    /// The warnings other than those on a column of the account of mass.
+    pub fn warnings_beside(&self, column: &str) -> Vec<&str> {
+        self.warnings.lines().filter(|warning| !warning.contains(&format!("({column})"))).collect()
+    }
+
     /// A column, which for a species may be written `u/mass`.
     #[track_caller]
     pub fn get(&self, path: &str) -> f64 {

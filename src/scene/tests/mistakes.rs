@@ -195,3 +195,23 @@ fn overrides() {
         assert_eq!(underlined(&error), text_at_fault);
     }
 }
+
+#[test]
+fn step_control_and_bounds() {
+    assert_all_refused(
+        r#"
+        time: (end: 1, step: 0.1, tolerance: ‹0›) ==> not positive
+        time: (end: 1, step: 0.1, tolerance: ‹5›) ==> 1e-4 suits most scenes
+        time: (end: 1, step: 0.1, tolerance: ‹1e-15›) ==> from 1e-10 to 0.1
+        time: (end: 1, step: 0.1, events: ‹0.5›) ==> square brackets
+        time: (end: 1, step: 0.1, events: [0.5, ‹-1›]) ==> negative
+        time: (end: 1, step: 0.1, events: ["‹x›"]) ==> must be constant
+        time: (end: 1, step: 0.1, tolerance: 1e-3) ;; output: (every: ‹1e-9›) ==> each frame ends a slab
+        velocity: [‹"sign(sin(1e7 * t))"›, 0] ==> jumps more than 100000 times
+        surface: { "u": (diffusivity: 1, initial: 0, bounds: ‹[0]›) } ==> two entries
+        surface: { "u": (diffusivity: 1, initial: 0, bounds: ‹0›) } ==> `None` for an open end
+        surface: { "u": (diffusivity: 1, initial: 0, bounds: ‹[1, 0]›) } ==> not below the upper one
+        surface: { "u": (diffusivity: 1, initial: 0, bounds: [0, "‹t›"]) } ==> must be constant
+        "#,
+    );
+}
