@@ -1,4 +1,4 @@
-//! The parts of a formula that quadrature has trouble with: where it jumps, and what varies with time alone.
+//! The parts of a formula that need care: where it jumps or saturates, and what varies with time alone.
 
 use std::f64::consts::PI;
 
@@ -33,6 +33,14 @@ impl Expr {
             Some(Switch { state, level })
         };
         Graph::new(std::slice::from_ref(self)).exprs.iter().filter_map(switch).collect()
+    }
+
+    /// Whether it takes species from something free of them, as the share of vacant sites 1 − a − b does.
+    pub fn has_vacancy(&self) -> bool {
+        Graph::new(std::slice::from_ref(self)).exprs.iter().any(|part| match (part.op(), part.args()) {
+            (Op::Binary(Binary::Sub), [a, b]) => a.inputs().is_empty() != b.inputs().is_empty(),
+            _ => false,
+        })
     }
 
     /// Whether it varies, and with t only.

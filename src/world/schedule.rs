@@ -78,6 +78,7 @@ pub(super) fn configure(app: &mut App) {
         slab.configure_sets((stage.run_if(proceeding), stage.built_in().in_set(stage)));
         let lap = move |mut timings: ResMut<Timings>| timings.lap(stage);
         let between = (check_order.pipe(report), lap).chain().after(stage);
+        let between = if stage == Stage::Measure { between.after(Review) } else { between };
         match Stage::ALL.get(index + 1) {
             Some(&next) => slab.add_systems(between.before(next)),
             None => slab.add_systems(between),

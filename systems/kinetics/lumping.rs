@@ -11,6 +11,7 @@ use super::process::{Process, RateLaw};
 use super::{Kinetics, spread};
 use crate::geometry::{Region, describe};
 use crate::mesh::Mesh;
+use crate::scene::Bounds;
 use crate::systems::assemble::Coefficients;
 use crate::text::number;
 use crate::world::{Band, Clock, Detail, Flow, Reports, Setup, Solution, Velocity};
@@ -52,7 +53,8 @@ pub fn choose_lumping<const D: usize>(
         }
         let (probes, mut outruns_transport) = (Probes::new::<D>(mesh, &band, region, &velocity, time), false);
         for process in &processes {
-            let (slopes, mut diffusivities) = (probes.slopes(process, &solution, time), Vec::new());
+            let (slopes, mut diffusivities) =
+                (probes.slopes(process, (&solution, &kinetics.ranges), time), Vec::new());
             let inputs = process.inputs.iter().zip(slopes.chunks(probes.points.len().max(1)));
             for (&species, slopes) in inputs.filter(|&(&it, _)| setup.scene.species[it].region == region) {
                 coefficients.0[species].diffusivity.evaluate_unchecked(
@@ -114,8 +116,10 @@ impl Probes {
     }
 
     /// The derivatives of a rate by each input, at the slab's start.
-    fn slopes(&self, process: &Process, solution: &Solution, time: f64) -> Vec<f64> {
-        let values = |&input: &usize| self.vertices.iter().map(move |&vertex| solution.values[input][vertex]);
+    fn slopes(&self, process: &Process, (solution, ranges): (&Solution, &[Bounds]), time: f64) -> Vec<f64> {
+        let values = |&input: &usize| {
+            self.vertices.iter().map(move |&vertex| ranges[input].clamp(solution.values[input][vertex]))
+        };
         let (inputs, mut outputs): (Vec<f64>, _) =
             (process.inputs.iter().flat_map(values).collect(), Vec::new());
         process.apply((time, &self.points), &[], &inputs, &mut outputs);

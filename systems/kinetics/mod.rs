@@ -25,7 +25,7 @@ use crate::systems::samples::Geometry;
 use crate::world::{Clock, Ledger, Models, Setup, TimeScheme, Unknowns};
 pub use activity::Activity;
 pub use lumping::{LumpedMasses, choose_lumping};
-use process::Process;
+use process::{Process, RateLaw};
 pub use ranges::find_ranges;
 use sink::Sink;
 
@@ -33,6 +33,8 @@ use sink::Sink;
 pub const SLOW: f64 = 0.25;
 /// Above this they are stiff: they hold their species to an equilibrium, and magnify any error in it.
 pub const STIFF: f64 = 10.0;
+/// Above this an exchange pins a surface species at each quadrature point, as it does on a surface that is full.
+const PINNING: f64 = 1e3;
 
 #[derive(Resource)]
 pub struct Kinetics {
@@ -54,8 +56,8 @@ struct Network {
     processes: Vec<Process>,
     /// It changes the total of some substance, so the balance must count it.
     is_booked: bool,
-    /// It is nonlinear, and all its species live where it acts.
-    can_be_lumped: bool,
+    /// All its species live where it acts.
+    is_at_home: bool,
     treatment: Treatment,
 }
 
@@ -68,9 +70,15 @@ enum Treatment {
     Lumped,
     /// It outruns diffusion, and acts through a [`depletion`] layer.
     Depleting,
+    /// The same, with a cushion on a surface that it fills.
+    Saturating,
 }
 
 impl Network {
+    fn has_layer(&self) -> bool {
+        matches!(self.treatment, Treatment::Depleting | Treatment::Saturating)
+    }
+
     /// The place of one of its species in `species`.
     fn place_of(&self, species: usize) -> usize {
         self.species.partition_point(|&other| other < species)
@@ -108,15 +116,14 @@ impl Kinetics {
             let processes = Process::all(setup, models, &network.members, count);
             count += processes.len();
             let is_booked = processes.iter().any(|process| !ledger.is_neutral(&process.changes));
-            let is_at_home = |&species: &usize| setup.scene.species[species].region == network.region;
-            let can_be_lumped =
-                network.species.iter().all(is_at_home) && processes.iter().any(|it| !it.is_affine);
+            let is_at_home =
+                network.species.iter().all(|&species| setup.scene.species[species].region == network.region);
             Network {
                 region: network.region,
                 species: network.species,
                 processes,
                 is_booked,
-                can_be_lumped,
+                is_at_home,
                 treatment: Treatment::Plain,
             }
         });
@@ -210,7 +217,7 @@ impl Kinetics {
         self.produced.clear();
         self.produced.resize(context.unknowns.rows(), 0.0);
         self.activity.clear();
-        let (networks, in_bulk, mut outrunning) = (&self.networks, self.acts_in_bulk(), Vec::new());
+        let (networks, in_bulk, mut requests) = (&self.networks, self.acts_in_bulk(), Vec::new());
         let mut each_part =
             |parts: Vec<Range<usize>>, task: &(dyn Fn(&mut Sink) -> Result<(), Fault> + Sync)| {
                 let (mut residual, mut produced) = (Splitter(&mut *residual), Splitter(&mut self.produced));
@@ -219,13 +226,12 @@ impl Kinetics {
                     let pieces = (residual.take(rows * context.scheme.modes), produced.take(rows));
                     Sink::new(context, state, &self.ranges, strip, pieces, self.activity.emptied())
                 });
-                let findings = parallel::map(sinks, |mut sink| {
-                    task(&mut sink).map(|()| (sink.activity, sink.outrunning))
-                });
+                let findings =
+                    parallel::map(sinks, |mut sink| task(&mut sink).map(|()| (sink.activity, sink.requests)));
                 for finding in findings {
                     let (activity, found) = finding?;
                     self.activity.merge(&activity);
-                    outrunning.extend(found);
+                    requests.extend(found);
                 }
                 Ok(())
             };
@@ -235,31 +241,48 @@ impl Kinetics {
         if in_bulk {
             each_part(context.unknowns.even_ranges(), &|sink| terms::add_interior::<D>(sink, networks))?;
         }
-        Ok(!self.change_treatments(&outrunning))
+        Ok(!self.change_treatments(&requests))
     }
 
     /// Says whether any has changed.
-    fn change_treatments(&mut self, outrunning: &[usize]) -> bool {
+    fn change_treatments(&mut self, requests: &[(usize, Treatment)]) -> bool {
+        let is_stiffer = |network: &Network, limit: f64| {
+            network.processes.iter().any(|it| !it.is_affine && self.activity.of_process(it.index) > limit)
+        };
+        // Opposed reactions balance only if they are integrated alike, so a region's are all lumped or none.
+        let needs_lumping = self.networks.iter().filter(|it| it.is_at_home && is_stiffer(it, STIFF));
+        let lumped: Vec<Region> = needs_lumping.map(|network| network.region).collect();
         let mut has_changed = false;
-        for (index, network) in
-            self.networks.iter_mut().enumerate().filter(|(_, it)| it.treatment == Treatment::Plain)
-        {
-            let is_stiff =
-                network.processes.iter().any(|process| self.activity.of_process(process.index) > STIFF);
-            if outrunning.contains(&index) {
-                network.treatment = Treatment::Depleting;
-            } else if is_stiff && network.can_be_lumped {
-                network.treatment = Treatment::Lumped;
-            }
-            has_changed |= network.treatment != Treatment::Plain;
+        for (index, network) in self.networks.iter_mut().enumerate() {
+            let treatment = match (network.treatment, requests.iter().find(|request| request.0 == index)) {
+                (_, Some(&(_, requested))) => requested,
+                (Treatment::Plain, None) if network.is_at_home && lumped.contains(&network.region) => {
+                    Treatment::Lumped
+                }
+                (Treatment::Plain, None) if !network.is_at_home && is_stiffer(network, PINNING) => {
+                    Treatment::Saturating
+                }
+                (unchanged, None) => unchanged,
+            };
+            has_changed |= std::mem::replace(&mut network.treatment, treatment) != treatment;
         }
         has_changed
+    }
+
+    /// Whether a nonlinear formula changes a species directly. Such a rate may turn on within a slab.
+    pub fn may_switch(&self, species: usize) -> bool {
+        let direct = self.networks.iter().filter(|network| !network.has_layer());
+        let is_nonlinear =
+            |process: &Process| !process.is_affine && matches!(process.rate, RateLaw::Formula(..));
+        direct
+            .flat_map(|network| &network.processes)
+            .any(|it| is_nonlinear(it) && it.change_of(species) != 0.0)
     }
 
     /// The shortest slab that can tell more about a species. If all that is fast about it waits on diffusion to the
     /// interface, that is the time in which the layer grows to what the mesh resolves.
     pub fn shortest_useful_slab(&self, species: usize) -> f64 {
-        let others = self.networks.iter().filter(|network| network.treatment != Treatment::Depleting);
+        let others = self.networks.iter().filter(|network| !network.has_layer());
         let mut changing =
             others.flat_map(|network| &network.processes).filter(|it| it.change_of(species) != 0.0);
         let is_fast_otherwise = changing.any(|process| self.activity.of_process(process.index) > SLOW);

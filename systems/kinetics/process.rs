@@ -16,7 +16,7 @@ pub struct Process {
     pub changes: Vec<(usize, f64)>,
     /// The rate is linear in its inputs, so it holds for any values of them.
     pub is_affine: bool,
-    /// For each input: the process consumes it, at a rate whose slope is infinite at zero, as a root's is.
+    /// For each input: the process consumes it, at a rate whose slope is infinite at zero, as that of a root or a jump is.
     pub is_steep: Vec<bool>,
     pub origin: Origin,
     pub rate: RateLaw,

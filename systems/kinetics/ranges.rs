@@ -232,11 +232,18 @@ impl<'a> Trials<'a> {
         candidates.into_iter().find(saturates).unwrap_or(f64::INFINITY)
     }
 
-    /// Whether a process consumes a species at a rate that grows ever steeper toward zero.
+    /// Whether a process consumes a species at a rate that grows ever steeper toward zero, or jumps there.
     fn is_steep(&self, process: (Region, &Process), ranges: &[Bounds], species: usize) -> bool {
-        let [near, nearer] = [1e-50, 1e-100].map(|value| self.gains(process, ranges, species, value));
-        ranges[species].low == 0.0
-            && near.iter().zip(nearer).any(|(&[_, near], [_, nearer])| near < 0.0 && nearer < 2.0 * near)
+        const NEAR: [f64; 2] = [1e-50, 1e-100];
+        let [near, nearer, at_zero] =
+            [NEAR[0], NEAR[1], 0.0].map(|value| self.gains(process, ranges, species, value));
+        let steepens =
+            near.iter().zip(&nearer).any(|(&[_, near], &[_, nearer])| near < 0.0 && nearer < 2.0 * near);
+        let jumps = nearer
+            .iter()
+            .zip(at_zero)
+            .any(|(&[gain, slope], [at_zero, _])| gain - at_zero < 2.0 * NEAR[0] * slope.min(0.0) - NEAR[0]);
+        ranges[species].low == 0.0 && (steepens || jumps)
     }
 
     /// Whether the flow may shrink a piece of a region, whichever way the interface faces.

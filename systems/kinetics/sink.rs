@@ -3,7 +3,7 @@
 use nalgebra::Vector4;
 
 use super::process::{Process, Rates};
-use super::{Activity, Context, Fault, Network, State};
+use super::{Activity, Context, Fault, Network, State, Treatment};
 use crate::linear::Strip;
 use crate::scene::Bounds;
 use crate::world::TimeVector;
@@ -16,8 +16,8 @@ pub struct Sink<'a> {
     residual: &'a mut [f64],
     produced: &'a mut [f64],
     pub activity: Activity,
-    /// The networks that were found to outrun diffusion.
-    pub outrunning: Vec<usize>,
+    /// The networks that were found to need another treatment.
+    pub(super) requests: Vec<(usize, Treatment)>,
 }
 
 impl<'a> Sink<'a> {
@@ -29,7 +29,11 @@ impl<'a> Sink<'a> {
         (residual, produced): (&'a mut [f64], &'a mut [f64]),
         activity: Activity,
     ) -> Self {
-        Self { context, state, ranges, strip, residual, produced, activity, outrunning: Vec::new() }
+        Self { context, state, ranges, strip, residual, produced, activity, requests: Vec::new() }
+    }
+
+    pub fn size(&self, species: usize) -> f64 {
+        self.state.sizes[species]
     }
 
     /// The iterate in a row, at a quadrature time.

@@ -36,8 +36,10 @@ pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result
                 let samples = match network.treatment {
                     Treatment::Plain => &samples,
                     Treatment::Lumped => lumped.lump(&samples),
-                    Treatment::Depleting => {
-                        layer.add_terms(sink, network, &samples, time)?;
+                    Treatment::Depleting | Treatment::Saturating => {
+                        if !layer.add_terms(sink, network, &samples, time)? {
+                            sink.requests.push((index, Treatment::Saturating));
+                        }
                         continue;
                     }
                 };
@@ -55,15 +57,13 @@ pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result
                     if region == Region::Surface
                         && depletion::outruns_diffusion(sink, process, samples, time, &rates)
                     {
-                        sink.outrunning.push(index);
+                        sink.requests.push((index, Treatment::Depleting));
                     }
                 }
             }
         }
-        for process in networks
-            .iter()
-            .filter(|network| network.treatment != Treatment::Depleting)
-            .flat_map(|network| &network.processes)
+        for process in
+            networks.iter().filter(|network| !network.has_layer()).flat_map(|network| &network.processes)
         {
             add_slopes::<D>(sink, process, cells, &slopes[process.index]);
         }

@@ -63,7 +63,7 @@ impl Pool {
     }
 
     /// Newton's method goes on until such a pool balances.
-    fn must_balance(&self) -> bool {
+    pub fn must_balance(&self) -> bool {
         matches!(self.keeping, Keeping::Multiplier | Keeping::ConservativeForm)
     }
 

@@ -7,12 +7,12 @@ use super::state::Iterate;
 use crate::error::{Error, Result};
 use crate::geometry::describe;
 use crate::parallel;
-use crate::systems::kinetics::Kinetics;
+use crate::systems::kinetics::{Kinetics, STIFF};
 use crate::text::number;
-use crate::world::{Clock, Equations, Ledger, Reports, Setup, Unknowns};
+use crate::world::{Clock, Equations, Ledger, Refusal, Reports, Setup, Unknowns};
 
-/// Without a multiplier, a relative miss below this is taken for the solver's remainder and removed.
-const REMAINDER: f64 = 1e-7;
+/// A relative miss below this is the solver's remainder. A larger one shows that stiffness has hidden an error from it.
+const REMAINDER: f64 = 1e-6;
 /// A vanished drop that held less than this share of its substance held only rounding error.
 const NO_LOSS: f64 = 1e-13;
 
@@ -25,6 +25,14 @@ struct Balance {
     size: f64,
     /// What scaling u up by all of that would add to the outflow. A fixed value on a wall makes it large.
     leak: f64,
+    /// That of its substance in the ledger.
+    scale: f64,
+}
+
+impl Balance {
+    fn is_off(&self) -> bool {
+        (self.due - self.gain).abs() > REMAINDER * (self.size + self.leak).max(self.scale)
+    }
 }
 
 pub fn settle(
@@ -41,13 +49,31 @@ pub fn settle(
     });
     let balance = |(pool, [gain, size, outflow, leak]): (&Pool, [f64; 4])| {
         let substance = ledger.species_to_substance[unknowns.labels[pool.first_row][1] as usize];
-        Balance { substance, gain, due: pool.due - outflow, size, leak: leak.max(0.0) }
+        Balance {
+            substance,
+            gain,
+            due: pool.due - outflow,
+            size,
+            leak: leak.max(0.0),
+            scale: ledger.accounts[substance].scale,
+        }
     };
     let mut balances: Vec<Balance> = pools.list.iter().zip(sums).map(balance).collect();
     infer_stiff_extents(&kinetics, &ledger, &pools.list, &mut balances);
 
+    if kinetics.activity.stiffness() > STIFF
+        && pools.list.iter().zip(&balances).any(|(pool, own)| pool.must_balance() && own.is_off())
+    {
+        let error = Error::run("the reactions are too stiff for the linear solver to keep their invariants");
+        reports.refuse(
+            Refusal::Unsolved,
+            error.with_help("lower the fastest rate constants, or use `solver: Direct`"),
+        );
+        return Ok(());
+    }
+
     let (mut shares, multipliers) = (Vec::new(), &iterate.0[unknowns.rows() * modes..]);
-    for (index, (pool, &Balance { substance, gain, due, size, leak })) in
+    for (index, (pool, &Balance { substance, gain, due, size, leak, .. })) in
         pools.list.iter().zip(&balances).enumerate()
     {
         let account = &mut ledger.accounts[substance];

@@ -17,6 +17,10 @@ use crate::world::{Clock, Committed, Peaks, Reports, SavedState, Series, Setup, 
 /// A lasting jump above this share of the peak is a transient that the slab did not resolve. For degree 1 the
 /// slab's end is then off by 1 % or more.
 const UNRESOLVED: f64 = 0.08;
+/// Where a rate has turned on or off within the slab, up to twice the jump stays as an error.
+const UNRESOLVED_SWITCH: f64 = 0.01;
+/// That shows as a jump which is this many times what the last slab's would lead one to expect.
+const SUDDEN: f64 = 4.0;
 /// A layer that forms at once, as at a perfect sink, overshoots by a tenth for one slab. So an excursion may reach
 /// this share of the greatest value in passing.
 const PASSING: f64 = 0.15;
@@ -28,13 +32,27 @@ pub struct Flaws(Vec<OfSpecies>);
 
 #[derive(Clone, Copy, Default)]
 struct OfSpecies {
-    /// The largest lasting jump, and the start of its slab.
+    transient: Transient,
+    stray: Stray,
+}
+
+/// A species' worst lasting jump.
+#[derive(Clone, Copy, Default)]
+struct Transient {
+    /// The peak beside which it would be harmless.
+    excused_by: f64,
     jump: f64,
-    jump_time: f64,
-    /// The greatest |u| so far.
+    time: f64,
+    /// The last slab's jump, over the power of its length that a smooth one goes by.
+    last_bend: f64,
+}
+
+/// A species' worst excursion from its range.
+#[derive(Clone, Copy, Default)]
+struct Stray {
+    /// The greatest |u| beside which it would be harmless, and the greatest so far.
+    excused_by: f64,
     greatest: f64,
-    /// The greatest |u| that would explain its worst excursion, its value there, and when and where that was.
-    explained_by: f64,
     value: f64,
     time: f64,
     place: [f64; 3],
@@ -76,25 +94,26 @@ pub fn note_transients<const D: usize>(
         return;
     }
     let mut lasting = None;
-    for (species, (flaw, own)) in flaws.0.iter_mut().zip(&jumps.0).enumerate() {
-        let peak = peaks.0[species];
-        if own.jump > flaw.jump.max(UNRESOLVED * peak) {
+    for (species, (flaw, own)) in flaws.0.iter_mut().map(|it| &mut it.transient).zip(&jumps.0).enumerate() {
+        let (peak, bend) =
+            (peaks.0[species], own.jump / clock.length().powi(setup.scene.time.degree as i32 + 1));
+        let is_sudden = bend > SUDDEN * std::mem::replace(&mut flaw.last_bend, bend) && clock.start() > 0.0;
+        let allowed = if is_sudden && kinetics.may_switch(species) { UNRESOLVED_SWITCH } else { UNRESOLVED };
+        if own.jump / allowed > flaw.excused_by.max(peak) {
             let lasting = lasting
                 .get_or_insert_with(|| solution.lasting_jumps::<D>(&geometry.get(), &mut newton, &kinetics));
             let jump = lasting[species].min(own.jump);
-            if jump > flaw.jump {
-                (flaw.jump, flaw.jump_time) = (jump, clock.start());
+            if jump / allowed > flaw.excused_by {
+                (flaw.excused_by, flaw.jump, flaw.time) = (jump / allowed, jump, clock.start());
             }
         }
-        if flaw.jump > UNRESOLVED * peak
-            && setup.scene.is_verdict_due(clock.end(), last_peaks.0.0[species], peak)
-        {
+        if flaw.excused_by > peak && setup.scene.is_verdict_due(clock.end(), last_peaks.0.0[species], peak) {
             reports.warn("transient", || {
                 format!(
                     "`{}` changes faster than the slab from t = {} resolves: it jumps by {:.0} % of its peak there; \
                      set `tolerance` in `time`, as in `tolerance: 1e-4`, or shorten `step`",
                     setup.scene.species[species].name,
-                    number(flaw.jump_time),
+                    number(flaw.time),
                     100.0 * flaw.jump / peak
                 )
             });
@@ -109,14 +128,16 @@ pub fn note_excursions<const D: usize>(
     mut flaws: ResMut<Flaws>,
 ) {
     let allowed = if setup.scene.is_frame_due(clock.start(), clock.end()) { IN_A_FRAME } else { PASSING };
-    for (species, (flaw, own)) in flaws.0.iter_mut().zip(&setup.scene.species).enumerate() {
+    for (species, (flaw, own)) in
+        flaws.0.iter_mut().map(|it| &mut it.stray).zip(&setup.scene.species).enumerate()
+    {
         let range = kinetics.ranges[species];
         let [now, before] = [&*series, &last_series.0].map(|series| excursion(series, &own.name, range));
         let greatest_before = flaw.greatest.max(before.size);
         flaw.greatest = greatest_before.max(now.size);
-        let explained_by = now.distance / allowed;
-        if explained_by > flaw.explained_by.max(flaw.greatest) {
-            (flaw.explained_by, flaw.value, flaw.time) = (explained_by, now.value, clock.end());
+        let excused_by = now.distance / allowed;
+        if excused_by > flaw.excused_by.max(flaw.greatest) {
+            (flaw.excused_by, flaw.value, flaw.time) = (excused_by, now.value, clock.end());
             let (geometry, mut nearest) = (geometry.get(), f64::INFINITY);
             visit_corners::<D>(&geometry, own.region, clock.last(), |cell, at| {
                 let gap =
@@ -126,7 +147,7 @@ pub fn note_excursions<const D: usize>(
                 }
             });
         }
-        if flaw.explained_by > flaw.greatest
+        if flaw.excused_by > flaw.greatest
             && setup.scene.is_verdict_due(clock.end(), greatest_before, now.size)
         {
             let (side, bound) =
@@ -134,7 +155,7 @@ pub fn note_excursions<const D: usize>(
             reports.warn("out of range", || {
                 format!(
                     "`{}` is {} near {} at t = {}, though its data and rates keep it {side} {}; a layer there is \
-                     thinner than the mesh or the step resolves, so use more cells, `tolerance`, or `bounds`",
+                     too thin for the mesh or the step, so use more cells, or give it `bounds`",
                     own.name,
                     number(flaw.value),
                     describe(flaw.place, D),
@@ -146,12 +167,13 @@ pub fn note_excursions<const D: usize>(
     }
 }
 
-const SAVED_PER_SPECIES: usize = 10;
+const SAVED_PER_SPECIES: usize = 12;
 
 pub fn save(flaws: Res<Flaws>, peaks: Res<Peaks>, mut saved: ResMut<SavedState>) {
     let numbers = |(own, &peak): (&OfSpecies, &f64)| -> [f64; SAVED_PER_SPECIES] {
-        let OfSpecies { jump, jump_time, greatest, explained_by, value, time, place: [x, y, z] } = *own;
-        [peak, jump, jump_time, greatest, explained_by, value, time, x, y, z]
+        let Transient { excused_by: by_peak, jump, time: start, last_bend } = own.transient;
+        let Stray { excused_by, greatest, value, time, place: [x, y, z] } = own.stray;
+        [peak, by_peak, jump, start, last_bend, excused_by, greatest, value, time, x, y, z]
     };
     saved.put("peaks_and_flaws", flaws.0.iter().zip(&peaks.0).flat_map(numbers));
 }
@@ -160,9 +182,10 @@ pub fn restore(saved: Res<SavedState>, mut flaws: ResMut<Flaws>, mut peaks: ResM
     let values =
         saved.get_if_saved("peaks_and_flaws", SAVED_PER_SPECIES * peaks.0.len())?.unwrap_or_default();
     for ((flaw, kept), numbers) in flaws.0.iter_mut().zip(&mut peaks.0).zip(values.as_chunks().0) {
-        let [peak, jump, jump_time, greatest, explained_by, value, time, x, y, z] = *numbers;
-        (*kept, *flaw) =
-            (peak, OfSpecies { jump, jump_time, greatest, explained_by, value, time, place: [x, y, z] });
+        let [peak, by_peak, jump, start, last_bend, excused_by, greatest, value, time, x, y, z] = *numbers;
+        *kept = peak;
+        flaw.transient = Transient { excused_by: by_peak, jump, time: start, last_bend };
+        flaw.stray = Stray { excused_by, greatest, value, time, place: [x, y, z] };
     }
     Ok(())
 }

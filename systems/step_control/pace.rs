@@ -15,6 +15,8 @@ const SHORTEST: f64 = 1e-20;
 const FASTEST_GROWTH: f64 = 4.0;
 /// The slabs that one `step` may take, without and with a tolerance. Beyond these a run would seem to hang.
 const MOST_SLABS_PER_STEP: [usize; 2] = [2_000, 200_000];
+/// Degree 0 needs this many times as many slabs to follow the same transient.
+const FIRST_ORDER_ALLOWANCE: usize = 10;
 /// A distance that exceeds a length by this share of it is rounding, and gets no slab of its own.
 const OVERSHOOT: f64 = 1e-9;
 
@@ -114,6 +116,7 @@ impl Pace {
     /// Stops a run whose slabs stay so short that it would never end.
     pub fn check_progress(&self, scene: &Scene, time: f64, last_refusal: Option<&Error>) -> Result<()> {
         let most = MOST_SLABS_PER_STEP[usize::from(scene.time.tolerance.is_some())];
+        let most = if scene.time.degree == 0 { most * FIRST_ORDER_ALLOWANCE } else { most };
         let Some(length) = self.longest.filter(|_| self.effort.1 > most) else { return Ok(()) };
         let message = format!(
             "the run stopped at t = {}: one `step` has taken {most} slabs, and they are still only {} long{}",

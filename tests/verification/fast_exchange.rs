@@ -84,3 +84,37 @@ fn a_vast_transfer_at_a_wall_is_a_fixed_value() {
     );
     assert_second_order(&scene.run_each([16, 32]), "u/l2_error", 0.0);
 }
+
+#[test]
+fn two_species_fill_a_surface_as_diffusion_brings_them() {
+    // Until the wall is full each arrives as 2 c √(k t / π), so the faster one gets twice the share.
+    let scene = Scene::new(
+        r#"(mesh: Box(min: [0, 0], max: [0.1, 1], cells: [2, 200]), time: (end: 1, step: 0.1), interface: (level_set: "y"),
+            bulk: { "A": (diffusivity: 0.4, initial: 1), "B": (diffusivity: 0.1, initial: 1) },
+            surface: { "a": (diffusivity: 0, initial: 0), "b": (diffusivity: 0, initial: 0) },
+            couplings: [(model: "formula", bulk: "A", surface: "a", rate: "1e9 * A * (0.3 - a - b)"),
+                        (model: "formula", bulk: "B", surface: "b", rate: "1e9 * B * (0.3 - a - b)")])"#,
+    );
+    let run = scene.run();
+    // A product's jump is held to 3 %, of which a fraction stays.
+    assert_close(run.get("a/max"), 0.2, 0.02);
+    assert_close(run.get("a/mass") + run.get("b/mass"), 0.03, 1e-6);
+}
+
+#[test]
+fn a_full_surface_that_stretches_shares_its_new_sites_as_the_rates_say() {
+    // The line stretches as e^t, and stays full. So a and b gain sites as 1 : 3, and a = 1/4 + 3/4 e^−t.
+    let scene = Scene::in_square(
+        "end: 1, step: 0.02",
+        r#"interface: (level_set: "y - 0.01", motion: Prescribed), velocity: ["x", "0.01 - y"],
+           bulk: { "A": (diffusivity: 1e3, initial: 1, boundary: { "all": Value(1) }),
+                   "B": (diffusivity: 1e4, initial: 1, boundary: { "all": Value(1) }) },
+           surface: { "a": (diffusivity: 0.1, initial: 1), "b": (diffusivity: 0.1, initial: 0) },
+           couplings: [(model: "formula", bulk: "A", surface: "a", rate: "k * A * (1 - a - b)"),
+                       (model: "formula", bulk: "B", surface: "b", rate: "3 * k * B * (1 - a - b)")]"#,
+    );
+    for rate in [1e4, 1e8, 1e12] {
+        // The bulk is depleted by the flux over the diffusivity, and the surface is short by 1 / k.
+        assert_close(scene.set("k", rate).run().get("a/max"), 0.25 + 0.75 / 1_f64.exp(), 1e-3);
+    }
+}

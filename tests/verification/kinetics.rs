@@ -180,3 +180,31 @@ fn a_growing_front_is_warned_of_unless_the_mesh_resolves_it() {
     assert!(warnings.contains("`u` grows in a front that is thinner than a cell"), "{warnings}");
     assert_second_order(&[128, 256].map(|n| scene.set("n", n).run_quietly()), "u/l2_error", 0.0);
 }
+
+#[test]
+fn a_sink_that_switches_off_at_zero_stops_there() {
+    for step in [0.1, 0.13] {
+        let scene = Scene::in_square(
+            &format!("end: 1, step: {step}"),
+            r#"bulk: { "u": (diffusivity: 1, initial: 1), "p": (diffusivity: 1, initial: 0) },
+               reactions: [(equation: "u -> p", rate: "if(u > 0, 2, 0)")]"#,
+        );
+        let run = scene.set("n", 3).run_quietly();
+        assert_uniform(&run, "u", 0.0, 1e-6);
+        assert_uniform(&run, "p", 1.0, 1e-6);
+    }
+}
+
+#[test]
+fn a_rate_that_turns_on_within_a_slab_is_warned_of() {
+    let scene = Scene::in_square(
+        "end: 1, step: 0.1",
+        r#"bulk: { "u": (diffusivity: 1, initial: 0, source: 1), "p": (diffusivity: 1, initial: 0) },
+           reactions: [(equation: "0 -> p", rate: "u > 0.53")]"#,
+    )
+    .set("n", 2);
+    for scene in [scene.edit("u > 0.53", "(1 + tanh((u - 0.53) / 1e-3)) / 2"), scene] {
+        assert!(scene.run().warnings.contains("`p` changes faster than the slab from t = 0.5"));
+        assert_uniform(&scene.with_tolerance(1e-4).run_quietly(), "p", 0.47, 1e-4);
+    }
+}

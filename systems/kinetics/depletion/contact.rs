@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 use crate::linear::eliminate;
 use crate::systems::kinetics::process::Rates;
 use crate::systems::kinetics::sink::Sink;
-use crate::systems::kinetics::{Fault, Network};
+use crate::systems::kinetics::{Fault, Network, Treatment};
 
 /// A point is solved once Newton's step is below this share of its values. The step is then taken into the gains.
 const TOLERANCE: f64 = 1e-9;
@@ -25,6 +25,13 @@ pub struct Contact {
     /// For each point and species: its gain, and then the derivative of that by each given value.
     results: Vec<f64>,
     rates: Vec<Rates>,
+}
+
+#[derive(PartialEq)]
+pub enum Outcome {
+    Balanced,
+    /// There may be no balance without a cushion.
+    Overfilled,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -60,6 +67,11 @@ impl Contact {
             Unknown { given, conductance, contact: given, last_step: 0.0, reach: f64::INFINITY };
     }
 
+    pub fn raise_conductance(&mut self, point: usize, species: usize, least: f64) {
+        let unknown = &mut self.unknowns[point * self.species + species];
+        unknown.conductance = unknown.conductance.max(least);
+    }
+
     pub fn given(&self, point: usize, species: usize) -> f64 {
         self.unknowns[point * self.species + species].given
     }
@@ -78,11 +90,12 @@ impl Contact {
         network: &Network,
         time: usize,
         positions: &[[f64; 3]],
-    ) -> Result<(), Fault> {
+    ) -> Result<Outcome, Fault> {
         let (count, width) = (self.species, self.species * (1 + self.species));
         self.rates.resize_with(network.processes.len(), Rates::default);
         let mut newton = Linearization::new(network);
         let mut open: Vec<usize> = (0..positions.len()).collect();
+        let mut is_overfilled = false;
         for _ in 0..MOST_STEPS {
             let places: Vec<_> = open.iter().map(|&point| positions[point]).collect();
             for (process, rates) in network.processes.iter().zip(&mut self.rates) {
@@ -97,7 +110,9 @@ impl Contact {
             let mut index = 0;
             open.retain(|&point| {
                 let unknowns = &mut self.unknowns[point * count..][..count];
-                newton.linearize(network, &self.rates, (index, places.len()), unknowns);
+                newton.read(network, &self.rates, (index, places.len()));
+                is_overfilled |= newton.ignore_amplification(unknowns);
+                newton.respond(unknowns);
                 index += 1;
                 let is_solved = newton.is_solved(unknowns);
                 match is_solved {
@@ -106,8 +121,11 @@ impl Contact {
                 }
                 !is_solved
             });
+            if is_overfilled && network.treatment != Treatment::Saturating {
+                return Ok(Outcome::Overfilled);
+            }
             if open.is_empty() {
-                return Ok(());
+                return Ok(Outcome::Balanced);
             }
         }
         let error = network.processes[0]
@@ -131,20 +149,30 @@ impl Linearization {
         }
     }
 
-    /// Works out the responses at the point with this index among `count`.
-    fn linearize(
-        &mut self,
-        network: &Network,
-        rates: &[Rates],
-        (index, count): (usize, usize),
-        unknowns: &[Unknown],
-    ) {
+    /// Takes the rates of the point with this index among `count`.
+    fn read(&mut self, network: &Network, rates: &[Rates], (index, count): (usize, usize)) {
         for (row, (process, rates)) in network.processes.iter().zip(rates).enumerate() {
             self.rates[(row, 0)] = rates.outputs[index];
             for (input, &species) in process.inputs.iter().enumerate() {
                 self.rates[(row, 1 + network.place_of(species))] = rates.outputs[(1 + input) * count + index];
             }
         }
+    }
+
+    /// Where the surface is overfilled, a bulk species' gain grows with the species itself. If it does so faster than
+    /// the layer carries it off, that slope leads to a false balance. Says whether there was one to leave out.
+    fn ignore_amplification(&mut self, unknowns: &[Unknown]) -> bool {
+        let mut is_amplified = false;
+        for (species, unknown) in unknowns.iter().enumerate().filter(|(_, it)| it.conductance > 0.0) {
+            if self.changes.row(species).tr_dot(&self.rates.column(1 + species)) >= unknown.conductance {
+                self.rates.column_mut(1 + species).fill(0.0);
+                is_amplified = true;
+            }
+        }
+        is_amplified
+    }
+
+    fn respond(&mut self, unknowns: &[Unknown]) {
         for (row, unknown) in unknowns.iter().enumerate() {
             let resistance = if unknown.conductance > 0.0 { unknown.conductance.recip() } else { 0.0 };
             let gain = |column: usize| self.changes.row(row).tr_dot(&self.rates.column(column));

@@ -8,6 +8,10 @@
 //!
 //! The weak form gains (q, v) + (k ∂ₙv, u − û). The exact solution has û = u, so that is consistent at any rate, and
 //! an infinite one gives the skew form of Nitsche's method. Juntunen and Stenberg treat a Robin condition so.
+//!
+//! Irreversible uptake then goes at the layer's full supply until the surface is full, and stops at once. Newton's
+//! method cannot follow such a step, so a surface that an iterate has overfilled gets a *cushion*: the rate sees it
+//! fuller by a hundredth of its size at full supply, and as it is at none.
 
 mod contact;
 
@@ -16,16 +20,18 @@ use nalgebra::{Matrix4, Vector3, Vector4};
 use super::activity::{Derivative, SlopeSums};
 use super::process::{Process, Rates};
 use super::sink::Sink;
-use super::{Context, Fault, Network};
+use super::{Context, Fault, Network, Treatment};
 use crate::geometry::quadrature::outer;
 use crate::geometry::{Region, Simplex};
 use crate::systems::samples::Samples;
-use contact::Contact;
+use contact::{Contact, Outcome};
 
 /// The layer's thickness ℓ, as a share of the cell's height.
 const THICKNESS: f64 = 0.05;
 /// A species that does not diffuse is taken to cross this share of ℓ² in a slab, so that û stays finite.
 const LEAST_DIFFUSION: f64 = 1e-6;
+/// The share of a surface species' size over which its uptake falls from the layer's full supply to nothing.
+const CUSHION: f64 = 0.01;
 
 fn thickness<const D: usize>(simplex: &Simplex<D>, normal: &Vector3<f64>) -> f64 {
     THICKNESS / simplex.slopes(normal).amax()
@@ -83,13 +89,14 @@ struct Side {
 }
 
 impl Layer {
+    /// Gives `false`, and adds nothing, if the surface is overfilled and has no cushion yet.
     pub fn add_terms<const D: usize>(
         &mut self,
         sink: &mut Sink,
         network: &Network,
         samples: &Samples<D>,
         time: usize,
-    ) -> Result<(), Fault> {
+    ) -> Result<bool, Fault> {
         self.find_sides(sink, network, samples, time).map_err(Fault::Input)?;
         for &species in &network.species {
             sink.activity.layer_times[species] = sink.activity.layer_times[species].min(self.time);
@@ -106,13 +113,40 @@ impl Layer {
                 }
             }
         }
-        self.contact.solve(sink, network, time, &samples.positions)?;
+        if network.treatment == Treatment::Saturating {
+            self.add_cushions(sink, network, samples.weights.len());
+        }
+        if self.contact.solve(sink, network, time, &samples.positions)? == Outcome::Overfilled {
+            return Ok(false);
+        }
         for own in 0..network.species.len() {
             if network.processes.iter().any(|process| process.change_of(network.species[own]) != 0.0) {
                 self.add_equation(sink, network, samples, time, own);
             }
         }
-        Ok(())
+        Ok(true)
+    }
+
+    /// A cushion acts as a layer does, with the conductance at which the full supply fills it.
+    fn add_cushions(&mut self, sink: &Sink, network: &Network, points: usize) {
+        let is_adsorbed = |change: &&(usize, f64)| {
+            sink.context.geometry.setup.scene.species[change.0].region == Region::Surface
+        };
+        for process in &network.processes {
+            let (adsorbed, dissolved): (Vec<_>, Vec<_>) = process.changes.iter().partition(is_adsorbed);
+            for &(surface, gain) in adsorbed {
+                let depth = CUSHION * sink.size(surface);
+                for &&(bulk, loss) in dissolved.iter().filter(|change| change.1 != 0.0 && depth > 0.0) {
+                    let [own, other] = [surface, bulk].map(|species| network.place_of(species));
+                    for point in 0..points {
+                        let concentration = self.contact.given(point, other).max(sink.size(bulk));
+                        let supply =
+                            self.sides[other][point].conductance * concentration * (gain / loss).abs();
+                        self.contact.raise_conductance(point, own, supply / depth);
+                    }
+                }
+            }
+        }
     }
 
     fn find_sides<const D: usize>(
