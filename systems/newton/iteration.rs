@@ -31,6 +31,8 @@ const LARGE_CORRECTION: f64 = 1e-3;
 const NEEDS_DOUBLE: f64 = 1e3;
 /// A product with the matrix is off by about this share of the stiffness, so no solve can be closer.
 const ROUNDING_PER_STIFFNESS: f64 = 1e-14;
+/// A correction below this share of its own estimate shows that the estimates are worthless, and will never shrink.
+const STANDSTILL: f64 = 1e-6;
 const MOST_STEPS: usize = 50;
 const MOST_DAMPINGS: i32 = 6;
 
@@ -274,6 +276,9 @@ impl Newton {
             let Self { solver, hierarchy, scales, is_absent, residual, correction, step } = self;
             solver.refine(system.problem(hierarchy), residual, &scales.weights, accuracy, correction)?;
             absent::clear(system.yardsticks(), is_absent, correction);
+            if norm(&scales.weights, correction) < STANDSTILL * now.size {
+                break;
+            }
             combine(iterate, 1.0, &[1.0], &[&*correction]);
             std::mem::swap(step, correction);
             (last, dampings) = (Some(now), 0);

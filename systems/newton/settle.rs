@@ -82,9 +82,9 @@ pub fn settle(
             Keeping::ConservativeForm => REMAINDER,
             Keeping::Free | Keeping::Unchecked => 0.0,
         };
-        let share = Some((due - gain) / (size + leak))
+        let share = Some((due - gain + account.drift * size) / (size + leak))
             .filter(|share| share.abs() < most)
-            .map_or(0.0, |share| share + account.drift);
+            .unwrap_or(0.0);
         shares.push(share);
         account.corrected += (share * size).abs()
             + multipliers.get(index).map_or(0.0, |multiplier| (multiplier * pool.size).abs());

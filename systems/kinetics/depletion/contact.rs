@@ -38,6 +38,8 @@ pub enum Outcome {
 struct Unknown {
     given: f64,
     conductance: f64,
+    /// The conductance is that of a cushion on the surface, not of a layer in the bulk.
+    is_cushioned: bool,
     contact: f64,
     last_step: f64,
     /// The longest next step. It shrinks when steps go back and forth.
@@ -64,12 +66,13 @@ impl Contact {
 
     pub fn set(&mut self, point: usize, species: usize, given: f64, conductance: f64) {
         self.unknowns[point * self.species + species] =
-            Unknown { given, conductance, contact: given, last_step: 0.0, reach: f64::INFINITY };
+            Unknown { given, conductance, contact: given, reach: f64::INFINITY, ..Unknown::default() };
     }
 
-    pub fn raise_conductance(&mut self, point: usize, species: usize, least: f64) {
+    pub fn cushion(&mut self, point: usize, species: usize, least_conductance: f64) {
         let unknown = &mut self.unknowns[point * self.species + species];
-        unknown.conductance = unknown.conductance.max(least);
+        unknown.conductance = unknown.conductance.max(least_conductance);
+        unknown.is_cushioned = true;
     }
 
     pub fn given(&self, point: usize, species: usize) -> f64 {
@@ -95,7 +98,7 @@ impl Contact {
         self.rates.resize_with(network.processes.len(), Rates::default);
         let mut newton = Linearization::new(network);
         let mut open: Vec<usize> = (0..positions.len()).collect();
-        let mut is_overfilled = false;
+        let (is_saturating, mut is_overfilled) = (network.treatment == Treatment::Saturating, false);
         for _ in 0..MOST_STEPS {
             let places: Vec<_> = open.iter().map(|&point| positions[point]).collect();
             for (process, rates) in network.processes.iter().zip(&mut self.rates) {
@@ -111,17 +114,22 @@ impl Contact {
             open.retain(|&point| {
                 let unknowns = &mut self.unknowns[point * count..][..count];
                 newton.read(network, &self.rates, (index, places.len()));
-                is_overfilled |= newton.ignore_amplification(unknowns);
+                is_overfilled |= newton.ignore_amplification(unknowns, 1.0);
                 newton.respond(unknowns);
                 index += 1;
                 let is_solved = newton.is_solved(unknowns);
+                // An overfilled iterate sheds far more than the solution will. How that flux would be shared out
+                // anew would mislead the slab's own Newton step.
+                if is_solved && is_saturating && newton.ignore_amplification(unknowns, 0.0) {
+                    newton.respond(unknowns);
+                }
                 match is_solved {
                     true => newton.write_gains(&mut self.results[point * width..][..width]),
                     false => newton.advance(unknowns),
                 }
                 !is_solved
             });
-            if is_overfilled && network.treatment != Treatment::Saturating {
+            if is_overfilled && !is_saturating {
                 return Ok(Outcome::Overfilled);
             }
             if open.is_empty() {
@@ -159,17 +167,30 @@ impl Linearization {
         }
     }
 
-    /// Where the surface is overfilled, a bulk species' gain grows with the species itself. If it does so faster than
-    /// the layer carries it off, that slope leads to a false balance. Says whether there was one to leave out.
-    fn ignore_amplification(&mut self, unknowns: &[Unknown]) -> bool {
+    /// A bulk species' gain grows with the species itself where the surface is overfilled, and a surface species' does
+    /// where the bulk is negative. If that outruns the conductance, the slope leads to a false balance. Leaves out
+    /// the slopes above this share of the conductance, and says whether there were any.
+    fn ignore_amplification(&mut self, unknowns: &[Unknown], share: f64) -> bool {
+        let conducting = || unknowns.iter().enumerate().filter(|(_, it)| it.conductance > 0.0);
+        // Species that share their sites all change one vacancy, so only their sum tells.
+        let on_surface: f64 = conducting()
+            .filter(|(_, it)| it.is_cushioned)
+            .map(|(species, it)| self.amplification(species, it))
+            .sum();
         let mut is_amplified = false;
-        for (species, unknown) in unknowns.iter().enumerate().filter(|(_, it)| it.conductance > 0.0) {
-            if self.changes.row(species).tr_dot(&self.rates.column(1 + species)) >= unknown.conductance {
+        for (species, unknown) in conducting() {
+            let amplification =
+                if unknown.is_cushioned { on_surface } else { self.amplification(species, unknown) };
+            if amplification > share {
                 self.rates.column_mut(1 + species).fill(0.0);
                 is_amplified = true;
             }
         }
         is_amplified
+    }
+
+    fn amplification(&self, species: usize, unknown: &Unknown) -> f64 {
+        self.changes.row(species).tr_dot(&self.rates.column(1 + species)) / unknown.conductance
     }
 
     fn respond(&mut self, unknowns: &[Unknown]) {

@@ -142,7 +142,7 @@ impl Layer {
                         let concentration = self.contact.given(point, other).max(sink.size(bulk));
                         let supply =
                             self.sides[other][point].conductance * concentration * (gain / loss).abs();
-                        self.contact.raise_conductance(point, own, supply / depth);
+                        self.contact.cushion(point, own, supply / depth);
                     }
                 }
             }
