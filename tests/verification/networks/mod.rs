@@ -5,7 +5,7 @@ mod ode;
 use nalgebra::DVector;
 
 use crate::support::*;
-use ode::Reaction;
+use ode::{Law, Reaction};
 
 /// Slabs that are not shortened may each be off by 0.1 % of a species' peak, and there are at most 20 of them.
 const ALLOWED: f64 = 0.02;
@@ -65,7 +65,6 @@ fn random_reaction(random: &mut Random, count: usize) -> (String, Reaction) {
     let hill = move |u: f64| u.powf(power) / (half.powf(power) + u.powf(power));
     let hill_text = |name: &str| format!("{name}^{power} / ({half:e}^{power} + {name}^{power})");
     let (convert, bind) = (vec![(a, -1.0), (b, 1.0)], vec![(a, -1.0), (b, -1.0), (c, 1.0)]);
-    type Law = Box<dyn Fn(&DVector<f64>) -> f64>;
     let (text, entries, rate): (String, _, Law) = match random.below(9) {
         0 => (format!(r#""{first} -> {second}", forward: {k:e}"#), convert, Box::new(move |u| k * u[a])),
         1 => (
@@ -162,7 +161,7 @@ fn adsorbing(random: &mut Random) -> Case {
         let (b, k_d, most, interaction) =
             ((s - bulk) % bulk, random.rate(), random.decades(-1.0, 0.5), 2.0 * random.share());
         let k_a = (k_d * random.decades(-2.0, 3.0)).clamp(1e-3, 1e9);
-        let (model, more, rate): (_, _, Box<dyn Fn(&DVector<f64>) -> f64>) = match random.below(3) {
+        let (model, more, rate): (_, _, Law) = match random.below(3) {
             0 => ("henry", String::new(), Box::new(move |u| k_a * u[b] - k_d * u[s])),
             1 => (
                 "langmuir",

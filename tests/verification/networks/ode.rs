@@ -2,10 +2,12 @@
 
 use nalgebra::{DMatrix, DVector};
 
+pub type Law = Box<dyn Fn(&DVector<f64>) -> f64>;
+
 pub struct Reaction {
     /// What each species gains per unit of the rate.
     pub changes: DVector<f64>,
-    pub rate: Box<dyn Fn(&DVector<f64>) -> f64>,
+    pub rate: Law,
 }
 
 const TOLERANCE: f64 = 1e-6;
