@@ -28,6 +28,27 @@ impl Graph {
         graph
     }
 
+    /// For each of `count` points, the cells that hold it, and the points that share a cell with it.
+    pub fn of_cells<'a>(
+        count: usize,
+        cells: usize,
+        points_of: impl Fn(usize) -> &'a [u32] + Copy,
+    ) -> (Self, Self) {
+        let corners =
+            (0..cells).flat_map(|cell| points_of(cell).iter().map(move |&point| (point, cell as u32)));
+        let (to_cells, mut to_neighbours) = (Self::from_pairs(count, corners), Self::default());
+        let mut last_seen_by = vec![NONE; count];
+        for point in 0..count {
+            let around = to_cells.row(point).iter().flat_map(|&cell| points_of(cell as usize));
+            let is_new = |other: &&u32| {
+                std::mem::replace(&mut last_seen_by[**other as usize], point as u32) != point as u32
+            };
+            to_neighbours.targets.extend(around.filter(is_new));
+            to_neighbours.end_sorted_row();
+        }
+        (to_cells, to_neighbours)
+    }
+
     /// As [`Self::from_pairs`], in this graph's memory.
     pub fn regroup(&mut self, rows: usize, pairs: impl Iterator<Item = (u32, u32)> + Clone) {
         // Row r counts at r + 2, so that filling it moves the cursor at r + 1 to the row's end.
@@ -63,7 +84,12 @@ impl Graph {
     /// The place of `target` in `targets`. The row must be sorted and hold it.
     #[inline]
     pub fn position(&self, row: usize, target: u32) -> usize {
-        let before: u32 = self.row(row).iter().map(|&other| u32::from(other < target)).sum();
+        /// Up to this length, counting is faster than bisection.
+        const SHORT: usize = 48;
+        let before: u32 = match self.row(row) {
+            short if short.len() <= SHORT => short.iter().map(|&other| u32::from(other < target)).sum(),
+            long => long.partition_point(|&other| other < target) as u32,
+        };
         let place = (self.starts[row] + before) as usize;
         debug_assert_eq!(self.targets[place], target);
         place

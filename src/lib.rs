@@ -20,7 +20,9 @@
 //! ```
 
 mod cli;
+mod cut;
 mod error;
+mod fem;
 mod formula;
 mod geometry;
 mod graph;

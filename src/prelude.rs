@@ -27,6 +27,11 @@ pub use crate::systems::{
 pub use crate::scene::Parameter;
 pub use crate::world::{AddCoupling, CouplingModel, Rate};
 
+// Terms of the weak form, and the velocity.
+pub use crate::fem::Integrand;
+pub use crate::systems::{AddTerm, Points, Term};
+pub use crate::world::{SetVelocity, VelocityField};
+
 // Schedules and resources, for systems.
 pub use crate::world::{
     Begin, Clock, Commit, Reports, Restore, RollBack, Save, SavedState, Series, Setup, Slab, Solution, Stage,
@@ -34,7 +39,7 @@ pub use crate::world::{
 };
 
 // Entities and their components.
-pub use crate::geometry::Region;
+pub use crate::cut::Region;
 pub use crate::world::{
     Basis, CutStatus, Element, Face, GhostPenalty, LevelSet, Node, Normal, Phase, Position, QuadraturePoint,
     Site, Weight,

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::geometry::with_dimension;
 use crate::output::{Frame, State};
 use crate::scene::{ModelSignature, Scene};
-use crate::systems::{Pace, Survey, survey};
+use crate::systems::{Pace, Survey, frame, survey};
 use crate::text::number;
 use crate::world::*;
 

@@ -4,7 +4,7 @@ use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 
-use crate::geometry::is_inside;
+use crate::cut::is_inside;
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::world::*;
@@ -14,7 +14,7 @@ pub struct ClassifyPlugin;
 
 impl Plugin for ClassifyPlugin {
     fn build(&self, app: &mut App) {
-        app.add_stage(Stage::Classify, (classify_elements, classify_vertices));
+        app.add_stage(Stage::Classify, (classify_elements, classify_dofs));
         app.add_systems(Commit, |mut band: ResMut<Band>| band.changed.clear());
     }
 
@@ -65,7 +65,7 @@ fn classify_elements(
         band.cells.extend(in_band);
         for (cell, inside_gain) in changes {
             band.changed.push(cell);
-            band.add_inside_volume(inside_gain * mesh.volumes[cell as usize]);
+            band.add_inside_volume(inside_gain * setup.cell_measure(cell as usize));
         }
     }
     band.cells.iter().zip(0..).for_each(|(&cell, place)| band.cell_to_place[cell as usize] = place);
@@ -91,24 +91,20 @@ fn status_of(mesh: &Mesh, levels: &[LevelSet], cell: usize, times: usize) -> Cut
     }
 }
 
-fn classify_vertices(
+fn classify_dofs(
     setup: Res<Setup>,
     statuses: Query<&CutStatus>,
     band: ResMut<Band>,
     mut marks: Local<FixedBitSet>,
 ) {
-    let (mesh, statuses, band) = (&*setup.mesh, statuses.column(), band.into_inner());
+    let (space, statuses, band) = (&*setup.space, statuses.column(), band.into_inner());
     for &cell in &band.changed {
         let phase = statuses[cell as usize].slab;
-        mesh.vertices_of(cell as usize)
-            .iter()
-            .for_each(|&vertex| band.vertex_phases[vertex as usize] = phase);
+        space.dofs_of(cell as usize).iter().for_each(|&dof| band.dof_phases[dof as usize] = phase);
     }
     marks.clear();
-    marks.extend(
-        band.cells.iter().flat_map(|&cell| mesh.vertices_of(cell as usize)).map(|&vertex| vertex as usize),
-    );
-    band.vertices.clear();
-    band.vertices.extend(marks.ones().map(|vertex| vertex as u32));
-    band.vertices.iter().for_each(|&vertex| band.vertex_phases[vertex as usize] = Phase::Cut);
+    marks.extend(band.cells.iter().flat_map(|&cell| space.dofs_of(cell as usize)).map(|&dof| dof as usize));
+    band.dofs.clear();
+    band.dofs.extend(marks.ones().map(|dof| dof as u32));
+    band.dofs.iter().for_each(|&dof| band.dof_phases[dof as usize] = Phase::Cut);
 }

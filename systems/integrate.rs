@@ -6,12 +6,10 @@ use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
 use multiversion::multiversion;
-use nalgebra::{Vector3, Vector4};
 
-use super::patches::survey_patches;
-use crate::geometry::quadrature::{Moments, quadratic};
-use crate::geometry::{Region, cut, surface_pieces, with_dimension};
-use crate::mesh::Mesh;
+use super::band_components::survey_components;
+use crate::cut::Region;
+use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
 use crate::world::*;
 
@@ -29,7 +27,7 @@ impl Plugin for IntegratePlugin {
     fn finish(&self, app: &mut App) {
         with_dimension!(Setup::of(app).dimension(), D => app.add_stage(
             Stage::Integrate,
-            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_patches::<D>.pipe(report)),
+            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_components::<D>.pipe(report)),
         ));
     }
 }
@@ -64,25 +62,31 @@ fn reuse_last_time(index: Res<QuadratureIndex>, mut points: Points) {
     );
 }
 
+/// Whether the inside and the outside need points.
+fn sides(setup: &Setup) -> [bool; 2] {
+    [Region::Inside, Region::Outside].map(|side| setup.holds_species(side))
+}
+
 fn count_points<const D: usize>(
     (setup, clock, band): (Res<Setup>, Res<Clock>, Res<Band>),
-    levels: Query<&LevelSet>,
+    (levels, statuses): (Query<&LevelSet>, Query<&CutStatus>),
     index: ResMut<QuadratureIndex>,
 ) {
+    let statuses = statuses.column();
     let (index, levels, cells) = (index.into_inner(), levels.column(), band.cells.len());
     index.cells = cells;
-    index.per_side =
-        [Region::Inside, Region::Outside].map(|side| if setup.holds_species(side) { D + 1 } else { 0 });
-    let in_bulk: usize = index.per_side.iter().sum();
-    index.starts.resize(clock.times().len() * cells + 1, 0);
-    let counts = &mut index.starts[1..];
-    parallel::fill(&parallel::even_ranges(counts.len(), 40), counts, 1, |range, counts| {
-        for (entry, count) in range.zip(counts) {
+    index.starts.resize(3 * clock.times().len() * cells + 1, 0);
+    let (counts, sides) = (&mut index.starts[1..], sides(&setup));
+    parallel::fill(&parallel::even_ranges(counts.len() / 3, 40), counts, 3, |range, counts| {
+        for (entry, counts) in range.zip(counts.as_chunks_mut::<3>().0) {
             let (cell, time) = (band.cells[entry % cells] as usize, entry / cells);
-            let pieces = surface_pieces::<D>(&LevelSet::of_cell(levels, &setup.mesh, cell, time));
-            // A cell that only touches a wall is cut, but has no piece of it.
-            let is_cut = pieces > 0 || Phase::of_cell(levels, &setup.mesh, cell, time) == Phase::Cut;
-            *count = if is_cut { (in_bulk + pieces * D) as u32 } else { 0 };
+            *counts = match statuses[cell].at[time] {
+                Phase::Cut => setup
+                    .quadrature
+                    .count::<D>(&LevelSet::of_cell(levels, &setup.mesh, cell, time), sides)
+                    .map(|count| count as u32),
+                _ => [0; 3],
+            };
         }
     });
     for entry in 1..index.starts.len() {
@@ -123,70 +127,54 @@ fn place_points<const D: usize>(
     let mut bases = Splitter(&mut points.bases.column_mut()[kept..]);
     let mut weights = Splitter(&mut points.weights.column_mut()[kept..]);
     let mut normals = Splitter(&mut points.normals.column_mut()[kept..]);
-    let parts = parallel::even_ranges(index.starts.len() - 1 - first_entry, 400).into_iter().map(|range| {
-        let entries = first_entry + range.start..first_entry + range.end;
-        let count = (index.starts[entries.end] - index.starts[entries.start]) as usize;
-        let (sites, positions, bases) = (sites.take(count), positions.take(count), bases.take(count));
-        (
-            entries,
-            Slots { sites, positions, bases, weights: weights.take(count), normals: normals.take(count) },
-        )
-    });
+    let parts = parallel::even_ranges(index.starts.len() / 3 - first_entry, 400 * setup.mesh.degree.pow(3))
+        .into_iter()
+        .map(|range| {
+            let entries = first_entry + range.start..first_entry + range.end;
+            let count = (index.starts[3 * entries.end] - index.starts[3 * entries.start]) as usize;
+            let (sites, positions, bases) = (sites.take(count), positions.take(count), bases.take(count));
+            (
+                entries,
+                Slots { sites, positions, bases, weights: weights.take(count), normals: normals.take(count) },
+            )
+        });
     let levels = levels.column();
-    parallel::map(parts, |(entries, slots)| {
-        cut_cells::<D>(&setup.mesh, &band, &index, levels, entries, slots)
-    });
+    parallel::map(parts, |(entries, slots)| cut_cells::<D>(&setup, &band, &index, levels, entries, slots));
     sites.0.fill(Site::default());
     weights.0.fill(Weight(0.0));
 }
 
-/// Each piece of the surface gets a rule of degree 2. Each side's pieces share one rule with their moments.
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn cut_cells<const D: usize>(
-    mesh: &Mesh,
+    setup: &Setup,
     band: &Band,
     index: &QuadratureIndex,
     levels: &[LevelSet],
     entries: Range<usize>,
     slots: Slots,
 ) {
-    let offset = index.starts[entries.start] as usize;
-    for entry in entries.filter(|&entry| index.starts[entry] < index.starts[entry + 1]) {
-        let (place, time) = (entry % index.cells, entry / index.cells);
-        let cell = band.cells[place];
-        let (simplex, levels) =
-            (mesh.simplex::<D>(cell as usize), LevelSet::of_cell(levels, mesh, cell as usize, time));
-        let mut write =
-            |point: usize, region: Region, basis: Vector4<f64>, weight: f64, normal: Vector3<f64>| {
-                let slot = point - offset;
-                slots.sites[slot] = Site { cell, time: Some(time as u8), region };
-                slots.positions[slot] = Position(simplex.point(&basis).into());
-                slots.bases[slot] = Basis(basis);
-                slots.weights[slot] = Weight(weight);
-                slots.normals[slot] = Normal(normal.into());
-            };
-        let mut on_surface = index.points(place, time, Region::Surface);
-        let mut sides = [Moments::default(), Moments::default()];
-        cut::<D>(
+    let (offset, sides) = (index.starts[3 * entries.start] as usize, sides(setup));
+    for entry in entries.filter(|&entry| index.starts[3 * entry] < index.starts[3 * entry + 3]) {
+        let (cell, time) = (band.cells[entry % index.cells], entry / index.cells);
+        let (simplex, levels) = (
+            setup.mesh.simplex::<D>(cell as usize),
+            LevelSet::of_cell(levels, &setup.mesh, cell as usize, time),
+        );
+        let mut next = [0, 1, 2].map(|region| index.starts[3 * entry + region] as usize - offset);
+        setup.quadrature.on_cut_cell(
+            &simplex,
             &levels,
+            sides,
             #[inline(always)]
-            |piece| match piece.region {
-                Region::Surface => {
-                    let (measure, normal) = (piece.measure(&simplex), piece.normal(&simplex, &levels));
-                    for ((at, share), point) in quadratic(D).iter().zip(&mut on_surface) {
-                        write(point, Region::Surface, piece.locate(at), share * measure, normal);
-                    }
-                }
-                side if index.per_side[side as usize] > 0 => {
-                    sides[side as usize].add::<D>(&piece, piece.measure(&simplex))
-                }
-                _ => {}
+            |region, point| {
+                let slot = next[region as usize];
+                next[region as usize] += 1;
+                slots.sites[slot] = Site { cell, time: Some(time as u8), region };
+                slots.positions[slot] = Position(simplex.point(&point.coordinates).into());
+                slots.bases[slot] = Basis(point.coordinates);
+                slots.weights[slot] = Weight(point.weight);
+                slots.normals[slot] = Normal(point.normal.into());
             },
         );
-        for (side, moments) in Region::ALL.into_iter().zip(&sides) {
-            for (point, basis) in index.points(place, time, side).zip(moments.points::<D>()) {
-                write(point, side, basis, moments.volume / (D + 1) as f64, Vector3::zeros());
-            }
-        }
     }
 }

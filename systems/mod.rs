@@ -2,16 +2,18 @@
 
 mod advect;
 mod assemble;
+mod band_components;
 mod bounds;
 mod classify;
 pub(crate) mod coupling;
+mod frame;
+mod geometry;
 mod initial;
 mod integrate;
 mod kinetics;
 mod measure;
 mod newton;
-mod patches;
-mod samples;
+mod penalties;
 mod stabilize;
 mod step_control;
 mod survey;
@@ -19,12 +21,14 @@ mod survey;
 use bevy_app::{PluginGroup, PluginGroupBuilder};
 
 pub use advect::AdvectPlugin;
-pub use assemble::AssemblePlugin;
+pub use assemble::{AddTerm, AssemblePlugin, Points, Term};
 pub use classify::ClassifyPlugin;
 pub use coupling::{FrumkinPlugin, HenryPlugin, LangmuirPlugin};
+pub use frame::frame;
 pub use integrate::IntegratePlugin;
 pub use measure::MeasurePlugin;
 pub use newton::{ConditionPlugin, NewtonPlugin};
+pub use penalties::CONVECTIVE_PECLET;
 pub use stabilize::StabilizePlugin;
 pub use step_control::{Pace, StepControlPlugin};
 pub use survey::{Survey, survey};

@@ -3,8 +3,10 @@
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 
-use crate::geometry::{Region, with_dimension};
-use crate::mesh::Mesh;
+use super::penalties::{Penalties, excess_convection};
+use crate::cut::Region;
+use crate::fem::Space;
+use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
 use crate::scene::{PenalizedFaces, Range, Stabilization};
 use crate::world::*;
@@ -15,6 +17,9 @@ pub struct StabilizePlugin;
 impl Plugin for StabilizePlugin {
     fn build(&self, app: &mut App) {
         app.add_stage(Stage::Stabilize, mark_faces);
+        app.add_systems(Begin, |mut marks: Query<&mut GhostPenalty>| {
+            marks.column_mut().fill(GhostPenalty::None)
+        });
     }
 }
 
@@ -26,12 +31,11 @@ pub(super) fn support_penalties(app: &mut App) {
             app.add_systems(Slab, gauge_transport::<D>.in_set(Stage::Stabilize).before(Stage::Stabilize.built_in()))
         });
     }
-    if !app.is_plugin_added::<StabilizePlugin>() {
-        app.add_systems(Slab, list_marked_faces.in_set(Stage::Assemble).before(Stage::Assemble.built_in()));
-    }
+    app.init_resource::<Penalties>();
+    app.add_systems(Slab, list_marked_faces.in_set(Stage::Assemble).before(Stage::Assemble.built_in()));
 }
 
-/// Finds the faces that another plugin has marked. A mark counts only where its species have unknowns.
+/// Finds the faces that are marked, by whichever plugin. A mark counts only where its species have unknowns.
 fn list_marked_faces(
     setup: Res<Setup>,
     statuses: Query<&CutStatus>,
@@ -42,10 +46,20 @@ fn list_marked_faces(
     let counts = |&face: &usize| {
         let phases = setup.mesh.face_to_cells[face].map(|cell| statuses[cell as usize].slab);
         let mut regions = Region::ALL.into_iter().filter(|&region| marks[face].acts_on(region));
-        marks[face] != GhostPenalty::None
-            && regions.all(|region| phases.iter().all(|phase| phase.meets(region)))
+        regions.all(|region| phases.iter().all(|phase| phase.meets(region)))
     };
-    penalties.faces = (0..marks.len()).filter(counts).map(|face| face as u32).collect();
+    // Most stretches have no mark, and are passed over at the speed of memory.
+    const STRETCH: usize = 64;
+    let is_marked = |mark: &GhostPenalty| !matches!(mark, GhostPenalty::None);
+    let stretches = marks
+        .chunks(STRETCH)
+        .enumerate()
+        .filter(|(_, marks)| marks.iter().fold(false, |any, mark| any | is_marked(mark)));
+    let marked = stretches
+        .flat_map(|(stretch, marks)| (stretch * STRETCH..).zip(marks))
+        .filter(|(_, mark)| is_marked(mark));
+    penalties.faces.clear();
+    penalties.faces.extend(marked.map(|(face, _)| face).filter(counts).map(|face| face as u32));
 }
 
 /// The one rule for which faces are penalised, given the phases of the two cells over the slab.
@@ -66,16 +80,14 @@ fn ghost_penalty(
     }
 }
 
+/// A mark that a plugin has made already stays.
 fn mark_faces(
     (setup, band, clock): (Res<Setup>, Res<Band>, Res<Clock>),
     statuses: Query<&CutStatus>,
     mut marks: Query<&mut GhostPenalty>,
-    penalties: ResMut<Penalties>,
+    penalties: Res<Penalties>,
 ) {
-    let (mesh, statuses, marks, penalties) =
-        (&*setup.mesh, statuses.column(), marks.column_mut(), penalties.into_inner());
-    let mut faces = std::mem::take(&mut penalties.faces);
-    faces.drain(..).for_each(|face| marks[face as usize] = GhostPenalty::None);
+    let (mesh, statuses, marks) = (&*setup.mesh, statuses.column(), marks.column_mut());
     let everywhere = match setup.scene.penalized_faces {
         PenalizedFaces::Auto => penalties.is_convective,
         PenalizedFaces::Band => false,
@@ -84,42 +96,37 @@ fn mark_faces(
     let judge = |face: usize| {
         let phases = mesh.face_to_cells[face].map(|cell| statuses[cell as usize].slab);
         ghost_penalty(&setup, phases, |side| {
-            let stencil = Stencil::of_face(mesh, face);
+            let stencil = setup.space.stencil(face);
             let strength = |species: usize| {
                 penalties.on_face(&setup, &clock, &stencil, GhostPenalty::Convection(side), species)
             };
             everywhere && setup.species_in(side).any(|(species, _)| strength(species).on_value > 0.0)
         })
     };
+    let mark = |face: usize, mark: &mut GhostPenalty| {
+        if *mark == GhostPenalty::None {
+            *mark = judge(face);
+        }
+    };
     if everywhere {
-        let found = parallel::fill(&parallel::even_ranges(marks.len(), 50), marks, 1, |faces, marks| {
-            faces.clone().zip(marks.iter_mut()).for_each(|(face, mark)| *mark = judge(face));
-            faces
-                .zip(marks)
-                .filter(|(_, mark)| **mark != GhostPenalty::None)
-                .map(|(face, _)| face as u32)
-                .collect::<Vec<_>>()
+        parallel::fill(&parallel::even_ranges(marks.len(), 50), marks, 1, |faces, marks| {
+            faces.zip(marks).for_each(|(face, own)| mark(face, own))
         });
-        faces.extend(found.into_iter().flatten());
     } else {
         for &face in band.cells.iter().flat_map(|&cell| &mesh.cell_to_faces[cell as usize]) {
-            if let Some(mark) = marks.get_mut(face as usize).filter(|mark| **mark == GhostPenalty::None) {
-                *mark = judge(face as usize);
-                faces.extend((*mark != GhostPenalty::None).then_some(face));
-            }
+            marks.get_mut(face as usize).into_iter().for_each(|own| mark(face as usize, own));
         }
     }
-    penalties.faces = faces;
 }
 
-/// Samples the speed and the diffusivities at the vertices, in the middle of the slab.
+/// Samples the speed and the diffusivities at the dofs, in the middle of the slab.
 fn gauge_transport<const D: usize>(
     (setup, band, clock, velocity): (Res<Setup>, Res<Band>, Res<Clock>, Res<Velocity>),
     penalties: ResMut<Penalties>,
     mut diffusivities: Local<Vec<Coefficient>>,
 ) {
-    let (mesh, penalties, time) =
-        (&*setup.mesh, penalties.into_inner(), clock.start() + clock.length() / 2.0);
+    let (space, penalties, time) =
+        (&*setup.space, penalties.into_inner(), clock.start() + clock.length() / 2.0);
     let (has_bulk, width) = (setup.sides().next().is_some(), setup.scene.species.len() + 1);
     if penalties.gauges.is_empty() {
         *diffusivities = setup
@@ -128,32 +135,29 @@ fn gauge_transport<const D: usize>(
             .iter()
             .map(|species| Coefficient::new(&species.diffusivity, Range::Any, D))
             .collect();
-        penalties.gauges.resize(mesh.vertices.len() * width, 0.0);
+        penalties.gauges.resize(space.dof_count() * width, 0.0);
     } else if has_bulk && velocity.is_steady() && diffusivities.iter().all(Coefficient::is_steady) {
         return;
     }
-    let everywhere: Vec<u32> = (0..if has_bulk { mesh.vertices.len() as u32 } else { 0 }).collect();
-    let vertices = if has_bulk { &everywhere } else { &band.vertices };
+    let everywhere: Vec<u32> = (0..if has_bulk { space.dof_count() as u32 } else { 0 }).collect();
+    let dofs = if has_bulk { &everywhere } else { &band.dofs };
     let mut gauges = Splitter(&mut penalties.gauges);
-    let parts = parallel::ranges_sharing(mesh.vertices.len(), vertices, 30)
+    let parts = parallel::ranges_sharing(space.dof_count(), dofs, 30)
         .into_iter()
         .map(|range| (gauges.take(range.len() * width), range));
     let diffusivities = &*diffusivities;
     let convective = parallel::map(parts, |(gauges, range)| {
-        let [first, end] = [range.start, range.end]
-            .map(|bound| vertices.partition_point(|&vertex| (vertex as usize) < bound));
+        let [first, end] =
+            [range.start, range.end].map(|bound| dofs.partition_point(|&dof| (dof as usize) < bound));
         let (mut flow, mut values, mut is_convective) = (Flow::default(), Vec::new(), false);
-        for vertices in vertices[first..end].chunks(512) {
-            let points: Vec<[f64; 3]> =
-                vertices.iter().map(|&vertex| mesh.vertices[vertex as usize].into()).collect();
-            let hosts: Vec<u32> =
-                vertices.iter().map(|&vertex| mesh.vertex_to_cells.row(vertex as usize)[0]).collect();
+        for dofs in dofs[first..end].chunks(512) {
+            let points: Vec<[f64; 3]> = dofs.iter().map(|&dof| space.position(dof as usize).into()).collect();
+            let hosts: Vec<u32> = dofs.iter().map(|&dof| space.cells_of(dof as usize)[0]).collect();
             velocity.sample_unchecked(time, &points, &hosts, Detail::Value, &mut flow);
-            let place = |index: usize| (vertices[index] as usize - range.start) * width;
-            // A vertex may lie where the formulas need not hold.
+            let place = |index: usize| (dofs[index] as usize - range.start) * width;
+            // A dof may lie where the formulas need not hold.
             let sound = |value: f64| if value.is_finite() { value.max(0.0) } else { 0.0 };
-            (0..vertices.len())
-                .for_each(|index| gauges[place(index)] = sound(flow.velocity::<D>(index).norm()));
+            (0..dofs.len()).for_each(|index| gauges[place(index)] = sound(flow.velocity::<D>(index).norm()));
             for (species, diffusivity) in diffusivities.iter().enumerate() {
                 diffusivity.evaluate_unchecked(time, &points, &mut values);
                 values
@@ -164,11 +168,11 @@ fn gauge_transport<const D: usize>(
                 let dominates = |index: usize| {
                     excess_convection(
                         gauges[place(index)],
-                        longest_size(mesh, vertices[index]),
+                        longest_size(space, dofs[index]),
                         sound(values[index]),
                     ) > 0.0
                 };
-                is_convective = is_convective || in_bulk && (0..vertices.len()).any(dominates);
+                is_convective = is_convective || in_bulk && (0..dofs.len()).any(dominates);
             }
         }
         is_convective
@@ -176,8 +180,9 @@ fn gauge_transport<const D: usize>(
     penalties.is_convective = convective.contains(&true);
 }
 
-fn longest_size(mesh: &Mesh, vertex: u32) -> f64 {
-    let cells = mesh.vertex_to_cells.row(vertex as usize).iter().map(|&cell| cell as usize);
+fn longest_size(space: &Space, dof: u32) -> f64 {
+    let mesh = &*space.mesh;
+    let cells = space.cells_of(dof as usize).iter().map(|&cell| cell as usize);
     cells
         .max_by(|&a, &b| mesh.volumes[a].total_cmp(&mesh.volumes[b]))
         .map_or(0.0, |cell| mesh.cell_size(cell))

@@ -2,10 +2,11 @@
 
 use bevy_ecs::prelude::*;
 
-use super::samples::{BATCH, GeometryQuery, Samples};
+use crate::cut::Region;
 use crate::error::Result;
-use crate::geometry::Region;
+use crate::fem::BATCH;
 use crate::scene::Range;
+use crate::systems::geometry::GeometryQuery;
 use crate::world::*;
 
 pub struct Survey {
@@ -22,8 +23,7 @@ pub struct Survey {
 pub fn survey<const D: usize>(geometry: GeometryQuery, velocity: Res<Velocity>) -> Result<Survey> {
     let geometry = geometry.get();
     let (scene, mesh) = (&geometry.setup.scene, geometry.mesh);
-    let rows =
-        |region: Region| geometry.band.vertex_phases.iter().filter(|phase| phase.meets(region)).count();
+    let rows = |region: Region| geometry.band.dof_phases.iter().filter(|phase| phase.meets(region)).count();
     let mut survey = Survey {
         unknowns: scene.species.iter().map(|species| rows(species.region)).sum::<usize>()
             * (scene.time.degree + 1),
@@ -32,7 +32,7 @@ pub fn survey<const D: usize>(geometry: GeometryQuery, velocity: Res<Velocity>) 
         flow_crossing: 0.0,
         peclet_numbers: vec![0.0; scene.species.len()],
     };
-    let (mut samples, mut flow, mut values) = (Samples::<D>::default(), Flow::default(), Vec::new());
+    let (mut samples, mut flow, mut values) = (geometry.samples::<D>(), Flow::default(), Vec::new());
     for region in Region::ALL
         .into_iter()
         .filter(|&region| region == Region::Surface || geometry.setup.holds_species(region))
@@ -48,7 +48,7 @@ pub fn survey<const D: usize>(geometry: GeometryQuery, velocity: Res<Velocity>) 
             .collect();
         for cells in cells.chunks(BATCH) {
             samples.select(mesh, cells.iter().copied());
-            samples.cover(&geometry, region, 0);
+            geometry.cover(&mut samples, region, 0);
             let sizes: Vec<f64> = samples.hosts.iter().map(|&cell| mesh.cell_size(cell as usize)).collect();
             let mut speeds = vec![0.0_f64; sizes.len()];
             velocity.sample(0.0, &samples.positions, &samples.hosts, Detail::Value, &mut flow)?;

@@ -4,14 +4,14 @@ use serde_json::{Map, json};
 
 use super::summary::aligned;
 use super::{Plugins, SceneArgs, select};
+use crate::cut::Region;
 use crate::error::Result;
-use crate::geometry::Region;
 use crate::memory;
 use crate::scene::{PenalizedFaces, Scene, Stabilization};
 use crate::simulation::Engine;
+use crate::systems::CONVECTIVE_PECLET;
 use crate::systems::Survey;
 use crate::text::number;
-use crate::world::CONVECTIVE_PECLET;
 
 /// Validate a scene without running it, and say what a run would take
 #[derive(clap::Args)]

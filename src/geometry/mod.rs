@@ -1,21 +1,14 @@
-//! Simplices, how a level set cuts them, and how to integrate over the pieces.
+//! Simplices, and searches and fits among points.
 //!
 //! Points always have three coordinates, with z = 0 in 2D. The dimension `D` sets how many corners count.
 
-mod cutter;
 mod fairing;
-mod levels;
 mod nearest;
-pub mod quadrature;
 mod simplex;
-#[cfg(test)]
-mod tests;
 
 use nalgebra::Vector3;
 
-pub use cutter::{Corner, Piece, Region, cut, is_inside, surface_pieces};
 pub use fairing::{Fairing, SurfacePoint};
-pub use levels::{CellLevels, WALL_LEVEL, child_facet, is_on_wall};
 pub use nearest::{Hit, Nearest};
 pub use simplex::Simplex;
 

@@ -5,9 +5,12 @@ use std::ops::Range;
 use multiversion::multiversion;
 use sprs::CsMat;
 
-use super::block::{blocks, row_product, with_block_size};
+use super::block::{MAX_BLOCK_SIZE, blocks, row_product, with_block_size};
 use crate::graph::Graph;
 use crate::parallel::{self, Splitter};
+
+/// A block as the matrix stores it, column by column, and then padding.
+pub type PaddedBlock = [f64; MAX_BLOCK_SIZE * MAX_BLOCK_SIZE];
 
 /// A square matrix of `size` × `size` blocks. Its pattern is symmetric, sorted, and holds the diagonal.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +24,7 @@ pub struct BlockMatrix {
 pub struct Strip<'a> {
     pub rows: Range<usize>,
     pub pattern: &'a Graph,
+    size: usize,
     area: usize,
     values: &'a mut [f64],
 }
@@ -62,11 +66,11 @@ impl BlockMatrix {
         &mut self,
         ranges: impl IntoIterator<Item = Range<usize>>,
     ) -> impl Iterator<Item = Strip<'_>> {
-        let (pattern, area) = (&self.pattern, self.size * self.size);
+        let (pattern, size, area) = (&self.pattern, self.size, self.size * self.size);
         let mut values = Splitter(&mut self.values);
         ranges.into_iter().map(move |rows| {
             let entries = (pattern.starts[rows.end] - pattern.starts[rows.start]) as usize;
-            Strip { rows, pattern, area, values: values.take(entries * area) }
+            Strip { rows, pattern, size, area, values: values.take(entries * area) }
         })
     }
 
@@ -138,5 +142,52 @@ impl Strip<'_> {
 
     pub fn clear(&mut self) {
         self.values.fill(0.0);
+    }
+
+    /// Adds Σ `in_time` ⊗ `in_space` to the blocks of an element that lie in these rows. Each matrix in space is
+    /// square and stored by rows, with a width that is padded to a multiple of 4.
+    pub fn add_products(
+        &mut self,
+        rows: &[usize],
+        columns: &[usize],
+        in_time: &[PaddedBlock],
+        in_space: &[f64],
+    ) {
+        with_block_size!(self.size, M => add_products::<M>(self, rows, columns, in_time, in_space));
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn add_products<const M: usize>(
+    strip: &mut Strip,
+    rows: &[usize],
+    columns: &[usize],
+    in_time: &[PaddedBlock],
+    in_space: &[f64],
+) {
+    let (quarters, in_space) = (columns.len().div_ceil(4), in_space.as_chunks::<4>().0);
+    for (test, &row) in rows.iter().enumerate() {
+        if !strip.rows.contains(&row) {
+            continue;
+        }
+        for (quarter, columns) in columns.chunks(4).enumerate() {
+            let mut sums = [[[0.0; M]; M]; 4];
+            for (term, in_time) in in_time.iter().enumerate() {
+                for (sum, factor) in
+                    sums.iter_mut().zip(in_space[(4 * quarters * term + test) * quarters + quarter])
+                {
+                    sum.as_flattened_mut()
+                        .iter_mut()
+                        .zip(in_time)
+                        .for_each(|(sum, in_time)| *sum += factor * in_time);
+                }
+            }
+            for (&column, sum) in columns.iter().zip(sums) {
+                strip.block(row, column)[..M * M]
+                    .iter_mut()
+                    .zip(sum.as_flattened())
+                    .for_each(|(entry, sum)| *entry += sum);
+            }
+        }
     }
 }

@@ -25,7 +25,7 @@ pub use border::Border;
 pub use condition::condition_number;
 pub use dense::eliminate;
 pub use ilu::Precision;
-pub use matrix::{BlockMatrix, Strip};
+pub use matrix::{BlockMatrix, PaddedBlock, Strip};
 pub use multigrid::{Hierarchy, Structure};
 pub use solver::{Problem, Singular, Solver};
 pub use vector::{combine, norm, products};

@@ -62,13 +62,21 @@ impl Hierarchy {
             graph = coarse;
         }
     }
+
+    /// Puts the dofs of a higher degree above the vertices. One whose `parents` are all the same vertex is at it.
+    pub fn below_dofs(mut self, parents: Graph, vertices: usize) -> Self {
+        let is_at_vertex = |dof: usize| parents.row(dof).windows(2).all(|pair| pair[0] == pair[1]);
+        let kept = (0..parents.rows()).map(is_at_vertex).collect();
+        self.0.insert(0, Coarsening { parents, kept, coarse_count: vertices });
+        self
+    }
 }
 
 /// What the rows of a matrix stand for, which the preconditioner exploits.
 #[derive(Clone, Copy)]
 pub struct Structure<'a> {
     pub hierarchy: &'a Hierarchy,
-    /// The vertex and field of each row.
+    /// The dof and field of each row.
     pub labels: &'a [[u32; 2]],
     pub fields: usize,
     /// Sorted rows that an incomplete factorisation serves badly, to be solved exactly if that is cheap.
@@ -209,8 +217,9 @@ impl Coarse {
         table.resize(coarsening.coarse_count * fields, NONE);
         let mut chosen = Vec::with_capacity(self.labels.len());
         for key in labels.iter().filter(|label| coarsening.kept[label[0] as usize]).flat_map(keys) {
-            table[key as usize] = 0;
-            chosen.push(key);
+            if std::mem::replace(&mut table[key as usize], 0) == NONE {
+                chosen.push(key);
+            }
         }
         self.parents.clear();
         self.shares.clear();

@@ -1,10 +1,12 @@
-//! Simplex meshes: the background mesh, and its refinement on which the level set lives.
+//! Simplex meshes, and the finer nodes on which the level set lives.
 //!
-//! A *vertex* is a corner of a cell. A *node* is a vertex or the middle of an edge, so a vertex of the
-//! refined mesh. Index arrays have room for 3D and are padded in 2D.
+//! A *vertex* is a corner of a cell. A *node* is a point of a cell's [`Lattice`]: up to degree 2, a vertex or the
+//! middle of an edge. Index arrays have room for 3D and are padded in 2D.
 
 mod boxed;
 pub mod gmsh;
+mod lattice;
+mod nodes;
 mod raw;
 pub mod refinement;
 #[cfg(test)]
@@ -16,6 +18,8 @@ use nalgebra::Vector3;
 
 use crate::geometry::Simplex;
 use crate::graph::Graph;
+pub use lattice::{Lattice, MAX_NODES, MAX_ORDER};
+use nodes::Nodes;
 pub use raw::RawMesh;
 pub use tree::CellTree;
 
@@ -23,17 +27,16 @@ pub use tree::CellTree;
 #[derive(Default)]
 pub struct Mesh {
     pub dimension: usize,
+    /// That of the level set and the species.
+    pub degree: usize,
     pub vertices: Vec<Vector3<f64>>,
+    pub nodes: Nodes,
     /// Each vertex's index among the points of the raw mesh.
     pub vertex_to_point: Vec<u32>,
     pub vertex_to_cells: Graph,
     /// Sorted, and with the vertex itself: the pattern of a finite element matrix.
     pub vertex_to_neighbours: Graph,
-    /// A vertex's node is followed by those of its edges to later vertices. The last entry is the node count.
-    pub vertex_to_node: Vec<u32>,
     pub cell_to_vertices: Vec<[u32; 4]>,
-    /// In the order of [`refinement::edges`], after the vertices.
-    pub cell_to_nodes: Vec<[u32; 10]>,
     /// The face opposite each vertex, or `NONE` on the boundary.
     pub cell_to_faces: Vec<[u32; 4]>,
     pub face_to_cells: Vec<[u32; 2]>,
@@ -56,18 +59,9 @@ impl Mesh {
         self.cell_to_vertices.len()
     }
 
-    pub fn node_count(&self) -> usize {
-        self.vertex_to_node[self.vertices.len()] as usize
-    }
-
     #[inline]
     pub fn vertices_of(&self, cell: usize) -> &[u32] {
         &self.cell_to_vertices[cell][..=self.dimension]
-    }
-
-    #[inline]
-    pub fn nodes_of(&self, cell: usize) -> &[u32] {
-        &self.cell_to_nodes[cell][..refinement::node_count(self.dimension)]
     }
 
     /// The cell across each facet, if there is one.
@@ -105,15 +99,6 @@ impl Mesh {
         } else {
             (6.0 * self.volumes[cell]).cbrt()
         }
-    }
-
-    /// The two vertices that each node lies midway between, which are the same for a vertex's own node.
-    pub fn node_ends(&self) -> impl Iterator<Item = (u32, u32)> {
-        self.vertex_to_neighbours.pairs().filter(|(vertex, other)| other >= vertex)
-    }
-
-    pub fn node_positions(&self) -> impl Iterator<Item = Vector3<f64>> {
-        self.node_ends().map(|(a, b)| (self.vertices[a as usize] + self.vertices[b as usize]) / 2.0)
     }
 
     /// The least and greatest coordinates.

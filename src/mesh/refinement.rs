@@ -1,12 +1,7 @@
 //! The uniform refinement of one simplex, by Bey's rule. On a box it gives the box with half the spacing.
 
-use nalgebra::Vector4;
-
 use super::{Mesh, RawMesh};
-
-pub const fn node_count(dimension: usize) -> usize {
-    (dimension + 1) * (dimension + 2) / 2
-}
+use crate::graph::NONE;
 
 /// The two corners that each node of a cell lies midway between: first the corners themselves, then the edges.
 #[inline(always)]
@@ -37,23 +32,6 @@ pub const fn children(dimension: usize) -> &'static [[usize; 4]] {
     }
 }
 
-/// For each node of a cell, a bit for every node that shares a child with it.
-pub fn adjacency(dimension: usize) -> [u16; 10] {
-    let mut masks = [0; 10];
-    for child in children(dimension).iter().map(|child| &child[..=dimension]) {
-        child.iter().for_each(|&node| masks[node] |= child.iter().fold(0, |mask, &other| mask | 1 << other));
-    }
-    masks
-}
-
-/// The barycentric coordinates of a cell's node.
-#[inline(always)]
-pub fn barycentric(dimension: usize, node: usize) -> Vector4<f64> {
-    let mut weights = Vector4::zeros();
-    edges(dimension)[node].iter().for_each(|&corner| weights[corner] += 0.5);
-    weights
-}
-
 impl Mesh {
     /// The mesh whose points are this one's nodes.
     pub fn refined(&self) -> RawMesh {
@@ -71,7 +49,7 @@ impl Mesh {
             };
             let node = move |local: usize| {
                 let [a, b] = edges(dimension - 1)[local];
-                self.node_between(vertex(a), vertex(b))
+                self.nodes.find([vertex(a), vertex(b), NONE])
             };
             children(dimension - 1).iter().map(move |child| {
                 std::array::from_fn(|corner| if corner < dimension { node(child[corner]) } else { 0 })
@@ -87,12 +65,5 @@ impl Mesh {
                 .map(|(name, facets)| (name.clone(), facets.iter().flat_map(split_facet).collect()))
                 .collect(),
         }
-    }
-
-    /// The node midway between two neighbours.
-    pub(super) fn node_between(&self, a: u32, b: u32) -> u32 {
-        let (first, last) = (a.min(b) as usize, a.max(b));
-        let later = self.vertex_to_neighbours.row(first).iter().filter(|&&other| other >= last).count();
-        self.vertex_to_node[first + 1] - later as u32
     }
 }

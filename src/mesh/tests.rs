@@ -17,7 +17,7 @@ fn part_area(mesh: &Mesh, part: usize) -> f64 {
 #[test]
 fn a_box_has_the_nodes_of_the_box_with_half_the_spacing() {
     let [plane, space] = boxes();
-    assert_eq!((plane.node_count(), space.node_count()), (7 * 9, 7 * 9 * 5));
+    assert_eq!((plane.nodes.count(), space.nodes.count()), (7 * 9, 7 * 9 * 5));
     for mesh in [plane, space] {
         let positions: Vec<_> = mesh.node_positions().collect();
         for cell in 0..mesh.cell_count() {
@@ -25,6 +25,17 @@ fn a_box_has_the_nodes_of_the_box_with_half_the_spacing() {
                 let [a, b] = ends.map(|corner| mesh.vertices[mesh.vertices_of(cell)[corner] as usize]);
                 assert_eq!(positions[node as usize], (a + b) / 2.0);
             }
+        }
+    }
+}
+
+#[test]
+fn degree_3_has_the_nodes_of_the_box_with_a_third_of_the_spacing() {
+    let [plane, space] = boxes().map(|mesh| mesh.with_degree(3));
+    assert_eq!((plane.nodes.count(), space.nodes.count()), (10 * 13, 10 * 13 * 7));
+    for cell in 0..space.cell_count() {
+        for (&node, at) in space.nodes_of(cell).iter().zip(&space.nodes.lattice.coordinates) {
+            assert!((space.node_position(node as usize) - space.simplex::<3>(cell).point(at)).norm() < 1e-14);
         }
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::{Facet, Mesh, RawMesh, refinement};
+use super::{Facet, Mesh, Nodes, RawMesh};
 use crate::error::{Error, Result};
 use crate::geometry::{describe, with_dimension};
 use crate::graph::{Graph, NONE};
@@ -44,53 +44,17 @@ impl Mesh {
         cell_to_vertices.par_sort_by_key(|cell| cell[0]);
         let vertices = vertex_to_point.iter().map(|&point| raw.points[point as usize].into()).collect();
 
-        let mut mesh = Self { dimension, vertices, vertex_to_point, cell_to_vertices, ..Self::default() };
+        let mut mesh =
+            Self { dimension, degree: 1, vertices, vertex_to_point, cell_to_vertices, ..Self::default() };
         let cells = (0..mesh.cell_count()).into_par_iter();
         mesh.volumes =
             with_dimension!(dimension, D => cells.map(|cell| mesh.simplex::<D>(cell).volume).collect());
-        mesh.link_vertices();
-        mesh.number_nodes();
+        (mesh.vertex_to_cells, mesh.vertex_to_neighbours) =
+            Graph::of_cells(mesh.vertices.len(), mesh.cell_count(), |cell| mesh.vertices_of(cell));
+        mesh.nodes = Nodes::new(&mesh, 2);
         mesh.find_faces()?;
         mesh.name_parts(raw, &point_to_vertex);
         Ok(mesh)
-    }
-
-    fn link_vertices(&mut self) {
-        let corners = (0..self.cell_count())
-            .flat_map(|cell| self.vertices_of(cell).iter().map(move |&vertex| (vertex, cell as u32)));
-        self.vertex_to_cells = Graph::from_pairs(self.vertices.len(), corners);
-        let mut neighbours = Graph::default();
-        let mut last_seen_by = vec![NONE; self.vertices.len()];
-        for vertex in 0..self.vertices.len() {
-            let around =
-                self.vertex_to_cells.row(vertex).iter().flat_map(|&cell| self.vertices_of(cell as usize));
-            let is_new = |other: &&u32| {
-                std::mem::replace(&mut last_seen_by[**other as usize], vertex as u32) != vertex as u32
-            };
-            neighbours.targets.extend(around.filter(is_new));
-            neighbours.end_sorted_row();
-        }
-        self.vertex_to_neighbours = neighbours;
-    }
-
-    fn number_nodes(&mut self) {
-        self.vertex_to_node = vec![0];
-        for vertex in 0..self.vertices.len() {
-            let own = self
-                .vertex_to_neighbours
-                .row(vertex)
-                .iter()
-                .filter(|&&other| other as usize >= vertex)
-                .count();
-            self.vertex_to_node.push(self.vertex_to_node[vertex] + own as u32);
-        }
-        let edges = refinement::edges(self.dimension);
-        let nodes = |cell: &[u32; 4]| {
-            std::array::from_fn(|node| {
-                edges.get(node).map_or(0, |&[a, b]| self.node_between(cell[a], cell[b]))
-            })
-        };
-        self.cell_to_nodes = self.cell_to_vertices.par_iter().map(nodes).collect();
     }
 
     /// Pairs up the facets, taking those with the same least vertex together.

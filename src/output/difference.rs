@@ -4,14 +4,14 @@ use nalgebra::Vector3;
 
 use super::Shape;
 use super::probe::Probe;
-use crate::geometry::quadrature::quartic;
+use crate::fem::rules;
 use crate::parallel;
 
 impl Shape {
     /// For each field, the L2 and L1 norms on this shape of its difference from `other`'s, which is extended by
     /// its value at the closest point.
     pub fn distances_to(&self, other: &Self) -> Vec<[f64; 2]> {
-        let (probe, rule) = (Probe::new(other), quartic(self.corners));
+        let (probe, rule) = (Probe::new(other), rules::exact_to(4, self.corners));
         let sums = parallel::total(parallel::map(
             parallel::even_ranges(self.cells.len() / self.corners, 1000),
             |cells| {

@@ -19,6 +19,7 @@ mod physics;
 mod reactions;
 mod read;
 mod shape;
+mod space;
 mod species;
 mod syntax;
 #[cfg(test)]

@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use super::data::DataField;
+pub use crate::cut::Region;
 use crate::error::Origin;
 use crate::formula::Expr;
-pub use crate::geometry::Region;
 use crate::mesh::RawMesh;
 
 /// The most quadrature times that a slab can have.
@@ -20,6 +20,7 @@ pub struct Scene {
     pub overrides: Vec<String>,
     pub dimension: usize,
     pub mesh: MeshSource,
+    pub space: Spatial,
     pub time: Time,
     /// The times in `events`, and those together with the formulas' jumps.
     pub listed_events: Vec<f64>,
@@ -31,7 +32,7 @@ pub struct Scene {
     pub couplings: Vec<Coupling>,
     pub reactions: Vec<Reaction>,
     pub manufactured: bool,
-    pub form: Form,
+    pub form: Formulation,
     pub conservation: Conservation,
     pub stabilization: Stabilization,
     pub penalized_faces: PenalizedFaces,
@@ -55,6 +56,14 @@ pub enum MeshSource {
     Box { min: [f64; 3], max: [f64; 3], cells: [usize; 3] },
     /// A mesh from a file, split uniformly `refinements` times.
     File { mesh: Arc<RawMesh>, refinements: u32 },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Spatial {
+    /// That of the species and the geometry alike.
+    pub degree: usize,
+    /// x is the radius and y the axis.
+    pub is_axisymmetric: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -203,7 +212,7 @@ pub struct Reaction {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Form {
+pub enum Formulation {
     /// The paper's weak form.
     Advective,
     /// The time derivative and convection act on the test function, so mass balances by itself.

@@ -55,6 +55,10 @@ impl Scene {
         let tolerance = self.time.tolerance.map(|tolerance| ("the tolerance", START.numbers([tolerance])));
         let events = Some(&self.listed_events).filter(|times| !times.is_empty());
         let events = events.map(|times| ("the events", START.numbers(times.iter().copied())));
+        let degree = Some(self.space.degree)
+            .filter(|&degree| degree > 1)
+            .map(|degree| ("the degree in space", START.counts([degree])));
+        let axisymmetric = self.space.is_axisymmetric.then_some(("axisymmetric", START));
         let bounded = self.species.iter().filter(|species| species.bounds != Bounds::OPEN);
         let bounds = bounded.map(|species| {
             (
@@ -62,8 +66,13 @@ impl Scene {
                 START.numbers([species.bounds.low, species.bounds.high]),
             )
         });
-        let pieces =
-            whole.into_iter().chain(tolerance).chain(events).map(|(name, hash)| (name.to_owned(), hash));
+        let pieces = whole
+            .into_iter()
+            .chain(tolerance)
+            .chain(events)
+            .chain(degree)
+            .chain(axisymmetric)
+            .map(|(name, hash)| (name.to_owned(), hash));
         pieces
             .chain(bounds)
             .chain(self.species.iter().flat_map(species_pieces))

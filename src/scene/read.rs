@@ -6,16 +6,17 @@ use std::path::Path;
 use super::names::{self, Names};
 use super::node::Field;
 use super::{
-    Conservation, Form, LevelSetSource, ModelSignature, PenalizedFaces, Range, Region, Scene, Solver,
+    Conservation, Formulation, LevelSetSource, ModelSignature, PenalizedFaces, Range, Region, Scene, Solver,
 };
 use super::{
-    Stabilization, Time, Velocity, couplings, dataset, files, flow, mesh, reactions, species, syntax, time,
+    Stabilization, Time, Velocity, couplings, dataset, files, flow, mesh, reactions, space, species, syntax,
+    time,
 };
 use crate::error::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 20;
 
-const FIELDS: [&str; 16] = [
+const FIELDS: [&str; 17] = [
     "mesh",
     "time",
     "parameters",
@@ -32,6 +33,7 @@ const FIELDS: [&str; 16] = [
     "penalized_faces",
     "solver",
     "output",
+    "space",
 ];
 
 impl Scene {
@@ -53,7 +55,8 @@ impl Scene {
         let root = syntax::parse(&syntax::source(&path.display().to_string(), text)?)?;
         let [mesh, time, parameters, interface, velocity, bulk, surface, couplings, reactions, settings @ ..] =
             root.fields("Scene", FIELDS)?;
-        let [manufactured, form, conservation, stabilization, penalized_faces, solver, output] = settings;
+        let [manufactured, form, conservation, stabilization, penalized_faces, solver, output, space] =
+            settings;
         let folder = path.parent().unwrap_or(Path::new(""));
 
         let species_names = species::names(bulk, surface)?;
@@ -63,13 +66,15 @@ impl Scene {
         let dimension = mesh.dimension();
         let names = Names::on_mesh(&species_names, dimension, mesh.h()).with(&parameters)?;
 
-        let (time, listed_events) = time::read(time.required()?, &names)?;
+        let space = space::read(space, &names, &mesh)?;
+        let (time, listed_events) = time::read(time.required()?, &names, space.degree)?;
         let data = dataset::Context { names: &names, mesh: &mesh, end: time.end, folder };
         let species = species::read(bulk, surface, &names, &mesh)?;
         let couplings = couplings.items()?.iter().map(|node| couplings::read(node, &names, &species, models));
         let reactions = reactions.items()?.iter().map(|node| reactions::read(node, &names, &species));
-        let form = form.choice(&[("Advective", Form::Advective), ("Conservative", Form::Conservative)])?;
-        let form = form.unwrap_or(Form::Advective);
+        let form = form
+            .choice(&[("Advective", Formulation::Advective), ("Conservative", Formulation::Conservative)])?;
+        let form = form.unwrap_or(Formulation::Advective);
 
         let mut scene = Scene {
             text: text.to_owned(),
@@ -92,6 +97,7 @@ impl Scene {
             velocity: flow::read_velocity(velocity, &data)?,
             dimension,
             mesh,
+            space,
             time,
             listed_events,
             events: Vec::new(),
@@ -176,11 +182,11 @@ fn check_size(bytes: usize, path: &Path) -> Result<()> {
     Ok(())
 }
 
-fn read_conservation(field: Field, form: Form) -> Result<Conservation> {
+fn read_conservation(field: Field, form: Formulation) -> Result<Conservation> {
     use Conservation::{Balance, Constant, Exact, Off};
     let chosen =
         field.choice(&[("Balance", Balance), ("Constant", Constant), ("Exact", Exact), ("Off", Off)])?;
-    Ok(chosen.unwrap_or(if form == Form::Conservative { Off } else { Balance }))
+    Ok(chosen.unwrap_or(if form == Formulation::Conservative { Off } else { Balance }))
 }
 
 fn read_penalized_faces(field: Field) -> Result<PenalizedFaces> {

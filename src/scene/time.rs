@@ -12,7 +12,7 @@ const MAX_DEGREE: usize = 3;
 const TOLERANCES: std::ops::RangeInclusive<f64> = 1e-10..=0.1;
 
 /// The settings, and the listed events.
-pub fn read(node: &Node, names: &Names) -> Result<(Time, Vec<f64>)> {
+pub fn read(node: &Node, names: &Names, degree_in_space: usize) -> Result<(Time, Vec<f64>)> {
     let [end, step, rule, degree, tolerance, events] =
         node.fields("Time", ["end", "step", "rule", "degree", "tolerance", "events"])?;
     let end = names.constant(end.required()?, "the end time", Range::Positive)?;
@@ -23,7 +23,7 @@ pub fn read(node: &Node, names: &Names) -> Result<(Time, Vec<f64>)> {
     let slabs = checked_slab_count(slabs, |message| step_node.error(message))?;
     let degree = match degree.optional() {
         Some(node) => names.whole_number(node, "the degree in time", 0..=MAX_DEGREE)?,
-        None => 1,
+        None => degree_in_space,
     };
     let points = match rule.optional() {
         Some(node) => read_rule(node, names, degree)?,

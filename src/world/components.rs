@@ -2,7 +2,7 @@
 //!
 //! | Entity | One for each | Components |
 //! |---|---|---|
-//! | [`Node`] | vertex of the refined mesh | [`Position`], [`LevelSet`] |
+//! | [`Node`] | node of the level set | [`Position`], [`LevelSet`] |
 //! | [`Element`] | cell of the background mesh | [`CutStatus`] |
 //! | [`Face`] | pair of neighbouring cells | [`GhostPenalty`] |
 //! | [`QuadraturePoint`] | point in a cut cell at a quadrature time | [`Site`], [`Position`], [`Basis`], [`Weight`], [`Normal`] |
@@ -10,12 +10,12 @@
 use bevy_ecs::prelude::*;
 use nalgebra::Vector4;
 
-use crate::geometry::{CellLevels, Region, is_inside};
+use crate::cut::{CellLevels, Region, is_inside};
 use crate::graph::NONE;
-use crate::mesh::Mesh;
+use crate::mesh::{MAX_NODES, Mesh};
 use crate::scene::MAX_TIMES;
 
-/// A vertex of the once-refined mesh.
+/// A node of the level set: a vertex of the mesh with half the spacing, or for degree 3, a third of it.
 #[derive(Component, Default)]
 pub struct Node;
 
@@ -69,12 +69,17 @@ impl LevelSet {
     /// The values at the nodes of a cell.
     #[inline(always)]
     pub(crate) fn of_cell(levels: &[Self], mesh: &Mesh, cell: usize, time: usize) -> CellLevels {
-        let mut values = [0.0; 10];
+        let mut values = [0.0; MAX_NODES];
         values
             .iter_mut()
             .zip(mesh.nodes_of(cell))
             .for_each(|(value, &node)| *value = levels[node as usize].0[time]);
-        CellLevels::new(mesh.dimension, values, |corner| mesh.cell_to_faces[cell][corner] == NONE)
+        let mut levels =
+            CellLevels::new(mesh.nodes.lattice, values, |corner| mesh.cell_to_faces[cell][corner] == NONE);
+        if mesh.degree > 1 {
+            levels.curve();
+        }
+        levels
     }
 }
 
@@ -180,11 +185,12 @@ impl Site {
     }
 }
 
-/// The values of an element's basis functions at a quadrature point.
+/// A quadrature point's place in its element, from which the basis functions have their values.
 #[derive(Component, Clone, Copy, Debug, Default)]
 pub struct Basis(pub(crate) Vector4<f64>);
 
-/// The length, area or volume that a quadrature point stands for. It is zero while the point is spare.
+/// The length, area or volume that a quadrature point stands for. It is zero while the point is spare. On a curved
+/// cut a few are slightly negative.
 #[derive(Component, Clone, Copy, Debug, Default)]
 pub struct Weight(pub f64);
 

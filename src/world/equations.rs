@@ -3,11 +3,10 @@
 use std::ops::Range;
 
 use bevy_ecs::prelude::*;
-use multiversion::multiversion;
-use nalgebra::{Matrix4, Vector4};
 
-use super::{TimeMatrix, TimeScheme, TimeVector};
-use crate::linear::{BlockMatrix, Strip, with_block_size};
+use super::{TimeScheme, TimeVector};
+use crate::fem::column_sums;
+use crate::linear::{BlockMatrix, Strip};
 use crate::parallel::Splitter;
 
 /// matrix · u = load, before couplings and reactions.
@@ -29,7 +28,7 @@ pub struct Budget {
     pub exact_mass: f64,
     /// What sources and boundary data bring in during the slab.
     pub supplied: f64,
-    /// What a unit of each mode of this unknown carries out through the boundary during the slab.
+    /// What a unit of each mode of this unknown carries out through the boundary during the slab, or loses to a plugin's term.
     pub outflow: TimeVector,
 }
 
@@ -54,74 +53,38 @@ impl Equations {
 }
 
 impl Writer<'_> {
-    /// Calls `change` with the corner, load and budget of each of `rows` that is this writer's.
+    /// Calls `change` with the place, load and budget of each of `rows` that is this writer's.
     #[inline]
     pub fn edit(&mut self, rows: &[usize], mut change: impl FnMut(usize, &mut [f64], &mut Budget)) {
-        for (corner, row) in rows.iter().enumerate().filter(|(_, row)| self.strip.rows.contains(row)) {
+        for (shape, row) in rows.iter().enumerate().filter(|(_, row)| self.strip.rows.contains(row)) {
             let local = row - self.strip.rows.start;
-            change(corner, &mut self.load[local * self.modes..][..self.modes], &mut self.budgets[local]);
+            change(shape, &mut self.load[local * self.modes..][..self.modes], &mut self.budgets[local]);
         }
     }
 
     /// Adds the load of a term that is tested at the slab's start, and brings no mass.
     #[inline]
     pub fn add_at_start(&mut self, rows: &[usize], scheme: &TimeScheme, in_space: impl Fn(usize) -> f64) {
-        self.edit(rows, |corner, load, _| {
-            load.iter_mut().zip(scheme.values[0]).for_each(|(load, mode)| *load += mode * in_space(corner));
+        self.edit(rows, |shape, load, _| {
+            load.iter_mut().zip(scheme.values[0]).for_each(|(load, mode)| *load += mode * in_space(shape));
         });
     }
 
     /// Adds `in_time` ⊗ `in_space` to the load, as mass that is supplied.
     #[inline]
-    pub fn supply(&mut self, rows: &[usize], in_time: &TimeVector, in_space: &Vector4<f64>) {
-        self.edit(rows, |corner, load, budget| {
-            load.iter_mut().zip(in_time).for_each(|(load, factor)| *load += factor * in_space[corner]);
-            budget.supplied += in_time[0] * in_space[corner];
+    pub fn supply(&mut self, rows: &[usize], in_time: &TimeVector, in_space: &[f64]) {
+        self.edit(rows, |shape, load, budget| {
+            load.iter_mut().zip(in_time).for_each(|(load, factor)| *load += factor * in_space[shape]);
+            budget.supplied += in_time[0] * in_space[shape];
         });
     }
-}
 
-impl Strip<'_> {
-    /// Adds Σ `in_time` ⊗ `in_space` to the blocks of an element that lie in these rows.
-    pub fn add_products(
-        &mut self,
-        modes: usize,
-        rows: &[usize],
-        columns: &[usize],
-        in_time: &[TimeMatrix],
-        in_space: &[Matrix4<f64>],
-    ) {
-        with_block_size!(modes, M => add_products::<M>(self, rows, columns, in_time, in_space));
-    }
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add_products<const M: usize>(
-    strip: &mut Strip,
-    rows: &[usize],
-    columns: &[usize],
-    in_time: &[TimeMatrix],
-    in_space: &[Matrix4<f64>],
-) {
-    for (test, &row) in rows.iter().enumerate().take(4) {
-        if !strip.rows.contains(&row) {
-            continue;
-        }
-        let mut sums = [[[0.0; M]; M]; 4];
-        for (in_time, in_space) in in_time.iter().zip(in_space) {
-            for (trial, sum) in sums.iter_mut().enumerate() {
-                let factor = in_space[(test, trial)];
-                sum.as_flattened_mut()
-                    .iter_mut()
-                    .zip(in_time)
-                    .for_each(|(sum, in_time)| *sum += factor * in_time);
-            }
-        }
-        for (&column, sum) in columns.iter().zip(sums) {
-            strip.block(row, column)[..M * M]
-                .iter_mut()
-                .zip(sum.as_flattened())
-                .for_each(|(entry, sum)| *entry += sum);
-        }
+    /// Books what an element matrix takes from the mass as having left.
+    #[inline]
+    pub fn book_outflow(&mut self, rows: &[usize], in_time: &TimeVector, in_space: &[f64]) {
+        let taken = column_sums(in_space, rows.len().next_multiple_of(4));
+        self.edit(rows, |shape, _, budget| {
+            budget.outflow.iter_mut().zip(in_time).for_each(|(sum, mode)| *sum += mode * taken[shape]);
+        });
     }
 }

@@ -58,6 +58,11 @@ impl Reports {
         self.inbox().failure.get_or_insert(Failure::TooLong(refusal, error));
     }
 
+    /// Ends the run.
+    pub(crate) fn fail(&self, error: Error) {
+        self.inbox().failure.get_or_insert(Failure::Final(error));
+    }
+
     pub(crate) fn take_failure(&self) -> Option<Failure> {
         self.inbox().failure.take()
     }
@@ -85,7 +90,7 @@ impl Reports {
 /// Ends the run with a system's error: add `your_system.pipe(report)` to the schedule.
 pub fn report(In(result): In<Result<()>>, reports: Res<Reports>) {
     if let Err(error) = result {
-        reports.inbox().failure.get_or_insert(Failure::Final(error));
+        reports.fail(error);
     }
 }
 

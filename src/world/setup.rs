@@ -7,17 +7,20 @@ use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 
 use super::*;
+use crate::cut::{CutQuadrature, Region};
 use crate::error::Result;
-use crate::geometry::Region;
+use crate::fem::Space;
 use crate::linear;
 use crate::mesh::{Mesh, RawMesh};
-use crate::scene::{MeshSource, Scene, Solver};
+use crate::scene::{MeshSource, Scene, Solver, Spatial};
 
 /// The scene and its mesh, which never change during a run. It exists from [`Plugin::finish`] on.
 #[derive(Resource, Clone)]
 pub struct Setup {
     pub(crate) scene: Arc<Scene>,
     pub(crate) mesh: Arc<Mesh>,
+    pub(crate) space: Arc<Space>,
+    pub(crate) quadrature: Arc<CutQuadrature>,
 }
 
 impl Setup {
@@ -29,7 +32,16 @@ impl Setup {
             MeshSource::File { mesh, refinements } => (0..*refinements)
                 .try_fold(Mesh::renumbered(mesh)?, |mesh, _| Mesh::renumbered(&mesh.refined()))?,
         };
-        Ok(Self { scene: Arc::new(scene), mesh: Arc::new(mesh) })
+        let Spatial { degree, is_axisymmetric } = scene.space;
+        let mesh = Arc::new(mesh.with_degree(degree));
+        // Mass matrices are then exact on flat pieces.
+        let quadrature = Arc::new(CutQuadrature::new(scene.dimension, degree, 2 * degree, is_axisymmetric));
+        Ok(Self { scene: Arc::new(scene), space: Arc::new(Space::new(mesh.clone())), mesh, quadrature })
+    }
+
+    /// A cell's volume, or that of its ring round the axis.
+    pub(crate) fn cell_measure(&self, cell: usize) -> f64 {
+        self.mesh.volumes[cell] * self.quadrature.revolution(|| self.mesh.centre(cell))
     }
 
     /// The one in `app`, for a plugin to finish with.
@@ -79,8 +91,7 @@ impl Plugin for WorldPlugin {
             .init_resource::<Series>()
             .init_resource::<Timings>();
         app.init_resource::<SavedState>()
-            .init_resource::<Penalties>()
-            .init_resource::<Patches>()
+            .init_resource::<BandComponents>()
             .init_resource::<QuadratureIndex>()
             .init_resource::<Equations>();
         app.roll_back_resource::<Clock>().roll_back_resource::<Ledger>().roll_back_resource::<Series>();
@@ -89,14 +100,15 @@ impl Plugin for WorldPlugin {
 
     fn finish(&self, app: &mut App) {
         let setup = Setup::of(app);
-        let Setup { scene, mesh } = &setup;
+        let Setup { scene, mesh, space, .. } = &setup;
+        let velocity = Velocity::new(&setup, app.world());
         let mut everywhere = FixedBitSet::with_capacity(mesh.cell_count());
         everywhere.insert_range(..);
         app.insert_resource(TimeScheme::new(scene.time.degree, scene.time.points, scene.form))
-            .insert_resource(Velocity::new(&setup))
+            .insert_resource(velocity)
             .insert_resource(Front(everywhere))
-            .insert_resource(Band::new(mesh))
-            .insert_resource(Unknowns::new(scene, mesh.vertices.len()))
+            .insert_resource(Band::new(&setup))
+            .insert_resource(Unknowns::new(scene, space.dof_count()))
             .insert_resource(Solution::new(&setup))
             .insert_resource(Peaks(vec![0.0; scene.species.len()]))
             .insert_resource(Ledger::new(scene));

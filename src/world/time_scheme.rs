@@ -2,13 +2,14 @@
 
 use bevy_ecs::prelude::*;
 
-use crate::linear::MAX_BLOCK_SIZE;
-use crate::scene::Form;
+use crate::fem::rules::{legendre, lobatto};
+use crate::linear::{MAX_BLOCK_SIZE, PaddedBlock};
+use crate::scene::Formulation;
 
 /// A value per mode, padded with zeros.
 pub type TimeVector = [f64; MAX_BLOCK_SIZE];
-/// A block as the matrix stores it: a row per test mode, column by column, and then padding.
-pub type TimeMatrix = [f64; MAX_BLOCK_SIZE * MAX_BLOCK_SIZE];
+/// It has a row per test mode.
+pub type TimeMatrix = PaddedBlock;
 
 /// The first mode is the constant 1, and every mode is 1 at the slab's end.
 #[derive(Resource, Clone, Debug)]
@@ -19,11 +20,11 @@ pub struct TimeScheme {
     /// The modes at each point, and their derivatives.
     pub values: Vec<TimeVector>,
     pub slopes: Vec<TimeVector>,
-    form: Form,
+    form: Formulation,
 }
 
 impl TimeScheme {
-    pub fn new(degree: usize, points: usize, form: Form) -> Self {
+    pub fn new(degree: usize, points: usize, form: Formulation) -> Self {
         let (points, weights): (Vec<f64>, Vec<f64>) = (0..points).map(|index| lobatto(points, index)).unzip();
         let modes = |at: &dyn Fn(usize) -> f64| {
             std::array::from_fn(|mode| if mode <= degree { at(mode) } else { 0.0 })
@@ -47,8 +48,8 @@ impl TimeScheme {
         let (weight, value, slope) = (self.weights[point], self.values[point], self.slopes[point]);
         let (is_first, is_last) = (f64::from(point == 0), f64::from(point + 1 == self.points.len()));
         self.matrix(|test, trial| match self.form {
-            Form::Advective => value[test] * (weight * slope[trial] + is_first * value[trial]),
-            Form::Conservative => value[trial] * (is_last * value[test] - weight * slope[test]),
+            Formulation::Advective => value[test] * (weight * slope[trial] + is_first * value[trial]),
+            Formulation::Conservative => value[trial] * (is_last * value[test] - weight * slope[test]),
         })
     }
 
@@ -74,27 +75,6 @@ impl TimeScheme {
     }
 }
 
-/// The Legendre polynomial on [−1, 1] and its derivative.
-fn legendre(degree: usize, x: f64) -> (f64, f64) {
-    let (mut previous, mut value, mut slope) = (0.0, 1.0, 0.0);
-    for n in (1..=degree).map(|n| n as f64) {
-        slope = n * value + x * slope;
-        (previous, value) = (value, ((2.0 * n - 1.0) * x * value - (n - 1.0) * previous) / n);
-    }
-    (value, slope)
-}
-
-/// A point and weight of the rule on [0, 1]. The inner points are the zeros of a Legendre polynomial's derivative.
-fn lobatto(count: usize, index: usize) -> (f64, f64) {
-    let (degree, n) = (count - 1, (count - 1) as f64);
-    let mut x = (std::f64::consts::PI * (index as f64 / n - 0.5)).sin();
-    for _ in (0..20).filter(|_| 0 < index && index < degree) {
-        let (value, slope) = legendre(degree, x);
-        x -= slope * (1.0 - x * x) / (2.0 * x * slope - n * (n + 1.0) * value);
-    }
-    ((x + 1.0) / 2.0, 1.0 / (n * (n + 1.0) * legendre(degree, x).0.powi(2)))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -102,7 +82,7 @@ mod tests {
     #[test]
     fn lobatto_rules_are_exact_to_their_degree() {
         for count in 2..=crate::scene::MAX_TIMES {
-            let scheme = TimeScheme::new(1, count, Form::Advective);
+            let scheme = TimeScheme::new(1, count, Formulation::Advective);
             assert_eq!((scheme.points[0], scheme.points[count - 1]), (0.0, 1.0));
             for power in 0..=2 * count as i32 - 3 {
                 let sum: f64 =

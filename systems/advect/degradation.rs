@@ -3,7 +3,7 @@
 use nalgebra::Vector3;
 
 use super::narrow_band::{NarrowBand, SLACK};
-use crate::geometry::{Region, cut, is_inside};
+use crate::cut::{Region, cut, is_inside};
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::world::{LevelSet, Phase, Position};

@@ -4,7 +4,7 @@ use nalgebra::Vector3;
 
 use super::path::Carrier;
 use super::source::{ROUNDED_ZERO, Source};
-use crate::geometry::is_inside;
+use crate::cut::is_inside;
 use crate::mesh::Mesh;
 use crate::world::Velocity;
 

@@ -5,9 +5,9 @@ use std::ops::Range;
 use fixedbitset::FixedBitSet;
 use nalgebra::{Matrix3, Vector3};
 
-use crate::geometry::is_inside;
+use crate::cut::is_inside;
 use crate::graph::{Graph, NONE};
-use crate::mesh::{Facet, Mesh, refinement};
+use crate::mesh::{Facet, MAX_NODES, Mesh};
 use crate::parallel;
 use crate::world::{LevelSet, Position};
 
@@ -33,7 +33,7 @@ pub struct NarrowBand {
     /// For each of `nodes`, a cell that holds it.
     pub hosts: Vec<u32>,
     pub node_to_row: Vec<u32>,
-    /// Neighbours on the refined mesh, by row.
+    /// The nodes that share a child, or for a higher degree a cell, by row.
     pub pattern: Graph,
     /// Its boundary, and whether each facet is on that of the mesh.
     pub rim: Vec<(Facet, bool)>,
@@ -42,7 +42,7 @@ pub struct NarrowBand {
     neighbours: Neighbours,
 }
 
-/// Each node's neighbours on the refined mesh, worked out when the band first reaches it.
+/// Each node's neighbours, worked out when the band first reaches it.
 #[derive(Default)]
 struct Neighbours {
     vertex_to_list: Vec<u32>,
@@ -54,7 +54,7 @@ impl NarrowBand {
         let vertices = mesh.vertices.len();
         let neighbours = Neighbours { vertex_to_list: vec![NONE; vertices], lists: Graph::default() };
         Self {
-            node_to_row: vec![NONE; mesh.node_count()],
+            node_to_row: vec![NONE; mesh.nodes.count()],
             trusted: TRUSTED[mesh.dimension - 2],
             vertex_depths: vec![FAR; vertices],
             neighbours,
@@ -133,18 +133,19 @@ impl NarrowBand {
         self.depths.clear();
         let mut lists = Vec::new();
         for vertex in vertices.iter().map(|&vertex| vertex as usize) {
-            let later =
-                mesh.vertex_to_neighbours.row(vertex).iter().filter(|&&other| other as usize >= vertex);
-            for ((node, &other), list) in
-                own_nodes(mesh, vertex).zip(later).zip(self.neighbours.vertex_to_list[vertex]..)
-            {
+            for (node, list) in own_nodes(mesh, vertex).zip(self.neighbours.vertex_to_list[vertex]..) {
                 if self.node_to_row[node as usize] != NONE {
                     self.hosts.push(std::mem::replace(
                         &mut self.node_to_row[node as usize],
                         self.nodes.len() as u32,
                     ));
                     self.nodes.push(node);
-                    self.depths.push(self.vertex_depths[vertex].max(self.vertex_depths[other as usize]));
+                    let depths = mesh
+                        .nodes
+                        .parents(node as usize)
+                        .iter()
+                        .map(|&parent| self.vertex_depths[parent as usize]);
+                    self.depths.push(depths.fold(0, u16::max));
                     lists.push(list);
                 }
             }
@@ -240,7 +241,7 @@ fn fit_gradient(steps: impl Iterator<Item = (Vector3<f64>, f64)>) -> Vector3<f64
 }
 
 fn own_nodes(mesh: &Mesh, vertex: usize) -> Range<u32> {
-    mesh.vertex_to_node[vertex]..mesh.vertex_to_node[vertex + 1]
+    mesh.nodes.of_vertex[vertex]..mesh.nodes.of_vertex[vertex + 1]
 }
 
 impl Neighbours {
@@ -256,7 +257,7 @@ impl Neighbours {
             self.vertex_to_list[vertex] = next;
             next += own_nodes(mesh, vertex).len() as u32;
         }
-        let adjacent = refinement::adjacency(mesh.dimension);
+        let adjacent = if mesh.degree == 1 { mesh.nodes.lattice.adjacency() } else { [u32::MAX; MAX_NODES] };
         let pieces = parallel::map(parallel::even_ranges(new.len(), 500), |range| {
             let (mut lists, mut found) = (Graph::default(), Vec::<Vec<u32>>::new());
             for &vertex in &new[range] {

@@ -6,7 +6,7 @@ use nalgebra::{Vector3, Vector4};
 
 use crate::error::Result;
 use crate::formula::{Tape, Var};
-use crate::mesh::{Mesh, refinement};
+use crate::mesh::Mesh;
 use crate::parallel;
 use crate::scene::{Formula, LevelSetSource};
 use crate::world::*;
@@ -33,7 +33,7 @@ pub struct NodeList {
 
 impl NodeList {
     pub fn collect(&mut self, mesh: &Mesh, cells: impl Iterator<Item = usize>) {
-        self.seen.grow(mesh.node_count());
+        self.seen.grow(mesh.nodes.count());
         self.nodes.drain(..).for_each(|node| self.seen.remove(node as usize));
         self.hosts.clear();
         for cell in cells {
@@ -159,9 +159,9 @@ impl Source {
                     1e-11 * values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
                 let is_flat =
                     |child: &&[usize; 4]| child[..=D].iter().all(|&node| values[node].abs() <= rounding);
-                for child in refinement::children(D).iter().filter(is_flat) {
+                for child in mesh.nodes.lattice.children.iter().filter(is_flat) {
                     let sum: Vector4<f64> =
-                        child[..=D].iter().map(|&node| refinement::barycentric(D, node)).sum();
+                        child[..=D].iter().map(|&node| mesh.nodes.lattice.coordinates[node]).sum();
                     let centre = self.at(time, mesh.simplex::<D>(cell).point(&(sum / (D + 1) as f64)));
                     if centre.abs() > 1e3 * rounding {
                         nudges.extend(

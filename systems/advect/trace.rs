@@ -7,11 +7,12 @@ use nalgebra::Vector3;
 
 use super::path::Carrier;
 use super::source::Source;
+use crate::mesh::MAX_ORDER;
 use crate::parallel;
 use crate::world::Velocity;
 
-/// The error of one step, as a share of the nodes' spacing.
-const TOLERANCE: f64 = 1e-3;
+/// The error of one step, as a share of the nodes' spacing, for each degree.
+const TOLERANCES: [f64; MAX_ORDER] = [1e-3, 1e-5, 1e-6];
 /// The offset of a finite difference, likewise. Neighbouring paths take different steps, so it must be far wider
 /// than their errors.
 const OFFSET: f64 = 0.5;
@@ -25,6 +26,7 @@ pub struct Tracer<'a> {
     pub velocity: &'a Velocity,
     /// That of the nodes.
     pub spacing: f64,
+    pub degree: usize,
     /// It gives up on a path whose steps would have to be halved more often than this.
     pub most_halvings: u32,
 }
@@ -53,7 +55,8 @@ impl Tracer<'_> {
     }
 
     fn batch<const D: usize>(&self, time: f64, points: &[[f64; 3]]) -> Vec<f64> {
-        let carrier = Carrier { velocity: self.velocity, tolerance: TOLERANCE * self.spacing };
+        let carrier =
+            Carrier { velocity: self.velocity, tolerance: TOLERANCES[self.degree - 1] * self.spacing };
         let mut origins: Vec<_> = points.iter().map(|&point| Some(point.into())).collect();
         for step in (0..FIRST_STEPS).rev() {
             let times = [step + 1, step].map(|count| time * f64::from(count) / f64::from(FIRST_STEPS));

@@ -6,8 +6,9 @@ use nalgebra::Vector3;
 
 use super::narrow_band::sign_of;
 use super::source::{ROUNDED_ZERO, Source};
-use crate::geometry::{Simplex, WALL_LEVEL, child_facet, describe, is_on_wall};
-use crate::mesh::{Facet, Mesh, refinement};
+use crate::cut::{WALL_LEVEL, is_on_wall};
+use crate::geometry::describe;
+use crate::mesh::{Facet, Lattice, Mesh};
 use crate::text::number;
 use crate::world::{Detail, Flow, LevelSet, Reports, Velocity};
 
@@ -20,7 +21,7 @@ const LEAK: f64 = 1e-3;
 /// A facet's normal is off from that of a curved wall by up to this multiple of its bow.
 const TILT_PER_BOW: f64 = 8.0;
 
-/// A facet of the refined mesh's boundary on which the level set vanishes.
+/// A child's facet on the outer boundary, on which the level set vanishes.
 pub struct Wall {
     facet: Facet,
     /// As nodes of the cell: its own, and the one across the child that it bounds.
@@ -34,28 +35,28 @@ pub struct Wall {
 
 /// The walls on these facets of the boundary at `time`.
 pub fn find_walls<const D: usize>(mesh: &Mesh, source: &Source, facets: &[Facet], time: f64) -> Vec<Wall> {
-    let (mut points, mut hosts) = (Vec::new(), Vec::new());
+    let (lattice, mut points, mut hosts) = (mesh.nodes.lattice, Vec::new(), Vec::new());
     for &facet in facets {
         let simplex = mesh.simplex::<D>(facet.cell);
         let probe = |(corners, _): ([usize; D], usize)| {
-            centre_of(&simplex, &corners).lerp(&simplex.corners[facet.opposite], PROBE_DEPTH)
+            centre_of::<D>(mesh, facet, &corners).lerp(&simplex.corners[facet.opposite], PROBE_DEPTH)
         };
-        let nodes = (0..refinement::node_count(D)).map(|node| centre_of(&simplex, &[node]));
-        points.extend(nodes.chain(child_facets::<D>(facet).map(probe)).map(<[f64; 3]>::from));
+        let nodes = (0..lattice.node_count()).map(|node| centre_of::<D>(mesh, facet, &[node]));
+        points.extend(nodes.chain(child_facets::<D>(lattice, facet).map(probe)).map(<[f64; 3]>::from));
         hosts.resize(points.len(), facet.cell as u32);
     }
     let mut values = vec![0.0; points.len()];
     source.sample(time, &points, &hosts, &mut values);
 
     let mut walls = Vec::new();
-    let per_facet = refinement::node_count(D) + refinement::children(D - 1).len();
+    let per_facet = lattice.node_count() + Lattice::of(D - 1, lattice.order).children.len();
     for (&facet, values) in facets.iter().zip(values.chunks(per_facet)) {
-        let (levels, probes) = values.split_at(refinement::node_count(D));
+        let (levels, probes) = values.split_at(lattice.node_count());
         let deepest = probes.iter().fold(0.0, |most: f64, probe| most.max(probe.abs()));
         let vertices = (0..=D).filter(|&vertex| vertex != facet.opposite);
         let joins_zeros =
             vertices.map(|vertex| levels[vertex]).all(|level| level.abs() < ROUNDED_ZERO * deepest);
-        for ((corners, apex), &probe) in child_facets::<D>(facet).zip(probes) {
+        for ((corners, apex), &probe) in child_facets::<D>(lattice, facet).zip(probes) {
             // On a curved wall the facet's own levels are not zero, so the rise from them is what counts.
             let rise = probe - corners.iter().map(|&node| levels[node]).sum::<f64>() / D as f64;
             let stray = corners.iter().fold(0.0, |most: f64, &node| most.max(levels[node].abs()));
@@ -69,12 +70,16 @@ pub fn find_walls<const D: usize>(mesh: &Mesh, source: &Source, facets: &[Facet]
 }
 
 /// The corners of each child's facet within `facet`, and that child's other corner, as nodes of the cell.
-fn child_facets<const D: usize>(facet: Facet) -> impl Iterator<Item = ([usize; D], usize)> {
-    refinement::children(D).iter().filter_map(move |child| child_facet::<D>(child, facet.opposite))
+fn child_facets<const D: usize>(
+    lattice: &Lattice,
+    facet: Facet,
+) -> impl Iterator<Item = ([usize; D], usize)> {
+    lattice.children.iter().filter_map(move |child| lattice.child_facet::<D>(child, facet.opposite))
 }
 
-fn centre_of<const D: usize>(cell: &Simplex<D>, nodes: &[usize]) -> Vector3<f64> {
-    let points = nodes.iter().map(|&node| cell.point(&refinement::barycentric(D, node)));
+fn centre_of<const D: usize>(mesh: &Mesh, facet: Facet, nodes: &[usize]) -> Vector3<f64> {
+    let cell = mesh.simplex::<D>(facet.cell);
+    let points = nodes.iter().map(|&node| cell.point(&mesh.nodes.lattice.coordinates[node]));
     points.sum::<Vector3<f64>>() / nodes.len() as f64
 }
 
@@ -97,7 +102,7 @@ impl Wall {
 
     /// Its place and a time, as messages show them.
     pub fn describe<const D: usize>(&self, mesh: &Mesh, time: f64) -> String {
-        let centre = centre_of(&mesh.simplex::<D>(self.facet.cell), &self.corners);
+        let centre = centre_of::<D>(mesh, self.facet, &self.corners);
         format!("{}, t = {}", describe(centre.into(), D), number(time))
     }
 }
@@ -106,7 +111,7 @@ impl Wall {
 pub fn are_crossed<const D: usize>(mesh: &Mesh, walls: &[Wall], velocity: &Velocity, time: f64) -> Vec<bool> {
     // At a wall the velocity may be rounding error, so it is compared with that inside.
     let probes = |wall: &Wall| {
-        let centre = centre_of(&mesh.simplex::<D>(wall.facet.cell), &wall.corners);
+        let centre = centre_of::<D>(mesh, wall.facet, &wall.corners);
         [centre, mesh.centre(wall.facet.cell)].map(<[f64; 3]>::from)
     };
     let points: Vec<[f64; 3]> = walls.iter().flat_map(probes).collect();

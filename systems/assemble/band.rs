@@ -1,219 +1,184 @@
 //! The cells of the band, integrated on their geometry at each quadrature time.
 
 use bevy_ecs::prelude::*;
-use bevy_ecs::system::SystemParam;
-use nalgebra::Matrix4;
 
-use super::coefficients::Coefficients;
-use super::forms::{Integrator, Term};
+use super::form::{Integral, Points, Role};
+use super::inputs::Inputs;
+use crate::cut::Region;
 use crate::error::Result;
-use crate::geometry::Region;
+use crate::fem::{BATCH, Integrand, Samples, column_sums, product};
 use crate::parallel;
-use crate::systems::samples::{BATCH, Geometry, GeometryQuery, Samples};
-use crate::world::*;
+use crate::systems::geometry::{Geometry, GeometryQuery};
+use crate::world::{BandComponents, Equations, TimeMatrix, Writer};
 
-/// How hard a faint patch's unknowns are held to their last values, relative to a cell's mass matrix.
+/// How hard the unknowns of a vanishing interface are held to their last values, relative to a cell's mass matrix.
 const ANCHOR: f64 = 1e-8;
 
-#[derive(SystemParam)]
-pub struct Inputs<'w> {
-    clock: Res<'w, Clock>,
-    scheme: Res<'w, TimeScheme>,
-    velocity: Res<'w, Velocity>,
-    coefficients: Res<'w, Coefficients>,
-    penalties: Res<'w, Penalties>,
-    patches: Res<'w, Patches>,
-    unknowns: Res<'w, Unknowns>,
-    solution: Res<'w, Solution>,
-}
-
-struct Assembler<'a, const D: usize> {
+/// One thread's sums.
+struct Assembler<'a> {
     inputs: &'a Inputs<'a>,
     geometry: &'a Geometry<'a>,
+    components: &'a BandComponents,
     writer: Writer<'a>,
-    samples: Samples<D>,
-    integrator: Integrator,
+    integrands: Vec<Integrand>,
     /// The factors of the mass and the transport matrix at each time.
-    in_time: Vec<TimeMatrix>,
+    in_time: &'a [TimeMatrix],
     /// Those matrices, for each species and each cell of the batch.
-    in_space: Vec<Vec<Matrix4<f64>>>,
+    in_space: Vec<Vec<f64>>,
+    /// The entries of one matrix.
+    area: usize,
 }
 
 pub fn add_band<const D: usize>(
     inputs: Inputs,
     geometry: GeometryQuery,
+    components: Res<BandComponents>,
     mut equations: ResMut<Equations>,
 ) -> Result<()> {
-    let geometry = geometry.get();
-    let factors =
-        |time: usize| [inputs.scheme.of_mass(time), inputs.scheme.of_operator(time, inputs.clock.length())];
-    let in_time: Vec<TimeMatrix> = (0..inputs.clock.times().len()).flat_map(factors).collect();
-    parallel::try_each(equations.writers(inputs.unknowns.band_ranges()), |writer| {
-        let cells = geometry.band_cells_touching(&inputs.unknowns, &writer.strip.rows);
-        let in_space =
-            vec![vec![Matrix4::zeros(); BATCH * in_time.len()]; geometry.setup.scene.species.len()];
-        let (samples, integrator, in_time) = (Samples::default(), Integrator::default(), in_time.clone());
-        let mut assembler = Assembler::<D> {
+    let (geometry, Inputs { scheme, clock, unknowns, form, .. }) = (geometry.get(), &inputs);
+    let factors = |time: usize| [scheme.of_mass(time), scheme.of_operator(time, clock.length())];
+    let in_time: Vec<TimeMatrix> = (0..clock.times().len()).flat_map(factors).collect();
+    let area = geometry.space.element.width.pow(2);
+    parallel::try_each(equations.writers(unknowns.band_ranges()), |writer| {
+        let (cells, mut samples) =
+            (geometry.band_cells_touching(unknowns, &writer.strip.rows), geometry.samples::<D>());
+        let in_space = vec![vec![0.0; BATCH * in_time.len() * area]; form.0.len()];
+        let mut assembler = Assembler {
             inputs: &inputs,
             geometry: &geometry,
+            components: &components,
             writer,
-            samples,
-            integrator,
-            in_time,
+            integrands: Vec::new(),
+            in_time: &in_time,
             in_space,
+            area,
         };
-        cells.chunks(BATCH).try_for_each(|cells| assembler.add_batch(cells))
+        cells.chunks(BATCH).try_for_each(|cells| assembler.add_batch(&mut samples, cells))
     })
 }
 
-impl<const D: usize> Assembler<'_, D> {
-    fn add_batch(&mut self, cells: &[u32]) -> Result<()> {
-        let (Geometry { setup, mesh, .. }, inputs) = (self.geometry, self.inputs);
-        self.samples.select(mesh, cells.iter().copied());
-        for time in 0..inputs.clock.times().len() {
-            for region in Region::ALL {
-                if setup.holds_species(region) || setup.scene.manufactured && region == Region::Surface {
-                    self.samples.cover(self.geometry, region, time);
-                    self.integrate_matrices(region, time)?;
-                    self.add_loads(region, time)?;
-                    if region == Region::Surface && time == 0 {
-                        self.add_normal_inertia()?;
+impl Assembler<'_> {
+    fn add_batch<const D: usize>(&mut self, samples: &mut Samples<D>, cells: &[u32]) -> Result<()> {
+        let (geometry, Inputs { form, clock, .. }) = (self.geometry, self.inputs);
+        samples.select(geometry.mesh, cells.iter().copied());
+        for (time, &instant) in clock.times().iter().enumerate() {
+            for region in Region::ALL.into_iter().filter(|&region| form.over(region).next().is_some()) {
+                geometry.cover(samples, region, time);
+                let at = Points::new(self.inputs.view(geometry), instant, samples);
+                for (species, integral) in form.over(region) {
+                    let is_due = match integral.role {
+                        Role::Inertia => time == 0,
+                        Role::Target => time == clock.last(),
+                        _ => true,
+                    };
+                    if is_due {
+                        integral.evaluate(&at, &mut self.integrands)?;
+                        self.integrate(samples, species, integral, time);
                     }
                 }
             }
         }
-        for species in 0..setup.scene.species.len() {
-            for (index, &cell) in cells.iter().enumerate() {
-                self.add_cell(species, index, cell as usize);
-            }
+        for species in 0..form.0.len() {
+            cells.iter().enumerate().for_each(|(index, &cell)| self.add_cell(species, index, cell as usize));
         }
         Ok(())
     }
 
-    fn integrate_matrices(&mut self, region: Region, time: usize) -> Result<()> {
-        let (setup, inputs, stride) = (self.geometry.setup, self.inputs, self.in_time.len());
-        let mut integrate =
-            |term: Term, only: Option<usize>, place: usize, factor: &dyn Fn(usize, usize) -> f64| {
-                let matrices = self.integrator.integrate(term, inputs.clock.times()[time], &self.samples)?;
-                for (species, _) in
-                    setup.species_in(region).filter(|&(species, _)| only.is_none_or(|only| only == species))
-                {
-                    let sums = self.in_space[species][place..].iter_mut().step_by(stride);
-                    for ((sum, matrix), &cell) in sums.zip(matrices).zip(&self.samples.cells) {
-                        *sum += matrix * factor(species, cell as usize);
-                    }
+    /// Mass and transport matrices are kept until all times are summed. The rest goes straight to the equations.
+    fn integrate<const D: usize>(
+        &mut self,
+        samples: &Samples<D>,
+        species: usize,
+        integral: &Integral,
+        time: usize,
+    ) {
+        let (space, Inputs { clock, scheme, unknowns, solution, .. }) = (self.geometry.space, self.inputs);
+        let (area, stride, integrands) = (self.area, self.in_time.len() * self.area, &self.integrands);
+        let of_load = scheme.of_load(time, clock.length());
+        let each_cell =
+            samples.cells.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty());
+        let each_cell = each_cell.map(|(index, &cell)| {
+            (index, cell as usize, unknowns.rows_at(space.dofs_of(cell as usize), species))
+        });
+        let own_matrices = || {
+            let mut matrices = vec![0.0; samples.cells.len() * area];
+            samples.add_matrices(integrands, &mut matrices, area);
+            matrices
+        };
+        match integral.role {
+            Role::Rate => {
+                samples.add_mass_matrices(integrands, &mut self.in_space[species][2 * time * area..], stride)
+            }
+            Role::Transport => {
+                samples.add_matrices(integrands, &mut self.in_space[species][(2 * time + 1) * area..], stride)
+            }
+            Role::Supply => each_cell.for_each(|(index, _, rows)| {
+                self.writer.supply(&rows, &of_load, &samples.load_of(index, integrands))
+            }),
+            Role::Target => each_cell.for_each(|(index, _, rows)| {
+                let load = samples.load_of(index, integrands);
+                self.writer.edit(&rows, |shape, _, budget| budget.exact_mass += load[shape]);
+            }),
+            Role::Exchange | Role::Outflow => {
+                let matrices = own_matrices();
+                for (index, _, rows) in each_cell {
+                    let matrix = &matrices[index * area..][..area];
+                    self.writer.book_outflow(&rows, &of_load, matrix);
+                    self.writer.strip.add_products(&rows, &rows, &self.in_time[2 * time + 1..][..1], matrix);
+                    self.writer.supply(&rows, &of_load, &samples.load_of(index, integrands));
                 }
-                Ok(())
-            };
-        let (mass, transport) = (2 * time, 2 * time + 1);
-        integrate(Term::Mass, None, mass, &|_, _| 1.0)?;
-        if !inputs.velocity.at_rest {
-            integrate(Term::Convection(&inputs.velocity, setup.scene.form), None, transport, &|_, _| 1.0)?;
-        }
-        if region == Region::Surface {
-            integrate(Term::NormalGradient(&setup.mesh), None, transport, &|species, cell| {
-                inputs.penalties.along_normal(setup, &inputs.clock, cell, species).on_value
-            })?;
-        }
-        setup.species_in(region).try_for_each(|(species, _)| {
-            integrate(
-                Term::Diffusion(&inputs.coefficients.0[species].diffusivity),
-                Some(species),
-                transport,
-                &|_, _| 1.0,
-            )
-        })
-    }
-
-    /// Adds (n·∇uₜ, n·∇v) on the interface at the slab's start, for species that hardly diffuse.
-    fn add_normal_inertia(&mut self) -> Result<()> {
-        let (Geometry { setup, mesh, .. }, Inputs { clock, scheme, unknowns, solution, penalties, .. }) =
-            (self.geometry, self.inputs);
-        for (species, _) in setup.species_in(Region::Surface) {
-            let inertia = |&cell: &u32| penalties.along_normal(setup, clock, cell as usize, species).inertia;
-            if self.samples.cells.iter().all(|cell| inertia(cell) == 0.0) {
-                continue;
             }
-            let in_time = [scheme.of_constant_mass()];
-            let matrices =
-                self.integrator.integrate(Term::NormalGradient(mesh), clock.times()[0], &self.samples)?;
-            for (cell, matrix) in
-                self.samples.cells.iter().zip(matrices).filter(|(_, matrix)| **matrix != Matrix4::zeros())
-            {
-                let (vertices, matrix) = (mesh.vertices_of(*cell as usize), matrix * inertia(cell));
-                let (rows, before) = (
-                    &unknowns.rows_at::<4>(vertices, species)[..=D],
-                    matrix * solution.at_corners(species, vertices),
-                );
-                self.writer.strip.add_products(scheme.modes, rows, rows, &in_time, &[matrix]);
-                self.writer.add_at_start(rows, scheme, |corner| before[corner]);
-            }
-        }
-        Ok(())
-    }
-
-    fn add_loads(&mut self, region: Region, time: usize) -> Result<()> {
-        let (Geometry { setup, mesh, .. }, Inputs { clock, scheme, unknowns, coefficients, .. }) =
-            (self.geometry, self.inputs);
-        let in_time = scheme.of_load(time, clock.length());
-        for (species, own) in coefficients.0.iter().enumerate() {
-            let is_home = setup.scene.species[species].region == region;
-            let supply = if is_home {
-                own.source.as_ref()
-            } else {
-                own.interface_flux.as_ref().filter(|_| region == Region::Surface)
-            };
-            let target = own.target.as_ref().filter(|_| is_home && time == clock.last());
-            for (field, is_target) in [(supply, false), (target, true)] {
-                let Some(field) = field else { continue };
-                let loads =
-                    self.integrator.integrate(Term::Load(field), clock.times()[time], &self.samples)?;
-                for (&cell, load) in self.samples.cells.iter().zip(loads) {
-                    let (rows, load) =
-                        (unknowns.rows_at::<4>(mesh.vertices_of(cell as usize), species), load.diagonal());
-                    match is_target {
-                        true => {
-                            self.writer.edit(&rows, |corner, _, budget| budget.exact_mass += load[corner])
-                        }
-                        false => self.writer.supply(&rows, &in_time, &load),
-                    }
+            Role::Inertia if integrands.iter().all(|integrand| *integrand == Integrand::default()) => {}
+            Role::Inertia => {
+                let (matrices, in_time) = (own_matrices(), [scheme.of_constant_mass()]);
+                for (index, cell, rows) in each_cell {
+                    let matrix = &matrices[index * area..][..area];
+                    let before = product(matrix, &solution.in_cell(space, species, cell));
+                    self.writer.strip.add_products(&rows, &rows, &in_time, matrix);
+                    self.writer.add_at_start(&rows, scheme, |shape| before[shape]);
                 }
             }
         }
-        Ok(())
     }
 
     /// Adds a cell's matrices and its share of the jump in time, and clears them for the next batch.
     fn add_cell(&mut self, species: usize, index: usize, cell: usize) {
-        let (Geometry { mesh, band, .. }, Inputs { scheme, unknowns, solution, patches, .. }) =
+        let (Geometry { space, band, .. }, Inputs { scheme, unknowns, solution, .. }) =
             (self.geometry, self.inputs);
-        let in_space = &mut self.in_space[species][index * self.in_time.len()..][..self.in_time.len()];
-        let rows = &unknowns.rows_at::<4>(mesh.vertices_of(cell), species)[..=D];
-        self.writer.strip.add_products(scheme.modes, rows, rows, &self.in_time, in_space);
+        let (area, stride) = (self.area, self.in_time.len() * self.area);
+        let in_space = &mut self.in_space[species][index * stride..][..stride];
+        let rows = unknowns.rows_at(space.dofs_of(cell), species);
+        self.writer.strip.add_products(&rows, &rows, self.in_time, in_space);
 
-        // A vertex with no value yet belongs to no cell that the region met at the slab's start.
-        let previous = solution
-            .at_corners(species, mesh.vertices_of(cell))
-            .map(|value| if value.is_nan() { 0.0 } else { value });
-        let (start_masses, end_weights) = (in_space[0] * previous, in_space[in_space.len() - 2].column_sum());
-        self.writer.add_at_start(rows, scheme, |corner| start_masses[corner]);
-        self.writer.edit(rows, |corner, _, budget| {
-            budget.start_mass += start_masses[corner];
-            budget.end_weight += end_weights[corner];
+        // A dof with no value yet belongs to no cell that the region met at the slab's start.
+        let mut previous = solution.in_cell(space, species, cell);
+        previous.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+        let start_masses = product(&in_space[..area], &previous);
+        let end_weights = column_sums(&in_space[stride - 2 * area..][..area], previous.len());
+        self.writer.add_at_start(&rows, scheme, |shape| start_masses[shape]);
+        self.writer.edit(&rows, |shape, _, budget| {
+            budget.start_mass += start_masses[shape];
+            budget.end_weight += end_weights[shape];
         });
-        in_space.fill(Matrix4::zeros());
+        in_space.fill(0.0);
 
-        if patches.list[patches.of_cell[band.cell_to_place[cell] as usize] as usize].faint {
-            let on_surface = self.geometry.setup.scene.species[species].region == Region::Surface;
-            let weight = ANCHOR * mesh.volumes[cell] / if on_surface { mesh.cell_size(cell) } else { 1.0 };
-            self.writer.strip.add_products(
-                scheme.modes,
-                rows,
-                rows,
-                &[scheme.of_constant(weight)],
-                &[Matrix4::identity()],
-            );
-            self.writer.edit(rows, |corner, load, _| load[0] += weight * previous[corner]);
+        if self.components.of(band, cell).is_vanishing {
+            self.anchor(species, cell, &rows, &previous);
         }
+    }
+
+    fn anchor(&mut self, species: usize, cell: usize, rows: &[usize], previous: &[f64]) {
+        let Geometry { setup, mesh, .. } = self.geometry;
+        let on_surface = setup.scene.species[species].region == Region::Surface;
+        let weight = ANCHOR * setup.cell_measure(cell) / if on_surface { mesh.cell_size(cell) } else { 1.0 };
+        for &row in rows {
+            self.writer.strip.add_products(
+                &[row],
+                &[row],
+                &[self.inputs.scheme.of_constant(weight)],
+                &[1.0; 16],
+            );
+        }
+        self.writer.edit(rows, |shape, load, _| load[0] += weight * previous[shape]);
     }
 }

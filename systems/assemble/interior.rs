@@ -1,224 +1,286 @@
-//! The cells that stay on one side all through the slab. Their matrices are summed once and kept.
+//! The cells that stay on one side all through the slab. Their integrals are summed once and kept.
 
 use std::ops::Range;
 
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 
-use super::coefficients::Coefficients;
-use super::forms::{Integrator, Term};
+use super::form::{Domain, Form, Integral, Points, Role, SlabView};
+use super::inputs::Inputs;
+use crate::cut::Region;
 use crate::error::Result;
-use crate::geometry::Region;
-use crate::mesh::Mesh;
+use crate::fem::{BATCH, Integrand, Samples, Space, column_sums};
 use crate::parallel::{self, Splitter};
-use crate::systems::samples::{BATCH, Samples};
-use crate::world::*;
+use crate::systems::geometry::GeometryQuery;
+use crate::world::{Clock, Setup};
 
 #[derive(Resource)]
 pub struct Interior {
     pub sums: Vec<Sum>,
-    /// Where each entry of a cell's matrix lies within its row of the mesh's pattern.
-    offsets: Vec<[[u16; 4]; 4]>,
+    /// For each cell, where each entry of its matrix lies within its row of the space's pattern.
+    offsets: Vec<u16>,
 }
 
-/// One term, summed over one side's interior cells, on the mesh's pattern.
+/// One integral, summed over its species' interior cells.
 pub struct Sum {
-    pub side: Region,
-    pub kind: Kind,
-    /// One if the term is steady, and otherwise one per quadrature time.
+    pub species: usize,
+    pub integral: Integral,
+    /// One if its terms are steady, and otherwise one per quadrature time.
     pub layers: Vec<Layer>,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
-    Mass,
-    Convection,
-    Diffusion(usize),
-    Source(usize),
-    Target(usize),
-}
-
-#[derive(Clone, Default)]
+/// What its role has no use for is empty.
+#[derive(Clone)]
 pub struct Layer {
     time: Option<f64>,
-    pub values: Vec<f64>,
+    /// On the space's pattern.
+    pub matrix: Vec<f64>,
+    /// For each dof: its load, and the sum of its column.
+    pub load: Vec<f64>,
+    pub outflow: Vec<f64>,
 }
 
 impl Interior {
-    pub fn new(setup: &Setup, coefficients: &Coefficients, velocity: &Velocity) -> Self {
-        let (mesh, mut sums) = (&*setup.mesh, Vec::new());
-        for side in setup.sides() {
-            let mut add = |kind: Kind, steady: bool| {
-                let layer = Layer { time: None, values: vec![0.0; mesh.vertex_to_neighbours.targets.len()] };
+    pub fn new(setup: &Setup, form: &Form) -> Self {
+        let (space, mut sums) = (&*setup.space, Vec::new());
+        let zeros = |count: usize, is_used: bool| vec![0.0; if is_used { count } else { 0 }];
+        for (species, integral) in setup.sides().flat_map(|side| form.over(side)) {
+            for is_steady in [true, false] {
+                let terms: Vec<_> =
+                    integral.terms.iter().filter(|term| term.is_steady() == is_steady).cloned().collect();
+                if terms.is_empty() {
+                    continue;
+                }
+                let is_load = matches!(integral.role, Role::Supply | Role::Target);
+                let layer = Layer {
+                    time: None,
+                    matrix: zeros(space.neighbours().targets.len(), !is_load),
+                    load: zeros(space.dof_count(), is_load || integral.role == Role::Exchange),
+                    outflow: zeros(space.dof_count(), integral.role == Role::Exchange),
+                };
+                let count =
+                    if is_steady || integral.role == Role::Target { 1 } else { setup.scene.time.points };
                 sums.push(Sum {
-                    side,
-                    kind,
-                    layers: vec![layer; if steady { 1 } else { setup.scene.time.points }],
+                    species,
+                    integral: Integral { terms, ..integral.clone() },
+                    layers: vec![layer; count],
                 });
-            };
-            add(Kind::Mass, true);
-            (!velocity.at_rest).then(|| add(Kind::Convection, velocity.is_steady()));
-            for (species, _) in setup.species_in(side) {
-                let own = &coefficients.0[species];
-                add(Kind::Diffusion(species), own.diffusivity.is_steady());
-                own.source.iter().for_each(|source| add(Kind::Source(species), source.is_steady()));
-                own.target.iter().for_each(|target| add(Kind::Target(species), target.is_steady()));
             }
         }
-        let graph = &mesh.vertex_to_neighbours;
-        let offset = |row: u32, column: u32| {
-            (graph.position(row as usize, column) - graph.starts[row as usize] as usize) as u16
-        };
-        let mut offsets = vec![[[0; 4]; 4]; if sums.is_empty() { 0 } else { mesh.cell_count() }];
-        parallel::fill(&parallel::even_ranges(offsets.len(), 100), &mut offsets, 1, |cells, offsets| {
-            for (vertices, offsets) in mesh.cell_to_vertices[cells].iter().zip(offsets) {
-                *offsets = vertices.map(|row| vertices.map(|column| offset(row, column)));
-            }
-        });
+        let offsets = if sums.is_empty() { Vec::new() } else { offsets(space) };
         Self { sums, offsets }
     }
 }
 
-/// A layer to bring up to date.
+fn offsets(space: &Space) -> Vec<u16> {
+    let (graph, cells, area) =
+        (space.neighbours(), space.mesh.cell_count(), space.element.lattice.node_count().pow(2));
+    let mut offsets = vec![0; cells * area];
+    parallel::fill(&parallel::even_ranges(cells, 100), &mut offsets, area, |cells, offsets| {
+        let entries = cells.map(|cell| space.dofs_of(cell)).flat_map(|dofs| {
+            dofs.iter().flat_map(move |&row| dofs.iter().map(move |&column| (row as usize, column)))
+        });
+        for (offset, (row, column)) in offsets.iter_mut().zip(entries) {
+            *offset = (graph.position(row, column) - graph.starts[row] as usize) as u16;
+        }
+    });
+    offsets
+}
+
+/// Some rows of a layer, to bring up to date.
 struct Job<'a> {
-    term: Term<'a>,
+    integral: &'a Integral,
     time: f64,
-    values: &'a mut [f64],
+    matrix: &'a mut [f64],
+    load: &'a mut [f64],
+    outflow: &'a mut [f64],
+}
+
+impl Sum {
+    /// A job for each layer, and whether that layer already holds the right time.
+    fn jobs<'a>(&'a mut self, clock: &'a Clock) -> impl Iterator<Item = (Job<'a>, bool)> {
+        let (is_steady, Self { integral, layers, .. }) = (self.integral.is_steady(), self);
+        let times =
+            if integral.role == Role::Target { &clock.times()[clock.last()..] } else { clock.times() };
+        let at_start = layers.iter().position(|layer| layer.time == Some(times[0]));
+        layers.swap(0, at_start.unwrap_or(0));
+        let integral = &*integral;
+        layers.iter_mut().zip(times).map(move |(Layer { time: held, matrix, load, outflow }, &time)| {
+            let was_current = held.replace(time).is_some_and(|before| is_steady || before == time);
+            (Job { integral, time, matrix, load, outflow }, was_current)
+        })
+    }
 }
 
 /// Sums a layer anew if its time has changed, and otherwise only its rows at cells that joined or left the side.
 pub fn update_sums<const D: usize>(
-    (setup, clock, band): (Res<Setup>, Res<Clock>, Res<Band>),
-    (velocity, coefficients): (Res<Velocity>, Res<Coefficients>),
-    statuses: Query<&CutStatus>,
+    inputs: Inputs,
+    geometry: GeometryQuery,
     interior: ResMut<Interior>,
 ) -> Result<()> {
-    let (mesh, statuses, Interior { sums, offsets }) =
-        (&*setup.mesh, statuses.column(), interior.into_inner());
-    for side in setup.sides() {
+    let (geometry, Interior { sums, offsets }) = (geometry.get(), interior.into_inner());
+    let (space, slab) = (geometry.space, inputs.view(&geometry));
+    let (dofs, cell_count) = (space.dof_count(), geometry.mesh.cell_count());
+    for side in [Region::Inside, Region::Outside] {
         let (mut fresh, mut stale) = (Vec::new(), Vec::new());
-        for Sum { kind, layers, .. } in sums.iter_mut().filter(|sum| sum.side == side) {
-            let term = match *kind {
-                Kind::Mass => Term::Mass,
-                Kind::Convection => Term::Convection(&velocity, setup.scene.form),
-                Kind::Diffusion(species) => Term::Diffusion(&coefficients.0[species].diffusivity),
-                Kind::Source(species) => {
-                    coefficients.0[species].source.as_ref().map_or(Term::Mass, Term::Load)
-                }
-                Kind::Target(species) => {
-                    coefficients.0[species].target.as_ref().map_or(Term::Mass, Term::Load)
-                }
-            };
-            let is_steady = layers.len() == 1;
-            let first_needed = if matches!(kind, Kind::Target(_)) { layers.len() - 1 } else { 0 };
-            let at_start = layers.iter().position(|layer| layer.time == Some(clock.times()[0]));
-            layers.swap(0, at_start.filter(|_| first_needed == 0).unwrap_or(0));
-            for (layer, &time) in layers.iter_mut().zip(clock.times()).skip(first_needed) {
-                let was_current = layer.time.replace(time).is_some_and(|before| is_steady || before == time);
-                if was_current { &mut stale } else { &mut fresh }.push(Job {
-                    term,
-                    time,
-                    values: &mut layer.values,
-                });
-            }
+        for (job, was_current) in sums
+            .iter_mut()
+            .filter(|sum| sum.integral.domain == Domain::Region(side))
+            .flat_map(|sum| sum.jobs(slab.clock))
+        {
+            if was_current { &mut stale } else { &mut fresh }.push(job);
         }
-        let is_interior = |cell: usize| statuses[cell].slab.is_within(side);
+        let is_interior = |&cell: &usize| slab.statuses[cell].slab.is_within(side);
         if !fresh.is_empty() {
-            let mut rows = FixedBitSet::with_capacity(mesh.vertices.len());
+            let mut rows = FixedBitSet::with_capacity(dofs);
             rows.insert_range(..);
-            let ranges = parallel::even_ranges(mesh.vertices.len(), 200);
-            sum_rows::<D>(
-                mesh,
-                offsets,
-                ranges,
-                &rows,
-                (0..mesh.cell_count()).filter(|&cell| is_interior(cell)),
-                fresh,
-            )?;
+            let summer = Summer { slab, offsets, rows: &rows };
+            summer.run::<D>(parallel::even_ranges(dofs, 200), (0..cell_count).filter(is_interior), fresh)?;
         }
-        let rows: FixedBitSet = band
-            .changed
-            .iter()
-            .flat_map(|&cell| mesh.vertices_of(cell as usize))
-            .map(|&vertex| vertex as usize)
-            .collect();
-        let listed: Vec<u32> = rows.ones().map(|row| row as u32).collect();
-        let mut cells = FixedBitSet::with_capacity(mesh.cell_count());
-        cells.extend(
-            rows.ones()
-                .flat_map(|row| mesh.vertex_to_cells.row(row))
-                .map(|&cell| cell as usize)
-                .filter(|&cell| is_interior(cell)),
-        );
-        let cells: Vec<usize> = cells.ones().collect();
         if !stale.is_empty() {
-            sum_rows::<D>(
-                mesh,
-                offsets,
-                parallel::ranges_sharing(mesh.vertices.len(), &listed, 500),
-                &rows,
-                cells.iter().copied(),
-                stale,
-            )?;
+            let rows: FixedBitSet = geometry
+                .band
+                .changed
+                .iter()
+                .flat_map(|&cell| space.dofs_of(cell as usize))
+                .map(|&dof| dof as usize)
+                .collect();
+            let listed: Vec<u32> = rows.ones().map(|row| row as u32).collect();
+            let mut cells = FixedBitSet::with_capacity(cell_count);
+            cells.extend(
+                rows.ones()
+                    .flat_map(|row| space.cells_of(row))
+                    .map(|&cell| cell as usize)
+                    .filter(is_interior),
+            );
+            let (cells, summer): (Vec<usize>, _) =
+                (cells.ones().collect(), Summer { slab, offsets, rows: &rows });
+            summer.run::<D>(parallel::ranges_sharing(dofs, &listed, 500), cells.iter().copied(), stale)?;
         }
     }
     Ok(())
 }
 
-/// Sets `rows` of each job to the sum over `cells`, which come in rising order so that the rounding is always the same.
-fn sum_rows<const D: usize>(
-    mesh: &Mesh,
-    offsets: &[[[u16; 4]; 4]],
-    ranges: Vec<Range<usize>>,
-    rows: &FixedBitSet,
-    cells: impl Iterator<Item = usize> + Clone + Sync,
-    jobs: Vec<Job>,
-) -> Result<()> {
-    let starts = &mesh.vertex_to_neighbours.starts;
-    let mut jobs: Vec<_> = jobs.into_iter().map(|job| (job.term, job.time, Splitter(job.values))).collect();
-    let parts = ranges.into_iter().map(|range| {
-        let entries = (starts[range.end] - starts[range.start]) as usize;
-        let share = jobs.iter_mut().map(|(term, time, values)| Job {
-            term: *term,
-            time: *time,
-            values: values.take(entries),
+struct Summer<'a> {
+    slab: SlabView<'a>,
+    offsets: &'a [u16],
+    rows: &'a FixedBitSet,
+}
+
+impl Summer<'_> {
+    /// Sets the rows of each job to the sum over `cells`. Those come in rising order, so the rounding is always the same.
+    fn run<const D: usize>(
+        &self,
+        ranges: Vec<Range<usize>>,
+        cells: impl Iterator<Item = usize> + Clone + Sync,
+        mut jobs: Vec<Job>,
+    ) -> Result<()> {
+        // Jobs of one time share the velocity there.
+        jobs.sort_by(|a, b| a.time.total_cmp(&b.time));
+        let Setup { space, mesh, quadrature, .. } = self.slab.setup;
+        let starts = &space.neighbours().starts;
+        let mut jobs: Vec<_> = jobs
+            .into_iter()
+            .map(|job| (job.integral, job.time, [job.matrix, job.load, job.outflow].map(Splitter)))
+            .collect();
+        let parts = ranges.into_iter().map(|range| {
+            let counts = [(starts[range.end] - starts[range.start]) as usize, range.len(), range.len()];
+            let share = jobs.iter_mut().map(|(integral, time, arrays)| {
+                let [matrix, load, outflow] =
+                    [0, 1, 2].map(|it| arrays[it].take(counts[it].min(arrays[it].0.len())));
+                Job { integral, time: *time, matrix, load, outflow }
+            });
+            (share.collect::<Vec<_>>(), range)
         });
-        (share.collect::<Vec<_>>(), range)
-    });
-    parallel::try_each(parts, |(mut jobs, range)| {
-        let is_wanted = |vertex: u32| range.contains(&(vertex as usize)) && rows.contains(vertex as usize);
-        let first_place = |vertex: usize| (starts[vertex] - starts[range.start]) as usize;
-        for vertex in rows.ones().filter(|vertex| range.contains(vertex)) {
-            jobs.iter_mut()
-                .for_each(|job| job.values[first_place(vertex)..first_place(vertex + 1)].fill(0.0));
-        }
-        let mut cells = cells
-            .clone()
-            .filter(|&cell| mesh.vertices_of(cell).iter().any(|&vertex| is_wanted(vertex)))
-            .map(|cell| cell as u32);
-        let (mut samples, mut integrator) = (Samples::<D>::default(), Integrator::default());
-        loop {
-            samples.select(mesh, cells.by_ref().take(BATCH));
-            if samples.cells.is_empty() {
-                return Ok(());
-            }
-            samples.cover_whole_cells();
-            for job in &mut jobs {
-                for (&cell, matrix) in
-                    samples.cells.iter().zip(integrator.integrate(job.term, job.time, &samples)?)
-                {
-                    for (test, &vertex) in mesh.cell_to_vertices[cell as usize][..=D]
-                        .iter()
-                        .enumerate()
-                        .filter(|(_, vertex)| is_wanted(**vertex))
-                    {
-                        let row = &mut job.values[first_place(vertex as usize)..];
-                        (0..=D).for_each(|trial| {
-                            row[offsets[cell as usize][test][trial] as usize] += matrix[(test, trial)]
-                        });
+        parallel::try_each(parts, |(mut jobs, range)| {
+            jobs.iter_mut().for_each(|job| self.clear(job, &range));
+            let mut cells = cells
+                .clone()
+                .filter(|&cell| space.dofs_of(cell).iter().any(|&dof| self.is_wanted(&range, dof)))
+                .map(|cell| cell as u32);
+            let (mut samples, mut integrands, mut matrices) =
+                (Samples::<D>::new(space.element), Vec::new(), Vec::new());
+            loop {
+                samples.select(mesh, cells.by_ref().take(BATCH));
+                if samples.cells.is_empty() {
+                    return Ok(());
+                }
+                quadrature.cover_cells(&mut samples);
+                for jobs in jobs.chunk_by_mut(|a, b| a.time == b.time) {
+                    let at = Points::new(self.slab, jobs[0].time, &samples);
+                    for job in jobs {
+                        job.integral.evaluate(&at, &mut integrands)?;
+                        self.add(job, &range, &samples, &integrands, &mut matrices);
                     }
                 }
             }
+        })
+    }
+
+    #[inline]
+    fn is_wanted(&self, range: &Range<usize>, dof: u32) -> bool {
+        range.contains(&(dof as usize)) && self.rows.contains(dof as usize)
+    }
+
+    fn clear(&self, job: &mut Job, range: &Range<usize>) {
+        let starts = &self.slab.setup.space.neighbours().starts;
+        let first_place = |dof: usize| (starts[dof] - starts[range.start]) as usize;
+        for dof in self.rows.ones().filter(|dof| range.contains(dof)) {
+            job.matrix.get_mut(first_place(dof)..first_place(dof + 1)).unwrap_or_default().fill(0.0);
+            [&mut job.load, &mut job.outflow]
+                .into_iter()
+                .filter_map(|own| own.get_mut(dof - range.start))
+                .for_each(|entry| *entry = 0.0);
         }
-    })
+    }
+
+    fn add<const D: usize>(
+        &self,
+        job: &mut Job,
+        range: &Range<usize>,
+        samples: &Samples<D>,
+        integrands: &[Integrand],
+        matrices: &mut Vec<f64>,
+    ) {
+        let space = &*self.slab.setup.space;
+        let (width, count, starts) =
+            (space.element.width, space.element.lattice.node_count(), &space.neighbours().starts);
+        let wanted = |cell: u32| {
+            space
+                .dofs_of(cell as usize)
+                .iter()
+                .enumerate()
+                .filter(|&(_, &dof)| self.is_wanted(range, dof))
+                .map(|(shape, &dof)| (shape, dof as usize))
+        };
+        if !job.load.is_empty() {
+            for (index, &cell) in samples.cells.iter().enumerate() {
+                let load = samples.load_of(index, integrands);
+                wanted(cell).for_each(|(test, dof)| job.load[dof - range.start] += load[test]);
+            }
+        }
+        if job.matrix.is_empty() {
+            return;
+        }
+        matrices.clear();
+        matrices.resize(samples.cells.len() * width * width, 0.0);
+        match job.integral.role {
+            Role::Rate => samples.add_mass_matrices(integrands, matrices, width * width),
+            _ => samples.add_matrices(integrands, matrices, width * width),
+        }
+        for (&cell, matrix) in samples.cells.iter().zip(matrices.chunks_exact(width * width)) {
+            for (test, dof) in wanted(cell) {
+                let row = &mut job.matrix[(starts[dof] - starts[range.start]) as usize..];
+                let offsets = &self.offsets[(cell as usize * count + test) * count..][..count];
+                offsets
+                    .iter()
+                    .zip(&matrix[test * width..])
+                    .for_each(|(&offset, entry)| row[offset as usize] += entry);
+            }
+            if !job.outflow.is_empty() {
+                let sums = column_sums(matrix, width);
+                wanted(cell).for_each(|(trial, dof)| job.outflow[dof - range.start] += sums[trial]);
+            }
+        }
+    }
 }

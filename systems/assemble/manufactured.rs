@@ -1,7 +1,7 @@
 //! The sources that make a scene's `exact` solve its equations. Couplings and reactions make up their own share.
 
+use crate::cut::Region;
 use crate::formula::{Expr, Var};
-use crate::geometry::Region;
 use crate::scene::{Formula, LevelSetSource, Scene, Species};
 
 /// One species' exact solution, with the calculus that it needs.
@@ -49,7 +49,10 @@ impl<'a> Manufactured<'a> {
     }
 
     fn own_divergence(&self, vector: &[Expr]) -> Expr {
-        vector.iter().enumerate().map(|(axis, component)| self.own_gradient(component)[axis].clone()).sum()
+        let in_plane =
+            vector.iter().enumerate().map(|(axis, component)| self.own_gradient(component)[axis].clone());
+        let round_axis = self.scene.space.is_axisymmetric.then(|| &vector[0] / &Expr::var(Var::AXES[0]));
+        in_plane.chain(round_axis).sum()
     }
 
     fn derived(&self, what: &str, expr: Expr) -> Formula {

@@ -1,28 +1,31 @@
 //! Assemble: the linear part of the slab's equations.
 //!
-//! For each species, with M(t) the mass matrix and A(t) that of convection and diffusion on its region,
-//!
-//! ∫ (M u′ + A u + J u − f) · v dt + M(t₀) (u(t₀⁺) − u(t₀⁻)) · v(t₀⁺) = 0,
-//!
-//! where J is the ghost penalty. Each term is a matrix in time times one in space.
+//! [`weak_form`] and [`conditions`] say what the terms are. The rest is the assembler, which alone knows of caching
+//! and threads. Each term is a matrix in time times one in space.
 
 mod band;
 mod boundary;
 mod coefficients;
-mod forms;
+mod conditions;
+mod faces;
+mod form;
+mod inputs;
 mod interior;
 mod manufactured;
 mod pattern;
-mod penalty;
 mod rows;
+mod weak_form;
 
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 
+use crate::error::Error;
 use crate::geometry::with_dimension;
 use crate::systems::kinetics::{LumpedMasses, choose_lumping};
-use crate::world::*;
+use crate::world::{AddStage, Reports, Setup, Stage, Velocity, report};
 pub use coefficients::Coefficients;
+pub use form::{AddTerm, Form, Points, Term};
+use form::{AddedTerms, Domain, Role};
 
 /// Numbers the unknowns and builds the slab's matrix and load.
 pub struct AssemblePlugin;
@@ -33,12 +36,16 @@ impl Plugin for AssemblePlugin {
     fn finish(&self, app: &mut App) {
         super::stabilize::support_penalties(app);
         let setup = Setup::of(app);
-        let coefficients = coefficients::Coefficients::new(&setup);
-        let interior = interior::Interior::new(&setup, &coefficients, app.world().resource::<Velocity>());
+        let coefficients = Coefficients::new(&setup);
+        let velocity = app.world().resource::<Velocity>();
+        let mut form = weak_form::transport(&setup.scene, &coefficients, velocity);
+        conditions::add(&mut form, &setup, &coefficients, velocity);
+        add_plugins_terms(&mut form, &setup, app.world());
+        let interior = interior::Interior::new(&setup, &form);
         app.insert_resource(coefficients)
-            .init_resource::<LumpedMasses>()
+            .insert_resource(form)
             .insert_resource(interior)
-            .insert_resource(boundary::Boundary::new(&setup));
+            .init_resource::<LumpedMasses>();
         with_dimension!(setup.dimension(), D => app.add_stage(
             Stage::Assemble,
             (
@@ -48,9 +55,28 @@ impl Plugin for AssemblePlugin {
                 choose_lumping::<D>,
                 rows::write_rows,
                 band::add_band::<D>.pipe(report),
-                penalty::add_ghost_penalty::<D>,
+                faces::add_ghost_penalty::<D>,
                 boundary::add_boundary::<D>.pipe(report),
             ),
         ));
+    }
+}
+
+fn add_plugins_terms(form: &mut Form, setup: &Setup, world: &World) {
+    for (name, term) in world.get_resource::<AddedTerms>().iter().flat_map(|terms| &terms.0) {
+        match setup.species(name) {
+            Some(species) => form.add(
+                species,
+                Domain::Region(setup.scene.species[species].region),
+                Role::Exchange,
+                term.clone(),
+            ),
+            None => world.resource::<Reports>().fail(
+                Error::input(format!(
+                    "a plugin adds a term to the species `{name}`, which the scene does not have"
+                ))
+                .with_help("add that species to the scene, or run it without the plugin"),
+            ),
+        }
     }
 }

@@ -2,10 +2,11 @@
 
 use bevy_ecs::prelude::*;
 
-use crate::geometry::Region;
+use crate::cut::Region;
 use crate::graph::Graph;
 use crate::parallel;
 use crate::scene::Scene;
+use crate::systems::penalties::Penalties;
 use crate::world::*;
 
 pub fn number_unknowns(band: Res<Band>, mut unknowns: ResMut<Unknowns>) {
@@ -40,15 +41,16 @@ pub fn build_pattern(
     mut workspace: Local<Workspace>,
 ) {
     let Workspace { partners, bulk_partners, across, pairs, pieces } = &mut *workspace;
-    let (mesh, marks) = (&*setup.mesh, marks.column());
+    let (space, marks) = (&*setup.space, marks.column());
     if partners.is_empty() {
         *partners = self::partners(&setup.scene, |_| true);
         *bulk_partners = self::partners(&setup.scene, |region| region != Region::Surface);
     }
     pairs.clear();
     for &face in &penalties.faces {
-        let stencil = Stencil::of_face(mesh, face as usize);
-        let tips = [0, 1].map(|side| mesh.cell_to_vertices[stencil.cells[side]][stencil.opposites[side]]);
+        let stencil = space.stencil(face as usize);
+        let [near, far] =
+            [0, 1].map(|side| space.dofs_off_facet(stencil.cells[side], stencil.opposites[side]));
         for (species, _) in setup
             .scene
             .species
@@ -56,23 +58,35 @@ pub fn build_pattern(
             .enumerate()
             .filter(|(_, species)| marks[face as usize].acts_on(species.region))
         {
-            let [a, b] = tips.map(|vertex| unknowns.row(vertex, species) as u32);
-            pairs.extend([(a, b), (b, a)]);
+            let row = |dof: u32| unknowns.row(dof, species) as u32;
+            for a in near.clone().map(row) {
+                far.clone().map(row).for_each(|b| pairs.extend([(a, b), (b, a)]));
+            }
         }
     }
     across.regroup(unknowns.rows(), pairs.iter().copied());
 
+    // Away from the band, the reactions of degree 1 act at the vertices.
+    let all_species: Vec<usize> = (0..partners.len()).collect();
+    let in_bulk = |dof: u32, other: u32, species: usize| match other == dof || !space.element.is_linear() {
+        true => &bulk_partners[species][..],
+        false => &all_species[species..=species],
+    };
     let ranges = unknowns.even_ranges();
     pieces.resize_with(ranges.len(), Graph::default);
     parallel::map(pieces.iter_mut().zip(ranges), |(piece, rows)| {
         piece.clear();
         for row in rows {
-            let (vertex, species) = (unknowns.labels[row][0], unknowns.labels[row][1] as usize);
-            let neighbours = mesh.vertex_to_neighbours.row(vertex as usize);
-            if band.vertex_phases[vertex as usize] == Phase::Cut {
+            let (dof, species) = (unknowns.labels[row][0], unknowns.labels[row][1] as usize);
+            let neighbours = space.neighbours().row(dof as usize);
+            if band.dof_phases[dof as usize] == Phase::Cut {
                 for &other in neighbours {
-                    let phase = band.vertex_phases[other as usize];
-                    let linked = if phase == Phase::Cut { &partners[species][..] } else { &[species] };
+                    let phase = band.dof_phases[other as usize];
+                    let linked = if phase == Phase::Cut {
+                        &partners[species][..]
+                    } else {
+                        in_bulk(dof, other, species)
+                    };
                     piece
                         .targets
                         .extend(linked.iter().filter_map(|&partner| unknowns.find(other, phase, partner)));
@@ -80,9 +94,8 @@ pub fn build_pattern(
             } else if bulk_partners[species].len() == 1 {
                 piece.targets.extend(neighbours.iter().map(|&other| unknowns.row(other, species) as u32));
             } else {
-                // Away from the band, reactions act at the vertices.
                 for &other in neighbours {
-                    let linked = if other == vertex { &bulk_partners[species][..] } else { &[species] };
+                    let linked = in_bulk(dof, other, species);
                     piece.targets.extend(linked.iter().map(|&partner| unknowns.row(other, partner) as u32));
                 }
             }

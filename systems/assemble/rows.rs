@@ -3,9 +3,10 @@
 use bevy_ecs::prelude::*;
 use multiversion::multiversion;
 
-use super::interior::{Interior, Kind, Layer, Sum};
+use super::form::Role;
+use super::interior::{Interior, Layer, Sum};
+use crate::graph::Graph;
 use crate::linear::with_block_size;
-use crate::mesh::Mesh;
 use crate::parallel;
 use crate::systems::kinetics::LumpedMasses;
 use crate::world::*;
@@ -14,7 +15,8 @@ use crate::world::*;
 #[derive(Default)]
 struct Recipe<'a> {
     matrices: Vec<(TimeMatrix, &'a [f64])>,
-    sources: Vec<(TimeVector, &'a [f64])>,
+    loads: Vec<(TimeVector, &'a [f64])>,
+    outflows: Vec<(TimeVector, &'a [f64])>,
     mass: &'a [f64],
     /// The factor of the mass matrix, if that is lumped and so not among `matrices`.
     lumped: Option<TimeMatrix>,
@@ -31,27 +33,25 @@ pub fn write_rows(
 ) {
     let recipe = |species: usize| {
         let mut recipe = Recipe { previous: &solution.values[species], ..Recipe::default() };
-        for Sum { kind, layers, .. } in
-            interior.sums.iter().filter(|sum| sum.side == setup.scene.species[species].region)
-        {
-            match *kind {
-                Kind::Mass => {
-                    recipe.mass = &layers[0].values;
+        for Sum { integral, layers, .. } in interior.sums.iter().filter(|sum| sum.species == species) {
+            let each = |part: fn(&Layer) -> &Vec<f64>| layers.iter().map(part);
+            let of_load = |time: usize| scheme.of_load(time, clock.length());
+            match integral.role {
+                Role::Rate => {
+                    recipe.mass = &layers[0].matrix;
                     match lumped.0[species] {
                         true => recipe.lumped = Some(scheme.of_constant_mass()),
                         false => recipe.matrices.push((scheme.of_constant_mass(), recipe.mass)),
                     }
                 }
-                Kind::Diffusion(other) | Kind::Source(other) | Kind::Target(other) if other != species => {}
-                Kind::Convection | Kind::Diffusion(_) => {
-                    recipe
-                        .matrices
-                        .extend(over_slab(&clock, layers, |time| scheme.of_operator(time, clock.length())))
+                Role::Target => recipe.target = Some(&layers[0].load),
+                _ => {
+                    recipe.matrices.extend(over_slab(&clock, each(|it| &it.matrix), |time| {
+                        scheme.of_operator(time, clock.length())
+                    }));
+                    recipe.loads.extend(over_slab(&clock, each(|it| &it.load), of_load));
+                    recipe.outflows.extend(over_slab(&clock, each(|it| &it.outflow), of_load));
                 }
-                Kind::Source(_) => {
-                    recipe.sources = over_slab(&clock, layers, |time| scheme.of_load(time, clock.length()))
-                }
-                Kind::Target(_) => recipe.target = layers.last().map(|layer| &layer.values[..]),
             }
         }
         recipe
@@ -59,26 +59,28 @@ pub fn write_rows(
     let recipes: Vec<Recipe> = (0..setup.scene.species.len()).map(recipe).collect();
     let ranges = equations.matrix.ranges();
     parallel::map(equations.writers(ranges), |writer| {
-        with_block_size!(scheme.modes, M => write_strip::<M>(&setup.mesh, &band, &unknowns, &recipes, &scheme.values[0], writer));
+        with_block_size!(scheme.modes, M => write_strip::<M>(setup.space.neighbours(), &band, &unknowns, &recipes, &scheme.values[0], writer));
     });
 }
 
 /// Pairs each layer with its factor. A steady term's one layer takes the sum of them all.
 fn over_slab<'a, const N: usize>(
     clock: &Clock,
-    layers: &'a [Layer],
+    layers: impl Iterator<Item = &'a Vec<f64>>,
     factor: impl Fn(usize) -> [f64; N],
 ) -> Vec<([f64; N], &'a [f64])> {
-    let mut terms: Vec<_> = layers.iter().map(|layer| ([0.0; N], &layer.values[..])).collect();
+    let mut terms: Vec<_> = layers.map(|layer| ([0.0; N], &layer[..])).collect();
+    let count = terms.len();
     for time in 0..clock.times().len() {
-        terms[time % layers.len()].0.iter_mut().zip(factor(time)).for_each(|(sum, share)| *sum += share);
+        terms[time % count].0.iter_mut().zip(factor(time)).for_each(|(sum, share)| *sum += share);
     }
+    terms.retain(|(_, layer)| !layer.is_empty());
     terms
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn write_strip<const M: usize>(
-    mesh: &Mesh,
+    neighbours: &Graph,
     band: &Band,
     unknowns: &Unknowns,
     recipes: &[Recipe],
@@ -88,28 +90,27 @@ fn write_strip<const M: usize>(
     let Writer { mut strip, load, budgets, .. } = writer;
     let mut blocks = Vec::new();
     for ((row, load), budget) in strip.rows.clone().zip(load.as_chunks_mut::<M>().0).zip(budgets) {
-        let [vertex, species] = unknowns.labels[row].map(|index| index as usize);
-        let (recipe, span) = (&recipes[species], mesh.vertex_to_neighbours.span(vertex));
+        let [dof, species] = unknowns.labels[row].map(|index| index as usize);
+        let (recipe, span) = (&recipes[species], neighbours.span(dof));
         (*load, *budget) = ([0.0; M], Budget::default());
         if recipe.mass.is_empty() {
             strip.row(row).fill(0.0);
             continue;
         }
-        let (neighbours, masses) =
-            (&mesh.vertex_to_neighbours.targets[span.clone()], &recipe.mass[span.clone()]);
+        let (others, masses) = (&neighbours.targets[span.clone()], &recipe.mass[span.clone()]);
         // A neighbour with no mass here shares no interior cell, and may have no value or no row.
-        for (&other, &mass) in neighbours.iter().zip(masses).filter(|&(_, &mass)| mass != 0.0) {
+        for (&other, &mass) in others.iter().zip(masses).filter(|&(_, &mass)| mass != 0.0) {
             budget.end_weight += mass;
             budget.start_mass += mass * recipe.previous[other as usize];
         }
-        // Most rows have just the mesh's pattern, and need no search.
-        if band.vertex_phases[vertex] != Phase::Cut && strip.pattern.span(row).len() == span.len() {
+        // Most rows have just the space's pattern, and need no search.
+        if band.dof_phases[dof] != Phase::Cut && strip.pattern.span(row).len() == span.len() {
             sum_products::<M>(&recipe.matrices, span.start, strip.row(row));
         } else {
             blocks.resize(span.len() * M * M, 0.0);
             sum_products::<M>(&recipe.matrices, span.start, &mut blocks);
             strip.row(row).fill(0.0);
-            for ((&other, _), block) in neighbours
+            for ((&other, _), block) in others
                 .iter()
                 .zip(masses)
                 .zip(blocks.chunks_exact(M * M))
@@ -121,14 +122,16 @@ fn write_strip<const M: usize>(
         if let Some(in_time) = recipe.lumped.filter(|_| budget.end_weight > 0.0) {
             let diagonal = strip.block(row, row).iter_mut();
             diagonal.zip(in_time).for_each(|(entry, factor)| *entry += factor * budget.end_weight);
-            budget.start_mass = budget.end_weight * recipe.previous[vertex];
+            budget.start_mass = budget.end_weight * recipe.previous[dof];
         }
-        for (in_time, in_space) in &recipe.sources {
-            let source: f64 = in_space[span.clone()].iter().sum();
-            load.iter_mut().zip(in_time).for_each(|(load, in_time)| *load += source * in_time);
+        for (in_time, in_space) in &recipe.loads {
+            load.iter_mut().zip(in_time).for_each(|(load, in_time)| *load += in_space[dof] * in_time);
+        }
+        for (in_time, in_space) in &recipe.outflows {
+            budget.outflow.iter_mut().zip(in_time).for_each(|(sum, in_time)| *sum += in_space[dof] * in_time);
         }
         budget.supplied = load[0];
-        budget.exact_mass = recipe.target.map_or(0.0, |target| target[span].iter().sum());
+        budget.exact_mass = recipe.target.map_or(0.0, |target| target[dof]);
         load.iter_mut().zip(at_start).for_each(|(load, mode)| *load += mode * budget.start_mass);
     }
 }

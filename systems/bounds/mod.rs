@@ -1,7 +1,7 @@
 //! Keeps a species within its `bounds` at the end of each slab, and its mass nearby.
 //!
 //! First the values that are out of range are clipped. Then the mass which that has added or removed is settled with
-//! the nearest vertices that have room. Both steps change a smooth solution by no more than its own error.
+//! the nearest dofs that have room. Both steps change a smooth solution by no more than its own error.
 
 mod clip;
 mod redistribute;
@@ -9,8 +9,8 @@ mod redistribute;
 use bevy_ecs::prelude::*;
 
 use crate::scene::Bounds;
+use crate::systems::geometry::GeometryQuery;
 use crate::systems::newton::Pools;
-use crate::systems::samples::GeometryQuery;
 use crate::text::number;
 use crate::world::{Clock, Equations, Ledger, Reports, Solution, Unknowns};
 use clip::Limits;
@@ -45,7 +45,7 @@ pub fn enforce<const D: usize>(
         if changes.is_empty() {
             continue;
         }
-        let mut debts = Debts::new(geometry.mesh, (&unknowns, &equations, &pools), index, &changes);
+        let mut debts = Debts::new(geometry.space, (&unknowns, &equations, &pools), index, &changes);
         debts.settle_nearby(&limits, values);
         let [spread, unplaced] = debts.settle_in_pools(&limits, values);
 

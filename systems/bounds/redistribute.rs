@@ -1,22 +1,22 @@
 //! Gives back the mass that clipping took, and takes back what it gave, as near as there is room.
 
 use super::clip::Limits;
-use crate::mesh::Mesh;
+use crate::fem::Space;
 use crate::systems::newton::Pools;
 use crate::world::{Equations, Unknowns};
 
-/// In each sweep a debt is offered to the vertex and its neighbours, and what is left spreads by one cell.
+/// In each sweep a debt is offered to the dof and its neighbours, and what is left spreads by one cell.
 const SWEEPS: usize = 40;
 /// A debt below this share of the largest is not worth following, and goes to its pool.
 const NEGLIGIBLE: f64 = 1e-9;
 /// Room without a bound counts as this multiple of all that is owed.
 const AMPLE: f64 = 1e6;
 
-/// The mass that each vertex has to get rid of, or if it is negative, to find.
+/// The mass that each dof has to get rid of, or if it is negative, to find.
 pub struct Debts<'a> {
-    mesh: &'a Mesh,
+    space: &'a Space,
     debts: Vec<f64>,
-    /// ∫ φ of each vertex, and its pool.
+    /// ∫ φ of each dof, and its pool.
     weights: Vec<f64>,
     pools: Vec<u32>,
     pool_count: usize,
@@ -24,14 +24,14 @@ pub struct Debts<'a> {
 
 impl<'a> Debts<'a> {
     pub fn new(
-        mesh: &'a Mesh,
+        space: &'a Space,
         (unknowns, equations, pools): (&Unknowns, &Equations, &Pools),
         species: usize,
         changes: &[(u32, f64)],
     ) -> Self {
-        let count = mesh.vertices.len();
+        let count = space.dof_count();
         let mut own = Self {
-            mesh,
+            space,
             debts: vec![0.0; count],
             weights: vec![0.0; count],
             pools: vec![0; count],
@@ -43,13 +43,13 @@ impl<'a> Debts<'a> {
             own.weights[label[0] as usize] = equations.budgets[row].end_weight.max(0.0);
             own.pools[label[0] as usize] = pools.border.row_to_multiplier[row];
         }
-        changes.iter().for_each(|&(vertex, change)| {
-            own.debts[vertex as usize] += own.weights[vertex as usize] * change
-        });
+        changes
+            .iter()
+            .for_each(|&(dof, change)| own.debts[dof as usize] += own.weights[dof as usize] * change);
         own
     }
 
-    /// The mass that each vertex can give up and take in.
+    /// The mass that each dof can give up and take in.
     fn capacities(&self, limits: &Limits, values: &[f64]) -> Vec<[f64; 2]> {
         let heaviest = self.weights.iter().copied().fold(0.0, f64::max);
         let ample = AMPLE * self.debts.iter().map(|debt| debt.abs()).sum::<f64>() / heaviest;
@@ -60,10 +60,10 @@ impl<'a> Debts<'a> {
         limits.room(values).into_iter().zip(&self.weights).map(capacity).collect()
     }
 
-    /// A vertex and its neighbours, if they carry mass of the same pool.
-    fn around(&self, vertex: usize) -> impl Iterator<Item = usize> + Clone {
-        let all = self.mesh.vertex_to_neighbours.row(vertex).iter().map(|&other| other as usize);
-        all.filter(move |&other| self.weights[other] > 0.0 && self.pools[other] == self.pools[vertex])
+    /// A dof and its neighbours, if they carry mass of the same pool.
+    fn around(&self, dof: usize) -> impl Iterator<Item = usize> + Clone {
+        let all = self.space.neighbours().row(dof).iter().map(|&other| other as usize);
+        all.filter(move |&other| self.weights[other] > 0.0 && self.pools[other] == self.pools[dof])
     }
 
     /// All debts move at once, so the result has the scene's symmetries and does not depend on the numbering.
@@ -73,34 +73,33 @@ impl<'a> Debts<'a> {
         let mut demands = vec![[0.0; 2]; values.len()];
         for _ in 0..SWEEPS {
             // Each debtor asks the same share of each neighbour's capacity.
-            let request = |vertex: usize| {
-                let (debt, way) = (self.debts[vertex], usize::from(self.debts[vertex] < 0.0));
-                let capacity: f64 = self.around(vertex).map(|other| capacities[other][way]).sum();
-                (vertex, debt, way, (debt.abs() / capacity).min(1.0))
+            let request = |dof: usize| {
+                let (debt, way) = (self.debts[dof], usize::from(self.debts[dof] < 0.0));
+                let capacity: f64 = self.around(dof).map(|other| capacities[other][way]).sum();
+                (dof, debt, way, (debt.abs() / capacity).min(1.0))
             };
             let requests: Vec<_> =
-                (0..values.len()).filter(|&vertex| self.debts[vertex].abs() > least).map(request).collect();
+                (0..values.len()).filter(|&dof| self.debts[dof].abs() > least).map(request).collect();
             if requests.is_empty() {
                 return;
             }
-            for &(vertex, _, way, share) in &requests {
-                self.around(vertex).for_each(|other| demands[other][way] += share);
+            for &(dof, _, way, share) in &requests {
+                self.around(dof).for_each(|other| demands[other][way] += share);
             }
             let mut transfers = Vec::new();
-            for &(vertex, debt, way, share) in &requests {
+            for &(dof, debt, way, share) in &requests {
                 let granted = |other: usize| share * capacities[other][way] / demands[other][way].max(1.0);
-                let left = debt - self.around(vertex).map(granted).sum::<f64>().copysign(debt);
-                let weight: f64 = self.around(vertex).map(|other| self.weights[other]).sum();
-                transfers.push((vertex, -debt));
-                transfers
-                    .extend(self.around(vertex).map(|other| (other, left * self.weights[other] / weight)));
+                let left = debt - self.around(dof).map(granted).sum::<f64>().copysign(debt);
+                let weight: f64 = self.around(dof).map(|other| self.weights[other]).sum();
+                transfers.push((dof, -debt));
+                transfers.extend(self.around(dof).map(|other| (other, left * self.weights[other] / weight)));
             }
-            for (vertex, amount) in transfers {
-                self.debts[vertex] += amount;
+            for (dof, amount) in transfers {
+                self.debts[dof] += amount;
                 for (way, sign) in [(0, -1.0), (1, 1.0)] {
-                    let given = std::mem::take(&mut demands[vertex][way]).min(1.0) * capacities[vertex][way];
-                    capacities[vertex][way] -= given;
-                    values[vertex] += sign * given / self.weights[vertex];
+                    let given = std::mem::take(&mut demands[dof][way]).min(1.0) * capacities[dof][way];
+                    capacities[dof][way] -= given;
+                    values[dof] += sign * given / self.weights[dof];
                 }
             }
         }
@@ -110,16 +109,16 @@ impl<'a> Debts<'a> {
     pub fn settle_in_pools(self, limits: &Limits, values: &mut [f64]) -> [f64; 2] {
         let capacities = self.capacities(limits, values);
         let (mut debts, mut totals) = (vec![0.0; self.pool_count], vec![[0.0; 2]; self.pool_count]);
-        for (vertex, &pool) in self.pools.iter().enumerate() {
-            debts[pool as usize] += self.debts[vertex];
-            (0..2).for_each(|way| totals[pool as usize][way] += capacities[vertex][way]);
+        for (dof, &pool) in self.pools.iter().enumerate() {
+            debts[pool as usize] += self.debts[dof];
+            (0..2).for_each(|way| totals[pool as usize][way] += capacities[dof][way]);
         }
         let way = |pool: usize| usize::from(debts[pool] < 0.0);
         let placed = |pool: usize| debts[pool].abs().min(totals[pool][way(pool)]).copysign(debts[pool]);
-        for (vertex, pool) in self.pools.iter().map(|&pool| pool as usize).enumerate() {
-            let capacity = capacities[vertex][way(pool)];
+        for (dof, pool) in self.pools.iter().map(|&pool| pool as usize).enumerate() {
+            let capacity = capacities[dof][way(pool)];
             if capacity > 0.0 {
-                values[vertex] -= placed(pool) * capacity / totals[pool][way(pool)] / self.weights[vertex];
+                values[dof] -= placed(pool) * capacity / totals[pool][way(pool)] / self.weights[dof];
             }
         }
         let pools = 0..self.pool_count;

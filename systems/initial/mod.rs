@@ -5,10 +5,12 @@ mod splitting;
 
 use bevy_ecs::prelude::*;
 
+use crate::cut::Region;
 use crate::error::Result;
-use crate::geometry::{Region, describe};
+use crate::fem::BATCH;
+use crate::geometry::describe;
 use crate::scene::{Bounds, Range, Species};
-use crate::systems::samples::{BATCH, Geometry, GeometryQuery, Samples};
+use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::text::number;
 use crate::world::{Coefficient, Phase, SavedState, Setup, Solution};
 
@@ -29,53 +31,67 @@ pub fn set_values<const D: usize>(
         let initial = Coefficient::new(&species.initial, Range::Any, D);
         interpolate::<D>(&geometry, &initial, species.region, values)?;
         let range = range_of::<D>(&geometry, &initial, species, values)?;
+        let at_nodes = values.clone();
+        to_coefficients(&geometry, species.region, &at_nodes, values);
         sharp::average::<D>(&geometry, &initial, species, range, values);
         ranges.0.push(range);
     }
-    solution.band.clone_from(&geometry.band.vertices);
+    solution.band.clone_from(&geometry.band.dofs);
     Ok(())
 }
 
-fn lies_in(geometry: &Geometry, vertex: usize, region: Region) -> bool {
-    Phase::of_level(geometry.levels[geometry.mesh.vertex_to_node[vertex] as usize].at(0)).is_within(region)
+fn lies_in(geometry: &Geometry, dof: usize, region: Region) -> bool {
+    Phase::of_level(geometry.levels[geometry.space.node_of(dof)].at(0)).is_within(region)
 }
 
-/// Sets the vertices at which a species is active.
+/// Sets the dofs at which a species is active to its values at their nodes.
 fn interpolate<const D: usize>(
     geometry: &Geometry,
     initial: &Coefficient,
     region: Region,
     values: &mut [f64],
 ) -> Result<()> {
-    let Geometry { mesh, band, .. } = geometry;
-    let vertices: Vec<usize> =
-        (0..mesh.vertices.len()).filter(|&vertex| band.vertex_phases[vertex].meets(region)).collect();
-    let points: Vec<[f64; 3]> = vertices.iter().map(|&vertex| mesh.vertices[vertex].into()).collect();
+    let Geometry { space, band, .. } = geometry;
+    let dofs: Vec<usize> = (0..space.dof_count()).filter(|&dof| band.dof_phases[dof].meets(region)).collect();
+    let points: Vec<[f64; 3]> = dofs.iter().map(|&dof| space.position(dof).into()).collect();
     let mut found = Vec::new();
     initial.evaluate_unchecked(0.0, &points, &mut found);
-    for ((&vertex, point), value) in vertices.iter().zip(points).zip(found) {
-        values[vertex] = value;
+    for ((&dof, point), value) in dofs.iter().zip(points).zip(found) {
+        values[dof] = value;
         if !value.is_finite() {
-            if lies_in(geometry, vertex, region) {
+            if lies_in(geometry, dof, region) {
                 initial.evaluate(0.0, &[point], &mut Vec::new())?;
             }
-            values[vertex] = mean_around::<D>(geometry, initial, region, vertex)?;
+            values[dof] = mean_around::<D>(geometry, initial, region, dof)?;
         }
     }
     Ok(())
 }
 
-/// The mean over what the cells around a vertex hold of the region. The formula need not hold beyond that.
+/// The coefficients of the function that has these values at the nodes. At the vertices they are those values.
+fn to_coefficients(geometry: &Geometry, region: Region, at_nodes: &[f64], coefficients: &mut [f64]) {
+    let (space, corners) = (geometry.space, geometry.mesh.dimension + 1);
+    for cell in (0..geometry.mesh.cell_count())
+        .filter(|&cell| !space.element.is_linear() && geometry.statuses[cell].slab.meets(region))
+    {
+        let values = space.gather(cell, |dof| at_nodes[dof as usize]);
+        for (shape, &dof) in space.dofs_of(cell).iter().enumerate().skip(corners) {
+            coefficients[dof as usize] = space.element.interpolate(&values, shape);
+        }
+    }
+}
+
+/// The mean over what the cells around a dof hold of the region. The formula need not hold beyond that.
 fn mean_around<const D: usize>(
     geometry: &Geometry,
     field: &Coefficient,
     region: Region,
-    vertex: usize,
+    dof: usize,
 ) -> Result<f64> {
-    let (mut samples, mut values) = (Samples::<D>::default(), Vec::new());
-    let cells = geometry.mesh.vertex_to_cells.row(vertex).iter().copied();
+    let (mut samples, mut values) = (geometry.samples::<D>(), Vec::new());
+    let cells = geometry.space.cells_of(dof).iter().copied();
     samples.select(geometry.mesh, cells.filter(|&cell| geometry.statuses[cell as usize].slab == Phase::Cut));
-    samples.cover(geometry, region, 0);
+    geometry.cover(&mut samples, region, 0);
     field.evaluate(0.0, &samples.positions, &mut values)?;
     Ok(values.iter().sum::<f64>() / values.len().max(1) as f64)
 }
@@ -87,13 +103,13 @@ fn range_of<const D: usize>(
     species: &Species,
     values: &[f64],
 ) -> Result<Bounds> {
-    let own_vertices = (0..values.len()).filter(|&vertex| lies_in(geometry, vertex, species.region));
+    let own_vertices = (0..values.len()).filter(|&dof| lies_in(geometry, dof, species.region));
     let mut seen: Vec<(f64, [f64; 3])> =
-        own_vertices.map(|vertex| (values[vertex], geometry.mesh.vertices[vertex].into())).collect();
-    let (mut samples, mut found) = (Samples::<D>::default(), Vec::new());
+        own_vertices.map(|dof| (values[dof], geometry.space.position(dof).into())).collect();
+    let (mut samples, mut found) = (geometry.samples::<D>(), Vec::new());
     for cells in geometry.band.cells.chunks(BATCH) {
         samples.select(geometry.mesh, cells.iter().copied());
-        samples.cover(geometry, species.region, 0);
+        geometry.cover(&mut samples, species.region, 0);
         initial.evaluate_unchecked(0.0, &samples.positions, &mut found);
         seen.extend(
             found
@@ -130,7 +146,8 @@ pub fn save(ranges: Res<InitialRanges>, mut saved: ResMut<SavedState>) {
 /// A state from before the ranges were saved has them worked out from the formulas, over the whole mesh.
 pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut ranges: ResMut<InitialRanges>) -> Result<()> {
     let everywhere = |species: &Species| {
-        let points: Vec<[f64; 3]> = setup.mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
+        let points: Vec<[f64; 3]> =
+            (0..setup.space.dof_count()).map(|dof| setup.space.position(dof).into()).collect();
         let mut values = Vec::new();
         Coefficient::new(&species.initial, Range::Any, setup.dimension()).evaluate_unchecked(
             0.0,

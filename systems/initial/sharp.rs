@@ -1,18 +1,19 @@
 //! Initial values that jump, or change within a cell as if they did.
 //!
-//! Interpolation would get their mass to first order only. So each vertex of such a cell takes the mean ∫ u φ / ∫ φ
+//! Interpolation would get their mass to first order only. So each dof of such a cell takes the mean ∫ u φ / ∫ φ
 //! instead, which keeps the mass and stays within the range of u.
 
 use fixedbitset::FixedBitSet;
 use nalgebra::Vector4;
 
 use super::splitting::{Splitter, Switches};
+use crate::fem::Local;
+use crate::fem::rules::quadratic;
 use crate::geometry::bounding_box;
-use crate::geometry::quadrature::quadratic;
 use crate::mesh::refinement;
 use crate::parallel;
 use crate::scene::{Bounds, Species};
-use crate::systems::samples::{Geometry, visit_pieces};
+use crate::systems::geometry::Geometry;
 use crate::world::Coefficient;
 
 /// A cell is sharp if the middle of an edge is off its ends' mean by this share of the range. A jump gives a half.
@@ -28,20 +29,18 @@ pub fn average<const D: usize>(
     if species.initial.expr.as_constant().is_some() {
         return;
     }
-    let (mesh, switches) = (geometry.mesh, Switches::new(&species.initial.expr));
+    let (mesh, space, switches) = (geometry.mesh, geometry.space, Switches::new(&species.initial.expr));
     let is_active = |&cell: &u32| geometry.statuses[cell as usize].slab.meets(species.region);
     let active: Vec<u32> = (0..mesh.cell_count() as u32).filter(is_active).collect();
     let kinds = parallel::collect(&active, 200, |cells| {
         find_sharp::<D>(geometry, initial, &switches, range, values, cells)
     });
 
-    let mut vertices = FixedBitSet::with_capacity(values.len());
+    let mut dofs = FixedBitSet::with_capacity(values.len());
     let sharp = active.iter().zip(&kinds).filter(|&(_, &kind)| kind != Sharpness::Smooth);
-    vertices
-        .extend(sharp.flat_map(|(&cell, _)| mesh.vertices_of(cell as usize)).map(|&vertex| vertex as usize));
-    let is_needed = |(cell, _): &(u32, Sharpness)| {
-        mesh.vertices_of(*cell as usize).iter().any(|&vertex| vertices[vertex as usize])
-    };
+    dofs.extend(sharp.flat_map(|(&cell, _)| space.dofs_of(cell as usize)).map(|&dof| dof as usize));
+    let is_needed =
+        |(cell, _): &(u32, Sharpness)| space.dofs_of(*cell as usize).iter().any(|&dof| dofs[dof as usize]);
     let cells: Vec<_> = active.into_iter().zip(kinds).filter(is_needed).collect();
     let moments = parallel::collect(&cells, 10_000, |cells| {
         cells
@@ -53,13 +52,13 @@ pub fn average<const D: usize>(
     let mut sums = vec![[0.0; 2]; values.len()];
     for ((cell, _), moments) in cells.into_iter().zip(moments) {
         let [masses, weights] = moments;
-        for (corner, &vertex) in mesh.vertices_of(cell as usize).iter().enumerate() {
-            let [mass, weight] = &mut sums[vertex as usize];
-            (*mass, *weight) = (*mass + masses[corner], *weight + weights[corner]);
+        for (shape, &dof) in space.dofs_of(cell as usize).iter().enumerate() {
+            let [mass, weight] = &mut sums[dof as usize];
+            (*mass, *weight) = (*mass + masses[shape], *weight + weights[shape]);
         }
     }
-    for vertex in vertices.ones().filter(|&vertex| sums[vertex][1] > 0.0) {
-        values[vertex] = sums[vertex][0] / sums[vertex][1];
+    for dof in dofs.ones().filter(|&dof| sums[dof][1] > 0.0) {
+        values[dof] = sums[dof][0] / sums[dof][1];
     }
 }
 
@@ -91,7 +90,7 @@ fn find_sharp<const D: usize>(
         }
         initial.evaluate_unchecked(0.0, &middles, &mut found);
         kinds.extend(cells.iter().zip(found.chunks(edges.len())).map(|(&cell, found)| {
-            let at = |corner: usize| values[mesh.cell_to_vertices[cell as usize][corner] as usize];
+            let at = |corner: usize| values[geometry.space.dofs_of(cell as usize)[corner] as usize];
             if switches.may_change(|| bounding_box(mesh.corners::<D>(cell as usize)[..=D].iter().copied())) {
                 Sharpness::Switches
             } else if edges
@@ -115,25 +114,32 @@ fn integrate<const D: usize>(
     switches: &Switches,
     cell: usize,
     kind: Sharpness,
-) -> [Vector4<f64>; 2] {
+) -> [Local; 2] {
     let simplex = geometry.mesh.simplex::<D>(cell);
     let mut splitter = Splitter::new(&simplex, switches, kind == Sharpness::Steep);
-    visit_pieces::<D>(geometry, (cell, species.region, 0), |corners, measure| {
-        splitter.split(corners, measure)
-    });
+    geometry
+        .visit_pieces::<D>((cell, species.region, 0), |corners, measure| splitter.split(corners, measure));
     let (mut samples, mut points, mut values) = (Vec::new(), Vec::new(), Vec::new());
     for piece in &splitter.pieces {
         for (point, share) in quadratic(piece.corners().len()) {
             let basis: Vector4<f64> =
                 piece.corners().iter().zip(point).map(|(corner, &weight)| corner * weight).sum();
             points.push(simplex.point(&basis).into());
-            samples.push(basis * (share * piece.measure));
+            samples.push((
+                basis,
+                share * piece.measure * geometry.quadrature.revolution(|| simplex.point(&basis)),
+            ));
         }
     }
     initial.evaluate_unchecked(0.0, &points, &mut values);
     // The discrete region reaches slightly beyond the true one, where the formula need not hold.
     let sound = samples.iter().zip(values).filter(|(_, value)| value.is_finite());
-    sound.fold([Vector4::zeros(); 2], |[masses, weights], (sample, value)| {
-        [masses + sample * value, weights + sample]
-    })
+    let [mut masses, mut weights] = [(); 2].map(|()| geometry.space.element.zeros());
+    for ((at, weight), value) in sound {
+        geometry.space.element.visit_shapes(at, |shape, share, _| {
+            masses[shape] += weight * share * value;
+            weights[shape] += weight * share;
+        });
+    }
+    [masses, weights]
 }

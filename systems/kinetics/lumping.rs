@@ -9,14 +9,15 @@ use bevy_ecs::prelude::*;
 
 use super::process::{Process, RateLaw};
 use super::{Kinetics, spread};
-use crate::geometry::{Region, describe};
-use crate::mesh::Mesh;
+use crate::cut::Region;
+use crate::fem::Space;
+use crate::geometry::describe;
 use crate::scene::Bounds;
 use crate::systems::assemble::Coefficients;
 use crate::text::number;
 use crate::world::{Band, Clock, Detail, Flow, Reports, Setup, Solution, Velocity};
 
-/// The reactions are judged at about this many vertices of each region.
+/// The reactions are judged at about this many dofs of each region.
 const PROBES: usize = 2048;
 /// Diffusion damps the finest ripple at more than this multiple of k / h².
 const RIPPLE_DAMPING: f64 = 4.0;
@@ -27,9 +28,9 @@ const FRONT: f64 = 0.25;
 #[derive(Resource, Default)]
 pub struct LumpedMasses(pub Vec<bool>);
 
-/// Some vertices of one region.
+/// Some dofs of one region.
 struct Probes {
-    vertices: Vec<usize>,
+    dofs: Vec<usize>,
     points: Vec<[f64; 3]>,
     sizes: Vec<f64>,
     speeds: Vec<f64>,
@@ -40,7 +41,7 @@ pub fn choose_lumping<const D: usize>(
     (kinetics, coefficients, solution): (Res<Kinetics>, Res<Coefficients>, Res<Solution>),
     (reports, mut lumped): (Res<Reports>, ResMut<LumpedMasses>),
 ) {
-    let (mesh, time) = (&*setup.mesh, clock.start() + clock.length() / 2.0);
+    let (space, time) = (&*setup.space, clock.start() + clock.length() / 2.0);
     lumped.0.clear();
     lumped.0.resize(setup.scene.species.len(), false);
     for region in Region::ALL {
@@ -51,7 +52,8 @@ pub fn choose_lumping<const D: usize>(
         if processes.is_empty() {
             continue;
         }
-        let (probes, mut outruns_transport) = (Probes::new::<D>(mesh, &band, region, &velocity, time), false);
+        let (probes, mut outruns_transport) =
+            (Probes::new::<D>(space, &band, region, &velocity, time), false);
         for process in &processes {
             let (slopes, mut diffusivities) =
                 (probes.slopes(process, (&solution, &kinetics.ranges), time), Vec::new());
@@ -71,7 +73,7 @@ pub fn choose_lumping<const D: usize>(
                 // Growth and diffusion make a front as wide as √(k / rate), whose speed the mesh must resolve.
                 let too_thin =
                     (0..slopes.len()).filter(|&probe| 0.0 < damping(probe) && damping(probe) < growth(probe));
-                if let Some(probe) = probes.find_front(mesh, &solution.values[species], too_thin) {
+                if let Some(probe) = probes.find_front(space, &solution.values[species], too_thin) {
                     reports.warn("thin front", || {
                         format!(
                             "near {} at t = {}, `{}` grows in a front that is thinner than a cell, so its speed will be wrong; \
@@ -85,32 +87,39 @@ pub fn choose_lumping<const D: usize>(
                 }
             }
         }
-        // In the band both are whole, unless the reaction is stiff.
+        // In the band, and for higher degrees, both are whole unless the reaction is stiff.
         for &(species, _) in
             processes.iter().flat_map(|process| &process.changes).filter(|_| region != Region::Surface)
         {
-            lumped.0[species] = outruns_transport;
+            lumped.0[species] = outruns_transport && space.element.is_linear();
         }
     }
 }
 
 impl Probes {
-    fn new<const D: usize>(mesh: &Mesh, band: &Band, region: Region, velocity: &Velocity, time: f64) -> Self {
+    fn new<const D: usize>(
+        space: &Space,
+        band: &Band,
+        region: Region,
+        velocity: &Velocity,
+        time: f64,
+    ) -> Self {
         let candidates: Vec<usize> = match region {
-            Region::Surface => band.vertices.iter().map(|&vertex| vertex as usize).collect(),
-            side => (0..mesh.vertices.len())
-                .filter(|&vertex| band.vertex_phases[vertex].is_within(side))
-                .collect(),
+            Region::Surface => band.dofs.iter().map(|&dof| dof as usize).collect(),
+            side => (0..space.dof_count()).filter(|&dof| band.dof_phases[dof].is_within(side)).collect(),
         };
-        let vertices: Vec<usize> = spread(&candidates, PROBES).collect();
-        let points: Vec<[f64; 3]> = vertices.iter().map(|&vertex| mesh.vertices[vertex].into()).collect();
-        let cells: Vec<u32> = vertices.iter().map(|&vertex| mesh.vertex_to_cells.row(vertex)[0]).collect();
+        let dofs: Vec<usize> = spread(&candidates, PROBES).collect();
+        let points: Vec<[f64; 3]> = dofs.iter().map(|&dof| space.position(dof).into()).collect();
+        let cells: Vec<u32> = dofs.iter().map(|&dof| space.cells_of(dof)[0]).collect();
         let mut flow = Flow::default();
         velocity.sample_unchecked(time, &points, &cells, Detail::Value, &mut flow);
         Self {
-            sizes: cells.iter().map(|&cell| mesh.cell_size(cell as usize)).collect(),
+            sizes: cells
+                .iter()
+                .map(|&cell| space.mesh.cell_size(cell as usize) / space.element.degree() as f64)
+                .collect(),
             speeds: (0..points.len()).map(|point| flow.velocity::<D>(point).norm()).collect(),
-            vertices,
+            dofs,
             points,
         }
     }
@@ -118,7 +127,7 @@ impl Probes {
     /// The derivatives of a rate by each input, at the slab's start.
     fn slopes(&self, process: &Process, (solution, ranges): (&Solution, &[Bounds]), time: f64) -> Vec<f64> {
         let values = |&input: &usize| {
-            self.vertices.iter().map(move |&vertex| ranges[input].clamp(solution.values[input][vertex]))
+            self.dofs.iter().map(move |&dof| ranges[input].clamp(solution.values[input][dof]))
         };
         let (inputs, mut outputs): (Vec<f64>, _) =
             (process.inputs.iter().flat_map(values).collect(), Vec::new());
@@ -126,14 +135,13 @@ impl Probes {
         outputs.split_off(self.points.len())
     }
 
-    fn find_front(&self, mesh: &Mesh, values: &[f64], among: impl Iterator<Item = usize>) -> Option<usize> {
+    fn find_front(&self, space: &Space, values: &[f64], among: impl Iterator<Item = usize>) -> Option<usize> {
         let mut among = among.peekable();
         among.peek()?;
-        let greatest = self.vertices.iter().map(|&vertex| values[vertex].abs()).fold(0.0, f64::max);
+        let greatest = self.dofs.iter().map(|&dof| values[dof].abs()).fold(0.0, f64::max);
         among.find(|&probe| {
-            let (vertex, around) =
-                (self.vertices[probe], mesh.vertex_to_neighbours.row(self.vertices[probe]));
-            around.iter().any(|&other| (values[other as usize] - values[vertex]).abs() > FRONT * greatest)
+            let (dof, around) = (self.dofs[probe], space.neighbours().row(self.dofs[probe]));
+            around.iter().any(|&other| (values[other as usize] - values[dof]).abs() > FRONT * greatest)
         })
     }
 }

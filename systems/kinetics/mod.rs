@@ -15,13 +15,13 @@ use std::ops::Range;
 
 use bevy_ecs::prelude::*;
 
+use crate::cut::Region;
 use crate::error::Error;
-use crate::geometry::Region;
 use crate::linear::BlockMatrix;
 use crate::parallel::{self, Splitter};
 use crate::scene::Bounds;
 use crate::systems::assemble::Coefficients;
-use crate::systems::samples::Geometry;
+use crate::systems::geometry::Geometry;
 use crate::world::{Clock, Ledger, Models, Setup, TimeScheme, Unknowns};
 pub use activity::Activity;
 pub use lumping::{LumpedMasses, choose_lumping};

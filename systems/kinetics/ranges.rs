@@ -8,8 +8,9 @@ use nalgebra::Vector3;
 
 use super::process::{Process, RateLaw};
 use super::{Kinetics, spread};
-use crate::geometry::Region;
+use crate::cut::Region;
 use crate::scene::{Bounds, Condition, Formula, Range, Species};
+use crate::systems::assemble::Form;
 use crate::systems::initial::InitialRanges;
 use crate::world::{Band, Coefficient, Detail, Flow, Setup, Velocity};
 
@@ -32,6 +33,7 @@ struct Trials<'a> {
 
 pub fn find_ranges<const D: usize>(
     (setup, band, velocity, initial): (Res<Setup>, Res<Band>, Res<Velocity>, Res<InitialRanges>),
+    form: Res<Form>,
     kinetics: ResMut<Kinetics>,
 ) {
     // A manufactured solution may be anything.
@@ -40,8 +42,11 @@ pub fn find_ranges<const D: usize>(
     }
     let (kinetics, species) = (kinetics.into_inner(), &setup.scene.species);
     let trials = Trials::new(&setup, &band, velocity.at_rest);
-    let data: Vec<Bounds> =
-        species.iter().zip(&initial.0).map(|(own, &initial)| trials.of_data(own, initial)).collect();
+    // Nor is it known where a plugin's term takes a species.
+    let of_data = |index: usize| {
+        if form.is_extended(index) { Bounds::OPEN } else { trials.of_data(&species[index], initial.0[index]) }
+    };
+    let data: Vec<Bounds> = (0..species.len()).map(of_data).collect();
     let processes: Vec<(Region, &Process)> = kinetics
         .networks
         .iter()
@@ -87,11 +92,11 @@ pub fn find_ranges<const D: usize>(
 
 impl<'a> Trials<'a> {
     fn new(setup: &'a Setup, band: &Band, at_rest: bool) -> Self {
-        let (scene, mesh) = (&setup.scene, &setup.mesh);
+        let (scene, space) = (&setup.scene, &setup.space);
         let places = Region::ALL.map(|region| {
-            let is_reached = |&vertex: &usize| !at_rest || band.vertex_phases[vertex].meets(region);
-            let vertices: Vec<usize> = (0..mesh.vertices.len()).filter(is_reached).collect();
-            spread(&vertices, PLACES).map(|vertex| mesh.vertices[vertex].into()).collect()
+            let is_reached = |&dof: &usize| !at_rest || band.dof_phases[dof].meets(region);
+            let dofs: Vec<usize> = (0..space.dof_count()).filter(is_reached).collect();
+            spread(&dofs, PLACES).map(|dof| space.position(dof).into()).collect()
         });
         // Golden steps do not fall in with a period.
         let scattered =
@@ -270,10 +275,10 @@ impl<'a> Trials<'a> {
         };
         self.times[..if velocity.is_steady() { 1 } else { self.times.len() }].iter().any(|&time| {
             velocity.sample_unchecked(time, places, &[], Detail::Gradient, &mut flow);
-            let shrinks = |point: usize, normal| {
-                flow.surface_divergence::<D>(point, normal) * self.setup.scene.time.end < -ROUNDING
-            };
-            (0..places.len()).any(|point| normals.iter().any(|normal| shrinks(point, normal)))
+            let mut rates = normals
+                .iter()
+                .flat_map(|&normal| velocity.stretching(&flow, places, &vec![normal; places.len()]));
+            rates.any(|rate| rate * self.setup.scene.time.end < -ROUNDING)
         })
     }
 }

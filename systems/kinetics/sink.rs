@@ -1,9 +1,8 @@
 //! One thread's rows of the Jacobian and the residual.
 
-use nalgebra::Vector4;
-
 use super::process::{Process, Rates};
 use super::{Activity, Context, Fault, Network, State, Treatment};
+use crate::fem::Local;
 use crate::linear::Strip;
 use crate::scene::Bounds;
 use crate::world::TimeVector;
@@ -44,24 +43,18 @@ impl<'a> Sink<'a> {
         modes.zip(scheme.values[time]).map(|(mode, value)| mode * value).sum()
     }
 
-    /// A species at the corners of a cell.
+    /// A species' coefficients in a cell.
     #[inline(always)]
-    pub fn corners<const D: usize>(&self, cell: u32, species: usize, time: usize) -> Vector4<f64> {
+    pub fn in_cell(&self, cell: u32, species: usize, time: usize) -> Local {
         let Context { geometry, unknowns, .. } = self.context;
-        let mut corners = Vector4::zeros();
-        for (corner, &vertex) in geometry.mesh.cell_to_vertices[cell as usize][..=D].iter().enumerate() {
-            corners[corner] = self.value(unknowns.row(vertex, species), time);
-        }
-        corners
+        geometry.space.gather(cell as usize, |dof| self.value(unknowns.row(dof, species), time))
     }
 
     /// Whether this thread, and so no other, counts what a network does in a cell toward the activity.
     #[inline(always)]
     pub fn counts(&self, network: &Network, cell: u32) -> bool {
         let Context { geometry, unknowns, .. } = self.context;
-        self.strip
-            .rows
-            .contains(&unknowns.row(geometry.mesh.cell_to_vertices[cell as usize][0], network.species[0]))
+        self.strip.rows.contains(&unknowns.row(geometry.space.dofs_of(cell as usize)[0], network.species[0]))
     }
 
     /// Fills `rates.outputs` from `rates.inputs`, with finite numbers.

@@ -1,34 +1,62 @@
 //! The terms ∫ (c r(u), v) dt and their derivatives, in the band and away from it.
 
 use multiversion::multiversion;
-use nalgebra::{Matrix4, Vector4};
 
 use super::activity::{Derivative, SlopeSums};
 use super::depletion::{self, Layer};
 use super::process::{Process, Rates};
 use super::sink::Sink;
 use super::{Context, Fault, Network, Treatment};
-use crate::geometry::Region;
-use crate::geometry::quadrature::outer;
-use crate::systems::samples::{BATCH, Geometry, Samples};
+use crate::cut::Region;
+use crate::fem::{BATCH, Samples};
+use crate::systems::geometry::Geometry;
 
 /// Enough vertices to hide the cost of a call to a formula.
 const VERTEX_BATCH: usize = 256;
 
 pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
-    let Context { geometry, clock, unknowns, .. } = *sink.context;
-    let times = clock.times().len();
-    let (mut samples, mut rates, mut layer) = (Samples::<D>::default(), Rates::default(), Layer::default());
-    let mut lumped = Samples::<D>::default();
+    let Context { geometry, unknowns, .. } = *sink.context;
+    add_cells::<D>(sink, networks, &geometry.band_cells_touching(unknowns, &sink.strip.rows), &Region::ALL)
+}
+
+pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
+    let Context { geometry: Geometry { mesh, space, statuses, .. }, unknowns, .. } = *sink.context;
+    if space.element.is_linear() {
+        return add_linear_interior::<D>(sink, networks);
+    }
+    for side in [Region::Inside, Region::Outside]
+        .into_iter()
+        .filter(|&side| networks.iter().any(|it| it.region == side))
+    {
+        let is_own = |&cell: &usize| {
+            statuses[cell].slab.is_within(side) && unknowns.may_touch(&sink.strip.rows, space.dofs_of(cell))
+        };
+        let cells: Vec<u32> = (0..mesh.cell_count()).filter(is_own).map(|cell| cell as u32).collect();
+        add_cells::<D>(sink, networks, &cells, &[side])?;
+    }
+    Ok(())
+}
+
+/// Adds the networks that act in `regions`.
+fn add_cells<const D: usize>(
+    sink: &mut Sink,
+    networks: &[Network],
+    cells: &[u32],
+    regions: &[Region],
+) -> Result<(), Fault> {
+    let Context { geometry, clock, .. } = *sink.context;
+    let (times, area) = (clock.times().len(), geometry.space.element.width.pow(2));
+    let (mut samples, mut rates, mut layer) = (geometry.samples::<D>(), Rates::default(), Layer::default());
+    let mut lumped = geometry.samples::<D>();
     let processes = || networks.iter().flat_map(|network| &network.processes);
     // For each process: a matrix per cell, input and time.
     let mut slopes: Vec<_> =
-        processes().map(|process| vec![Matrix4::zeros(); BATCH * process.inputs.len() * times]).collect();
-    for cells in geometry.band_cells_touching(unknowns, &sink.strip.rows).chunks(BATCH) {
+        processes().map(|process| vec![0.0; BATCH * process.inputs.len() * times * area]).collect();
+    for cells in cells.chunks(BATCH) {
         samples.select(geometry.mesh, cells.iter().copied());
-        for (time, region) in (0..times).flat_map(|time| Region::ALL.map(|region| (time, region))) {
+        for (time, region) in (0..times).flat_map(|time| regions.iter().map(move |&region| (time, region))) {
             if networks.iter().any(|network| network.region == region) {
-                samples.cover(geometry, region, time);
+                geometry.cover(&mut samples, region, time);
             }
             for (index, network) in
                 networks.iter().enumerate().filter(|(_, network)| network.region == region)
@@ -62,27 +90,28 @@ pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result
                 }
             }
         }
-        for process in
-            networks.iter().filter(|network| !network.has_layer()).flat_map(|network| &network.processes)
+        for process in networks
+            .iter()
+            .filter(|network| regions.contains(&network.region) && !network.has_layer())
+            .flat_map(|network| &network.processes)
         {
-            add_slopes::<D>(sink, process, cells, &slopes[process.index]);
+            add_slopes(sink, process, cells, &slopes[process.index]);
         }
     }
     Ok(())
 }
 
-fn add_slopes<const D: usize>(sink: &mut Sink, process: &Process, cells: &[u32], slopes: &[Matrix4<f64>]) {
+fn add_slopes(sink: &mut Sink, process: &Process, cells: &[u32], slopes: &[f64]) {
     let Context { geometry, clock, scheme, unknowns, .. } = *sink.context;
     let times = clock.times().len();
     for &(changed, change) in &process.changes {
         let in_time: Vec<_> =
             (0..times).map(|time| scheme.of_operator(time, -change * clock.length())).collect();
-        let mut slopes = slopes.chunks(times);
-        for vertices in cells.iter().map(|&cell| geometry.mesh.vertices_of(cell as usize)) {
-            let rows = unknowns.rows_at::<4>(vertices, changed);
+        let mut slopes = slopes.chunks(times * geometry.space.element.width.pow(2));
+        for dofs in cells.iter().map(|&cell| geometry.space.dofs_of(cell as usize)) {
+            let rows = unknowns.rows_at(dofs, changed);
             for (&input, in_space) in process.inputs.iter().zip(&mut slopes) {
-                let columns = unknowns.rows_at::<4>(vertices, input);
-                sink.strip.add_products(scheme.modes, &rows[..=D], &columns[..=D], &in_time, in_space);
+                sink.strip.add_products(&rows, &unknowns.rows_at(dofs, input), &in_time, in_space);
             }
         }
     }
@@ -99,10 +128,8 @@ fn interpolate_inputs<const D: usize>(
     rates.inputs.clear();
     for &input in &process.inputs {
         for (index, &cell) in samples.cells.iter().enumerate() {
-            let corners = sink.corners::<D>(cell, input, time);
-            rates
-                .inputs
-                .extend(samples.bases[samples.points_of(index)].iter().map(|basis| basis.dot(&corners)));
+            let own = sink.in_cell(cell, input, time);
+            rates.inputs.extend(samples.points_of(index).map(|point| samples.value(point, &own)));
         }
     }
 }
@@ -115,36 +142,25 @@ fn integrate_rates<const D: usize>(
     samples: &Samples<D>,
     time: usize,
     rates: &Rates,
-    slopes: &mut [Matrix4<f64>],
+    slopes: &mut [f64],
 ) {
     let (Context { geometry, clock, scheme, unknowns, .. }, (network, process)) = (sink.context, of);
     let (in_time, count) = (scheme.of_load(time, clock.length()), samples.weights.len());
     let mut sums = vec![SlopeSums::default(); process.inputs.len()];
     for (index, &cell) in samples.cells.iter().enumerate() {
-        let (points, mut amounts) = (samples.points_of(index), Vector4::zeros());
-        for point in points.clone() {
-            amounts += samples.bases[point] * (samples.weights[point] * rates.outputs[point]);
-        }
+        let (points, amounts) = (samples.points_of(index), samples.load(index, |point| rates.outputs[point]));
         for &(changed, change) in &process.changes {
-            for (corner, &vertex) in geometry.mesh.cell_to_vertices[cell as usize][..=D].iter().enumerate() {
-                sink.gain(
-                    unknowns.row(vertex, changed),
-                    &in_time,
-                    change * amounts[corner],
-                    network.is_booked,
-                );
+            for (&dof, amount) in geometry.space.dofs_of(cell as usize).iter().zip(&amounts) {
+                sink.gain(unknowns.row(dof, changed), &in_time, change * amount, network.is_booked);
             }
         }
         let counts = sink.counts(network, cell);
         for (input, sums) in sums.iter_mut().enumerate() {
-            let (derivatives, mut sum) = (&rates.outputs[(1 + input) * count..], Matrix4::zeros());
-            for point in points.clone() {
-                sum += outer(
-                    &(samples.bases[point] * (samples.weights[point] * derivatives[point])),
-                    &samples.bases[point],
-                );
-            }
-            slopes[(index * process.inputs.len() + input) * clock.times().len() + time] = sum;
+            let (derivatives, area) = (&rates.outputs[(1 + input) * count..], samples.element.width.pow(2));
+            let matrix = &mut slopes
+                [((index * process.inputs.len() + input) * clock.times().len() + time) * area..][..area];
+            matrix.fill(0.0);
+            samples.add_mass(index, |point| derivatives[point], matrix);
             if counts {
                 let values = &rates.inputs[input * count + points.start..];
                 sums.add(&samples.weights[points.clone()], &derivatives[points.start..], values);
@@ -171,10 +187,10 @@ fn record_activity(
     }
 }
 
-/// Away from the band the vertices serve as quadrature points. That is of second order too, and links species
+/// Away from the band, the vertices of degree 1 serve as quadrature points. That is of second order too, and links species
 /// only at the same vertex, so many species cost little more than as many separate ones.
-pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
-    let Context { geometry: Geometry { mesh, band, statuses, .. }, unknowns, .. } = *sink.context;
+fn add_linear_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
+    let Context { geometry: Geometry { mesh, quadrature, band, statuses, .. }, unknowns, .. } = *sink.context;
     let mut vertices: Vec<u32> =
         unknowns.labels[sink.strip.rows.clone()].iter().map(|label| label[0]).collect();
     vertices.dedup();
@@ -183,9 +199,14 @@ pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Re
         let own = networks.iter().filter(|network| network.region == side);
         let share = |&vertex: &u32| {
             let cells = mesh.vertex_to_cells.row(vertex as usize).iter().map(|&cell| cell as usize);
-            let is_clear = band.vertex_phases[vertex as usize].is_within(side);
+            let is_clear = band.dof_phases[vertex as usize].is_within(side);
             let interior = cells.filter(|&cell| is_clear || statuses[cell].slab.is_within(side));
-            let volume: f64 = interior.map(|cell| mesh.volumes[cell]).sum();
+            let centre_of_share = |cell: usize| {
+                (mesh.centre(cell) * (D + 1) as f64 + mesh.vertices[vertex as usize]) / (D + 2) as f64
+            };
+            let volume: f64 = interior
+                .map(|cell| mesh.volumes[cell] * quadrature.revolution(|| centre_of_share(cell)))
+                .sum();
             (volume > 0.0).then_some((vertex, volume / (D + 1) as f64))
         };
         for vertices in vertices.chunks(VERTEX_BATCH).filter(|_| own.clone().next().is_some()) {

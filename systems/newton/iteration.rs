@@ -12,8 +12,8 @@ use crate::linear::{
 };
 use crate::scene::{Scene, Stabilization};
 use crate::systems::assemble::Coefficients;
+use crate::systems::geometry::GeometryQuery;
 use crate::systems::kinetics::{Context, Fault, Kinetics, STIFF, State};
-use crate::systems::samples::GeometryQuery;
 use crate::world::{Clock, Equations, Ledger, Peaks, Refusal, Reports, Setup, TimeScheme, Timings, Unknowns};
 
 /// The iteration ends with a correction of at most this relative size, which leaves an error about a hundred
@@ -206,9 +206,13 @@ impl Progress {
 
 impl Newton {
     pub fn new(setup: &Setup) -> Self {
+        let of_vertices = Hierarchy::new(&setup.mesh.vertex_to_neighbours);
         Self {
             solver: setup.linear_solver(),
-            hierarchy: Hierarchy::new(&setup.mesh.vertex_to_neighbours),
+            hierarchy: match setup.space.linear_parents() {
+                Some(parents) => of_vertices.below_dofs(parents, setup.mesh.vertices.len()),
+                None => of_vertices,
+            },
             scales: Scales::default(),
             is_absent: Vec::new(),
             residual: Vec::new(),

@@ -7,11 +7,11 @@ use bevy_ecs::prelude::*;
 
 use super::scales::SMALLEST_SIZE;
 use super::state::Iterate;
-use crate::geometry::Region;
+use crate::cut::Region;
 use crate::graph::components;
 use crate::linear::{BlockMatrix, Border};
 use crate::parallel;
-use crate::scene::{Conservation, Form, Scene, Stabilization};
+use crate::scene::{Conservation, Formulation, Scene, Stabilization};
 use crate::systems::kinetics::Kinetics;
 use crate::world::*;
 
@@ -70,7 +70,7 @@ impl Pool {
     fn choose_keeping(&mut self, scene: &Scene) {
         // The last of a leaving drop's contents is too little to bear the error of what crosses.
         let is_leaving =
-            self.measure < self.open_band && (scene.form == Form::Advective || self.measure == 0.0);
+            self.measure < self.open_band && (scene.form == Formulation::Advective || self.measure == 0.0);
         let (is_open, exists) = (self.is_open || is_leaving, self.measure > 0.0);
         let held = if self.size > (ALL_BUT_EMPTY * self.due.abs()).max(SMALLEST_SIZE) {
             Keeping::Multiplier
@@ -80,8 +80,8 @@ impl Pool {
         self.keeping = match (scene.conservation, scene.form) {
             (Conservation::Constant | Conservation::Exact, _) if exists => held,
             _ if is_open => Keeping::Unchecked,
-            (Conservation::Balance, Form::Advective) if exists => held,
-            (_, Form::Conservative) if exists => Keeping::ConservativeForm,
+            (Conservation::Balance, Formulation::Advective) if exists => held,
+            (_, Formulation::Conservative) if exists => Keeping::ConservativeForm,
             _ => Keeping::Free,
         };
     }
@@ -130,20 +130,23 @@ pub fn outflow(scene: &Scene, budget: &Budget, modes: &[f64]) -> f64 {
 }
 
 pub fn form_pools(
-    (setup, band, patches, unknowns): (Res<Setup>, Res<Band>, Res<Patches>, Res<Unknowns>),
+    (setup, band, band_components, unknowns): (Res<Setup>, Res<Band>, Res<BandComponents>, Res<Unknowns>),
     (equations, ledger, kinetics): (Res<Equations>, Res<Ledger>, Res<Kinetics>),
     (mut iterate, pools): (ResMut<Iterate>, ResMut<Pools>),
 ) {
     let (scene, pools, modes) = (&setup.scene, pools.into_inner(), equations.matrix.size);
-    pools.label(&patches, &unknowns, &ledger, &equations.matrix);
-    for (&cell, _) in
-        band.cells.iter().zip(&patches.of_cell).filter(|(_, patch)| patches.list[**patch as usize].open)
+    pools.label(&band_components, &unknowns, &ledger, &equations.matrix);
+    for (&cell, _) in band
+        .cells
+        .iter()
+        .zip(&band_components.of_cell)
+        .filter(|(_, component)| band_components.list[**component as usize].is_open)
     {
         for (index, species) in scene.species.iter().enumerate() {
-            let row = unknowns.row(setup.mesh.cell_to_vertices[cell as usize][0], index);
+            let row = unknowns.row(setup.space.dofs_of(cell as usize)[0], index);
             let pool = &mut pools.list[pools.border.row_to_multiplier[row] as usize];
             pool.is_open |= species.region == Region::Surface;
-            pool.open_band += ledger.worths[index] * setup.mesh.volumes[cell as usize];
+            pool.open_band += ledger.worths[index] * setup.cell_measure(cell as usize);
         }
     }
     let sums = pool_sums(pools, &ledger, &unknowns, |row| {
@@ -173,12 +176,18 @@ impl Pools {
         self.list.iter().any(Pool::is_held)
     }
 
-    fn label(&mut self, patches: &Patches, unknowns: &Unknowns, ledger: &Ledger, matrix: &BlockMatrix) {
+    fn label(
+        &mut self,
+        band_components: &BandComponents,
+        unknowns: &Unknowns,
+        ledger: &Ledger,
+        matrix: &BlockMatrix,
+    ) {
         let substance =
             |row: u32| ledger.species_to_substance[unknowns.labels[row as usize][1] as usize] as u32;
         let labels = &mut self.border.row_to_multiplier;
-        // Every part of the bulk borders the band, so one patch connects them all.
-        let count = if patches.list.len() == 1 {
+        // Every part of the bulk borders the band, so one component connects them all.
+        let count = if band_components.list.len() == 1 {
             labels.clear();
             labels.extend((0..unknowns.rows() as u32).map(substance));
             ledger.accounts.len()

@@ -147,13 +147,13 @@ fn infer_stiff_extents(kinetics: &Kinetics, ledger: &Ledger, pools: &[Pool], bal
 /// A drop that falls below the mesh's resolution takes the share `lost` of a substance with it.
 fn report_loss(
     (setup, clock, reports): (&Setup, &Clock, &Reports),
-    [vertex, species]: [u32; 2],
+    [dof, species]: [u32; 2],
     lost: f64,
 ) -> Result<()> {
     if lost > NO_LOSS {
         let message = format!(
             "a drop near {} fell below the mesh's resolution at t = {}, and {} % of `{}` was lost with it",
-            describe(setup.mesh.vertices[vertex as usize].into(), setup.dimension()),
+            describe(setup.space.position(dof as usize).into(), setup.dimension()),
             number(clock.end()),
             number(100.0 * lost),
             setup.scene.species[species as usize].name,

@@ -22,9 +22,9 @@ pub fn guess(
     values.resize(unknowns.rows() * modes, 0.0);
     parallel::fill(&unknowns.even_ranges(), values, modes, |rows, values| {
         for (label, values) in unknowns.labels[rows].iter().zip(values.chunks_exact_mut(modes)) {
-            let [vertex, species] = label.map(|index| index as usize);
-            let rise = solution.trends[species][vertex] * reach;
-            let guess = [solution.values[species][vertex] + rise, rise, 0.0, 0.0];
+            let [dof, species] = label.map(|index| index as usize);
+            let rise = solution.trends[species][dof] * reach;
+            let guess = [solution.values[species][dof] + rise, rise, 0.0, 0.0];
             values.iter_mut().zip(guess).for_each(|(value, guess)| *value = guess);
         }
     });
@@ -38,10 +38,10 @@ pub fn guess(
         .collect();
     loop {
         let mean = |&row: &usize| {
-            let [vertex, species] = unknowns.labels[row].map(|index| index as usize);
-            let around = setup.mesh.vertex_to_neighbours.row(vertex).iter();
+            let [dof, species] = unknowns.labels[row].map(|index| index as usize);
+            let around = setup.space.neighbours().row(dof).iter();
             let rows =
-                around.filter_map(|&other| unknowns.find(other, band.vertex_phases[other as usize], species));
+                around.filter_map(|&other| unknowns.find(other, band.dof_phases[other as usize], species));
             let known = rows.map(|other| values[other as usize * modes]).filter(|value| !value.is_nan());
             known.clone().sum::<f64>() / known.count() as f64
         };
@@ -91,32 +91,32 @@ pub fn accept(
     std::mem::swap(&mut *solution, &mut replaced.solution);
     replaced.is_committed = true;
     let Solution { values, trends, band: own_band } = &mut *solution;
-    // Only vertices of the two bands since these arrays were written can have fallen inactive.
+    // Only dofs of the two bands since these arrays were written can have fallen inactive.
     for (values, trends) in values.iter_mut().zip(trends.iter_mut()) {
-        for &vertex in own_band.iter().chain(&replaced.solution.band) {
-            (values[vertex as usize], trends[vertex as usize]) = (f64::NAN, 0.0);
+        for &dof in own_band.iter().chain(&replaced.solution.band) {
+            (values[dof as usize], trends[dof as usize]) = (f64::NAN, 0.0);
         }
     }
-    own_band.clone_from(&band.vertices);
+    own_band.clone_from(&band.dofs);
 
     let slopes = scheme.slopes[clock.last()].map(|slope| slope / clock.length());
     let mut columns: Vec<_> =
         values.iter_mut().zip(trends).map(|(values, trends)| (Splitter(values), Splitter(trends))).collect();
-    let parts = parallel::even_ranges(band.vertex_phases.len(), 5).into_iter().map(|vertices| {
+    let parts = parallel::even_ranges(band.dof_phases.len(), 5).into_iter().map(|dofs| {
         let own: Vec<_> = columns
             .iter_mut()
-            .map(|(values, trends)| (values.take(vertices.len()), trends.take(vertices.len())))
+            .map(|(values, trends)| (values.take(dofs.len()), trends.take(dofs.len())))
             .collect();
-        (vertices, own)
+        (dofs, own)
     });
-    parallel::map(parts, |(vertices, mut own)| {
-        let [first, end] = [vertices.start, vertices.end]
+    parallel::map(parts, |(dofs, mut own)| {
+        let [first, end] = [dofs.start, dofs.end]
             .map(|bound| unknowns.labels.partition_point(|label| (label[0] as usize) < bound));
         for (label, modes) in unknowns.labels[first..end]
             .iter()
             .zip(iterate.0[first * scheme.modes..].chunks_exact(scheme.modes))
         {
-            let (place, (values, trends)) = (label[0] as usize - vertices.start, &mut own[label[1] as usize]);
+            let (place, (values, trends)) = (label[0] as usize - dofs.start, &mut own[label[1] as usize]);
             values[place] = modes.iter().sum();
             trends[place] = modes.iter().zip(slopes).map(|(mode, slope)| mode * slope).sum();
         }
@@ -126,18 +126,17 @@ pub fn accept(
 pub fn save(solution: Res<Solution>, mut saved: ResMut<SavedState>) {
     saved.put("concentrations", solution.values.iter().flatten().copied());
     saved.put("trends", solution.trends.iter().flatten().copied());
-    saved.put("band_vertices", solution.band.iter().map(|&vertex| f64::from(vertex)));
+    saved.put("band_vertices", solution.band.iter().map(|&dof| f64::from(dof)));
 }
 
 pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut solution: ResMut<Solution>) -> Result<()> {
-    let (vertices, species) = (setup.mesh.vertices.len(), setup.scene.species.len());
-    let by_species = |name: &str| {
-        Ok(saved.get_exactly(name, species * vertices)?.chunks(vertices).map(<[f64]>::to_vec).collect())
-    };
+    let (dofs, species) = (setup.space.dof_count(), setup.scene.species.len());
+    let by_species =
+        |name: &str| Ok(saved.get_exactly(name, species * dofs)?.chunks(dofs).map(<[f64]>::to_vec).collect());
     *solution = Solution {
         values: by_species("concentrations")?,
         trends: by_species("trends")?,
-        band: saved.get_indices("band_vertices", vertices)?,
+        band: saved.get_indices("band_vertices", dofs)?,
     };
     Ok(())
 }

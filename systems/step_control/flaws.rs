@@ -8,9 +8,9 @@ use super::jumps::{Jumps, SlabSolution};
 use crate::error::Result;
 use crate::geometry::describe;
 use crate::scene::Bounds;
+use crate::systems::geometry::GeometryQuery;
 use crate::systems::kinetics::Kinetics;
 use crate::systems::newton::Newton;
-use crate::systems::samples::{GeometryQuery, visit_corners};
 use crate::text::number;
 use crate::world::{Clock, Committed, Peaks, Reports, SavedState, Series, Setup, Solution};
 
@@ -139,13 +139,16 @@ pub fn note_excursions<const D: usize>(
         if excused_by > flaw.excused_by.max(flaw.greatest) {
             (flaw.excused_by, flaw.value, flaw.time) = (excused_by, now.value, clock.end());
             let (geometry, mut nearest) = (geometry.get(), f64::INFINITY);
-            visit_corners::<D>(&geometry, own.region, clock.last(), |cell, at| {
-                let gap =
-                    (solution.at_corners(species, geometry.mesh.vertices_of(cell)).dot(at) - now.value).abs();
-                if gap < nearest {
-                    (nearest, flaw.place) = (gap, geometry.mesh.simplex::<D>(cell).point(at).into());
-                }
-            });
+            for cell in 0..setup.mesh.cell_count() {
+                geometry.visit_corners::<D>((cell, own.region, clock.last()), |at| {
+                    let gap = (setup.space.element.value(&solution.in_cell(&setup.space, species, cell), at)
+                        - now.value)
+                        .abs();
+                    if gap < nearest {
+                        (nearest, flaw.place) = (gap, setup.mesh.simplex::<D>(cell).point(at).into());
+                    }
+                });
+            }
         }
         if flaw.excused_by > flaw.greatest
             && setup.scene.is_verdict_due(clock.end(), greatest_before, now.size)

@@ -7,13 +7,13 @@ use std::ops::Range;
 
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
-use nalgebra::Vector4;
 
-use crate::geometry::Region;
+use crate::cut::Region;
+use crate::fem::{BATCH, Samples};
 use crate::parallel;
+use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::systems::kinetics::Kinetics;
 use crate::systems::newton::{Iterate, Newton, Replaced};
-use crate::systems::samples::{BATCH, Geometry, GeometryQuery, Samples};
 use crate::world::{Committed, Equations, Ledger, Peaks, Phase, Setup, TimeScheme, Unknowns};
 
 #[derive(Resource)]
@@ -63,12 +63,12 @@ impl SlabSolution<'_> {
     /// A row's jump, its value before that, and its value at the end. A row that is new has only the last.
     #[inline(always)]
     fn of_row(&self, row: usize) -> [f64; 3] {
-        let [vertex, species] = self.unknowns.labels[row].map(|index| index as usize);
+        let [dof, species] = self.unknowns.labels[row].map(|index| index as usize);
         let modes =
             self.iterate.0[row * self.scheme.modes..][..self.scheme.modes].iter().zip(self.scheme.values[0]);
         let (first, last) =
             modes.fold((0.0, 0.0), |(first, last), (mode, sign)| (first + mode * sign, last + mode));
-        let before = self.replaced.solution().values[species][vertex];
+        let before = self.replaced.solution().values[species][dof];
         if before.is_nan() { [0.0, 0.0, last] } else { [first - before, before, last] }
     }
 
@@ -92,54 +92,64 @@ impl SlabSolution<'_> {
             }
             sums
         });
-        parts.extend(parallel::map(parallel::even_ranges(geometry.band.cells.len(), 200), |places| {
-            let mut sums = vec![0.0; species * (N + 1)];
-            self.visit_band::<D>(geometry, places, |species, rows, bases, weights| {
-                let mut corners = [Vector4::zeros(); N];
-                for (corner, &row) in rows.iter().enumerate() {
-                    corners.iter_mut().zip(fields(row)).for_each(|(corners, value)| corners[corner] = value);
-                }
-                for (basis, &weight) in bases.iter().zip(weights) {
-                    add(&mut sums, species, weight, corners.map(|corners| basis.dot(&corners)));
-                }
-            });
-            sums
-        }));
+        parts.extend(parallel::map(
+            parallel::even_ranges(geometry.band.cells.len(), 200 * geometry.cell_cost()),
+            |places| {
+                let mut sums = vec![0.0; species * (N + 1)];
+                self.visit_band::<D>(geometry, places, |species, rows, samples, index| {
+                    let mut in_cell = [(); N].map(|()| samples.element.zeros());
+                    for (shape, &row) in rows.iter().enumerate() {
+                        in_cell.iter_mut().zip(fields(row)).for_each(|(own, value)| own[shape] = value);
+                    }
+                    for point in samples.points_of(index) {
+                        add(
+                            &mut sums,
+                            species,
+                            samples.weights[point],
+                            in_cell.each_ref().map(|own| samples.value(point, own)),
+                        );
+                    }
+                });
+                sums
+            },
+        ));
         let means = |own: &[f64]| std::array::from_fn(|field| (own[field] / own[N]).max(0.0));
         parallel::total(parts).chunks(N + 1).map(means).collect()
     }
 
-    /// Away from the band the vertices serve as quadrature points. Gives each row with its species and weight.
+    /// Away from the band the dofs serve as quadrature points. Gives each row with its species and weight.
     fn rows_off_band(
         &self,
         geometry: &Geometry,
         rows: Range<usize>,
     ) -> impl Iterator<Item = (usize, usize, f64)> {
         rows.filter_map(move |row| {
-            let [vertex, species] = self.unknowns.labels[row].map(|index| index as usize);
-            (geometry.band.vertex_phases[vertex] != Phase::Cut)
+            let [dof, species] = self.unknowns.labels[row].map(|index| index as usize);
+            (geometry.band.dof_phases[dof] != Phase::Cut)
                 .then(|| (row, species, self.equations.budgets[row].end_weight))
         })
     }
 
-    /// Visits each species in each of some cells of the band, with its rows and its points at the slab's start.
+    /// Visits each species in each of some cells of the band, with its rows, and its place among samples of the slab's start.
     fn visit_band<const D: usize>(
         &self,
         geometry: &Geometry,
         places: Range<usize>,
-        mut visit: impl FnMut(usize, &[usize], &[Vector4<f64>], &[f64]),
+        mut visit: impl FnMut(usize, &[usize], &Samples<D>, usize),
     ) {
-        let mut samples = Samples::<D>::default();
+        let mut samples = geometry.samples::<D>();
         for cells in geometry.band.cells[places].chunks(BATCH) {
             samples.select(geometry.mesh, cells.iter().copied());
             for region in Region::ALL.into_iter().filter(|&region| geometry.setup.holds_species(region)) {
-                samples.cover(geometry, region, 0);
+                geometry.cover(&mut samples, region, 0);
                 for (species, _) in geometry.setup.species_in(region) {
                     for (index, &cell) in cells.iter().enumerate() {
-                        let rows =
-                            self.unknowns.rows_at::<4>(geometry.mesh.vertices_of(cell as usize), species);
-                        let points = samples.points_of(index);
-                        visit(species, &rows[..=D], &samples.bases[points.clone()], &samples.weights[points]);
+                        visit(
+                            species,
+                            &self.unknowns.rows_at(geometry.space.dofs_of(cell as usize), species),
+                            &samples,
+                            index,
+                        );
                     }
                 }
             }
@@ -158,14 +168,11 @@ impl SlabSolution<'_> {
         let mut masses = vec![0.0; rows];
         self.rows_off_band(geometry, 0..rows)
             .for_each(|(row, _, weight)| masses[row] = weight * self.of_row(row)[0]);
-        self.visit_band::<D>(geometry, 0..geometry.band.cells.len(), |_, rows, bases, weights| {
-            let jumps =
-                Vector4::from_fn(|corner, _| rows.get(corner).map_or(0.0, |&row| self.of_row(row)[0]));
-            for (basis, weight) in bases.iter().zip(weights) {
-                rows.iter()
-                    .zip(basis)
-                    .for_each(|(&row, value)| masses[row] += weight * value * basis.dot(&jumps));
-            }
+        self.visit_band::<D>(geometry, 0..geometry.band.cells.len(), |_, rows, samples, index| {
+            let mut jumps = samples.element.zeros();
+            jumps.iter_mut().zip(rows).for_each(|(jump, &row)| *jump = self.of_row(row)[0]);
+            let load = samples.load(index, |point| samples.value(point, &jumps));
+            rows.iter().zip(load).for_each(|(&row, mass)| masses[row] += mass);
         });
         let load: Vec<f64> = masses
             .iter()

@@ -6,11 +6,11 @@ use nalgebra::Vector3;
 use super::forcing::Forcing;
 use super::jumps::{Jumps, SlabSolution};
 use super::{Demand, Verdict};
-use crate::geometry::Region;
+use crate::cut::Region;
 use crate::scene::{Motion, Scene};
+use crate::systems::geometry::GeometryQuery;
 use crate::systems::kinetics::Kinetics;
 use crate::systems::newton::Newton;
-use crate::systems::samples::GeometryQuery;
 use crate::world::{Detail, Flow, Normal, Peaks, Position, Refusal, Series, Site, Velocity};
 
 /// A species below this share of its peak is resolved only to that level.

@@ -49,7 +49,7 @@ fn defaults() {
         (plain.interface.motion, plain.interface.reinitialize),
         (Motion::Advected, Reinitialize::Auto)
     );
-    assert_eq!((plain.form, plain.conservation), (Form::Advective, Conservation::Balance));
+    assert_eq!((plain.form, plain.conservation), (Formulation::Advective, Conservation::Balance));
     assert_eq!((plain.stabilization, plain.penalized_faces), (Stabilization::Scaled, PenalizedFaces::Auto));
     assert_eq!((plain.solver, plain.frame_interval, plain.manufactured), (Solver::Auto, None, false));
     assert!(matches!(plain.velocity, Velocity::Rest));

@@ -2,21 +2,50 @@
 
 mod fair;
 
+use std::collections::HashMap;
+
 use nalgebra::Vector3;
 
 use super::source::Source;
-use crate::geometry::{Hit, Nearest, Region, cut, is_inside, is_on_wall};
-use crate::mesh::{Mesh, refinement};
+use crate::cut::{CellLevels, Region, cut, is_inside, is_on_wall};
+use crate::geometry::{Hit, Nearest, Simplex};
+use crate::mesh::Mesh;
 use crate::parallel;
 use crate::world::{LevelSet, Position};
 
 /// Sweeps that put the zero set back in place. More would start to fit the noise of the contour's corners.
 const CORRECTIONS: usize = 3;
+/// A curve that the mesh resolves strays from its flat pieces by less than this share of the nodes' spacing.
+const MOST_BULGE: f64 = 0.1;
 
 /// The interface as loose segments or triangles.
 pub struct Contour {
     crossings: Vec<Crossing>,
     dimension: usize,
+    /// The cells whose polynomials give the interface more closely than the pieces do.
+    curved: HashMap<usize, CurvedCell>,
+}
+
+struct CurvedCell {
+    /// In 2D its fourth corner and gradient are zero.
+    simplex: Simplex<3>,
+    levels: CellLevels,
+}
+
+impl CurvedCell {
+    /// The distance of a point from the tangent plane at the zero next to its foot on a flat piece. That foot is off
+    /// along the interface by the piece's tilt, which enters only squared.
+    fn distance(&self, point: Vector3<f64>, mut foot: Vector3<f64>) -> f64 {
+        /// Newton's method starts within h² of the zero.
+        const STEPS: usize = 3;
+        let mut gradient = Vector3::zeros();
+        for _ in 0..STEPS {
+            let (level, slopes) = self.levels.at(&self.simplex.barycentric(&foot));
+            gradient = self.simplex.gradients * slopes;
+            foot -= gradient * (level / gradient.norm_squared());
+        }
+        (point - foot).dot(&gradient).abs() / gradient.norm()
+    }
 }
 
 /// A corner of the contour, on the way from an inside node to an outside one.
@@ -52,28 +81,34 @@ impl Crossing {
 
 impl Contour {
     pub fn new<const D: usize>(mesh: &Mesh, cut_cells: &[u32], levels: &[LevelSet], slot: usize) -> Self {
-        let mut crossings = Vec::new();
+        let (mut crossings, mut curved) = (Vec::new(), HashMap::new());
         for cell in cut_cells.iter().map(|&cell| cell as usize) {
             let (simplex, values) = (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
+            if values.is_curved() {
+                let Simplex { corners, gradients, volume } = simplex;
+                curved.insert(
+                    cell,
+                    CurvedCell { simplex: Simplex { corners, gradients, volume }, levels: values },
+                );
+            }
             cut::<D>(&values, |piece| {
                 if piece.region != Region::Surface {
                     return;
                 }
                 let area = piece.normal(&simplex, &values) * (piece.measure(&simplex) / D as f64);
                 for corner in piece.corners {
-                    let [inside, outside] = corner.nodes.map(|node| values.values[node]);
                     crossings.push(Crossing {
                         nodes: corner.nodes.map(|node| mesh.nodes_of(cell)[node]),
-                        ends: corner.nodes.map(|node| simplex.point(&refinement::barycentric(D, node))),
+                        ends: corner.nodes.map(|node| simplex.point(&values.lattice.coordinates[node])),
                         // A corner of a wall is a node.
-                        share: if inside == outside { 0.0 } else { inside / (inside - outside) },
+                        share: if corner.is_crossing() { values.crossing(corner.nodes) } else { 0.0 },
                         area,
                         cell,
                     });
                 }
             });
         }
-        Self { crossings, dimension: D }
+        Self { crossings, dimension: D, curved }
     }
 
     /// Moves the corners to the source's true zeros, by bisection. Says whether that matters: it does for a
@@ -107,7 +142,11 @@ impl Contour {
                 .sum::<f64>()
         });
         let count = self.crossings.iter().filter(|crossing| !crossing.is_node()).count();
-        shifts.iter().sum::<f64>() > MEAN_SHIFT * count as f64
+        let matters = shifts.iter().sum::<f64>() > MEAN_SHIFT * count as f64;
+        if matters {
+            self.curved.clear();
+        }
+        matters
     }
 
     /// Sets `nodes` to their distance from the contour, keeping their signs and the marks of walls.
@@ -128,8 +167,24 @@ impl Contour {
         parallel::collect(nodes, 200, |nodes| {
             let free =
                 nodes.iter().map(|&node| node as usize).filter(|&node| !is_on_wall(levels[node].at(slot)));
-            free.filter_map(|node| Some((node, nearest.find(positions[node].0)?))).collect()
+            free.filter_map(|node| {
+                Some((node, self.onto_curve(nearest.find(positions[node].0)?, positions[node].0.into())))
+            })
+            .collect()
         })
+    }
+
+    /// Corrects the distance of a point for the curve of the piece that its foot is on.
+    fn onto_curve(&self, hit: Hit, point: Vector3<f64>) -> Hit {
+        let corners = &self.crossings[hit.cell * self.dimension..][..self.dimension];
+        let Some(cell) = self.curved.get(&corners[0].cell) else { return hit };
+        let distance = cell.distance(
+            point,
+            corners.iter().zip(hit.weights).map(|(corner, weight)| corner.position() * weight).sum(),
+        );
+        // Beside a corner of the interface, the tangent plane passes far closer than the interface does.
+        let most_change = MOST_BULGE * (corners[0].ends[1] - corners[0].ends[0]).norm();
+        if (distance - hit.distance).abs() < most_change { Hit { distance, ..hit } } else { hit }
     }
 
     /// What has these values at the crossings, at a point of the contour.
@@ -146,7 +201,7 @@ impl Contour {
 
         // The distance to a polygon vanishes slightly inside it where it is convex, and would shrink a drop each
         // time. So each node gives up what the new level set is at the nearest point of the old contour.
-        for _ in 0..CORRECTIONS {
+        for _ in (0..CORRECTIONS).filter(|_| self.curved.is_empty()) {
             let misses: Vec<f64> =
                 self.crossings.iter().map(|crossing| crossing.level(levels, slot)).collect();
             for (node, foot) in feet {

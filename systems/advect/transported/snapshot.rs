@@ -91,7 +91,7 @@ pub fn restore(
     mut state: ResMut<Transported>,
 ) -> Result<()> {
     let mesh = &*setup.mesh;
-    let values = saved.get_exactly("level_set", mesh.node_count())?;
+    let values = saved.get_exactly("level_set", mesh.nodes.count())?;
     levels.column_mut().iter_mut().zip(values).for_each(|(level, value)| level.set_from(0, value));
     let settings = saved.get_exactly("narrow_band", 4)?;
     let (travel, is_off_centre, slope, is_distance) =

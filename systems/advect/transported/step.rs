@@ -11,6 +11,7 @@ use crate::systems::advect::degradation::{BandLevels, Profile};
 use crate::systems::advect::narrow_band::SLACK;
 use crate::systems::advect::source::{Source, cut_among};
 use crate::systems::advect::trace::Tracer;
+use crate::systems::advect::transport::stage_count;
 use crate::systems::advect::wall::hold_walls;
 use crate::world::{
     Clock, Column, ColumnMut, Detail, Flow, Front, LevelSet, Node, Position, Reports, Setup, TimeScheme,
@@ -139,7 +140,11 @@ impl Transported {
             return Ok(Outcome::Followed);
         }
         self.monitor.travel += self.transport.cells_per_time * length;
-        let inflow = self.inflow::<D>(step, levels);
+        let stages = stage_count(mesh);
+        let time_of =
+            |stage: usize| times[1] - (times[1] - times[0]) * (stages - stage) as f64 / stages as f64;
+        let inflow: Vec<_> =
+            (1..=stages).map(|stage| self.inflow::<D>(step, time_of(stage), levels)).collect();
         let Ok(crossed) = self.transport.solve(&self.band, &inflow, levels, slot) else {
             return Ok(Outcome::Lost);
         };
@@ -150,14 +155,14 @@ impl Transported {
         Ok(if has_room { Outcome::Followed } else { Outcome::Lost })
     }
 
-    /// The level set at the step's end, at the rows where the flow enters the mesh.
-    fn inflow<const D: usize>(&self, step: &Step, levels: &[LevelSet]) -> Vec<f64> {
+    /// The level set at a time in the step, at the rows where the flow enters the mesh.
+    fn inflow<const D: usize>(&self, step: &Step, time: f64, levels: &[LevelSet]) -> Vec<f64> {
         let (band, tracer) = (&self.band, self.tracer(step, INFLOW_HALVINGS));
         let rows = self.transport.inflow_rows.iter().map(|&row| row as usize);
         let points: Vec<_> = rows.clone().map(|row| step.positions[band.nodes[row] as usize].0).collect();
         let traced = match self.monitor.profile {
-            Profile::Original => tracer.levels::<D>(step.times[1], &points),
-            Profile::Distance => tracer.distances::<D>(step.times[1], &points),
+            Profile::Original => tracer.levels::<D>(time, &points),
+            Profile::Distance => tracer.distances::<D>(time, &points),
         };
         let limit = |(row, value): (usize, f64)| {
             let before = levels[band.nodes[row] as usize].at(step.slot - 1);
@@ -178,7 +183,13 @@ impl Transported {
 
     fn tracer<'a>(&self, step: &Step<'a>, most_halvings: u32) -> Tracer<'a> {
         let spacing = self.band.seeds.first().map_or(0.0, |&cell| step.mesh.cell_size(cell as usize) / 2.0);
-        Tracer { source: step.source, velocity: step.velocity, spacing, most_halvings }
+        Tracer {
+            source: step.source,
+            velocity: step.velocity,
+            spacing,
+            degree: step.mesh.degree,
+            most_halvings,
+        }
     }
 }
 

@@ -15,15 +15,14 @@
 
 mod contact;
 
-use nalgebra::{Matrix4, Vector3, Vector4};
+use nalgebra::Vector3;
 
 use super::activity::{Derivative, SlopeSums};
 use super::process::{Process, Rates};
 use super::sink::Sink;
 use super::{Context, Fault, Network, Treatment};
-use crate::geometry::quadrature::outer;
-use crate::geometry::{Region, Simplex};
-use crate::systems::samples::Samples;
+use crate::cut::Region;
+use crate::fem::{Integrand, Samples};
 use contact::{Contact, Outcome};
 
 /// The layer's thickness ℓ, as a share of the cell's height.
@@ -33,8 +32,11 @@ const LEAST_DIFFUSION: f64 = 1e-6;
 /// The share of a surface species' size over which its uptake falls from the layer's full supply to nothing.
 const CUSHION: f64 = 0.01;
 
-fn thickness<const D: usize>(simplex: &Simplex<D>, normal: &Vector3<f64>) -> f64 {
-    THICKNESS / simplex.slopes(normal).amax()
+fn thickness<const D: usize>(samples: &Samples<D>, index: usize, point: usize) -> f64 {
+    // A polynomial's slope at an end goes as the square of its degree.
+    THICKNESS
+        / (samples.element.degree().pow(2) as f64
+            * samples.simplices[index].slopes(&samples.normals[point]).amax())
 }
 
 /// Whether a process takes a bulk species faster than the layer would let it, anywhere in these samples.
@@ -60,8 +62,7 @@ pub fn outruns_diffusion<const D: usize>(
             let firsts =
                 (0..samples.cells.len()).filter_map(|index| Some((index, samples.points_of(index).next()?)));
             firsts.into_iter().any(|(index, point)| {
-                -change * slopes[point] * thickness(&samples.simplices[index], &samples.normals[point])
-                    > diffusivities[point]
+                -change * slopes[point] * thickness(samples, index, point) > diffusivities[point]
             })
         },
     )
@@ -80,8 +81,8 @@ pub struct Layer {
 /// How one species meets the interface at a point. On the surface it has no layer.
 #[derive(Clone, Copy, Default)]
 struct Side {
-    /// ℓ ∂ₙφ of each basis function, with n leaving the species' side.
-    step: Vector4<f64>,
+    /// ℓ n, with n leaving the species' side.
+    step: Vector3<f64>,
     /// k / ℓ.
     conductance: f64,
     /// What it gains apart from the processes, as in a manufactured scene.
@@ -104,10 +105,11 @@ impl Layer {
         self.contact.start(network.species.len(), samples.weights.len());
         for (own, &species) in network.species.iter().enumerate() {
             for (index, &cell) in samples.cells.iter().enumerate() {
-                let corners = sink.corners::<D>(cell, species, time);
+                let in_cell = sink.in_cell(cell, species, time);
                 for point in samples.points_of(index) {
                     let Side { step, conductance, supply } = self.sides[own][point];
-                    let beyond_layer = (samples.bases[point] - step).dot(&corners);
+                    let beyond_layer =
+                        samples.value(point, &in_cell) - step.dot(&samples.gradient(index, point, &in_cell));
                     let supplied = if conductance > 0.0 { supply / conductance } else { 0.0 };
                     self.contact.set(point, own, beyond_layer + supplied, conductance);
                 }
@@ -174,12 +176,12 @@ impl Layer {
             own.interface_flux
                 .iter()
                 .try_for_each(|flux| flux.evaluate(time, &samples.positions, &mut supplies))?;
-            for (index, simplex) in samples.simplices.iter().enumerate() {
+            for index in 0..samples.cells.len() {
                 for point in samples.points_of(index) {
-                    let thickness = thickness(simplex, &samples.normals[point]);
+                    let thickness = thickness(samples, index, point);
                     self.time = self.time.min((0.5 * thickness / THICKNESS).powi(2) / diffusivities[point]);
                     sides[point] = Side {
-                        step: simplex.slopes(&samples.normals[point]) * (outward * thickness),
+                        step: samples.normals[point] * (outward * thickness),
                         conductance: (diffusivities[point] / thickness)
                             .max(LEAST_DIFFUSION * thickness / clock.length()),
                         supply: supplies[point],
@@ -203,41 +205,63 @@ impl Layer {
         let (of_load, of_operator) =
             (scheme.of_load(time, clock.length()), [scheme.of_operator(time, clock.length())]);
         let (changed, sides) = (network.species[own], &self.sides[own]);
-        let mut sums = vec![SlopeSums::default(); network.species.len()];
-        for (index, &cell) in
-            samples.cells.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty())
-        {
-            let (vertices, corners) =
-                (geometry.mesh.vertices_of(cell as usize), sink.corners::<D>(cell, changed, time));
-            let (rows, counts) = (unknowns.rows_at::<4>(vertices, changed), sink.counts(network, cell));
-            let test = |point: usize| (samples.bases[point] + sides[point].step) * samples.weights[point];
-            let (mut amounts, mut symmetry) = (Vector4::zeros(), Matrix4::zeros());
+        let is_cut = |&(index, _): &(usize, &u32)| !samples.points_of(index).is_empty();
+        let cells = || samples.cells.iter().enumerate().filter(is_cut).map(|(index, &cell)| (index, cell));
+        let rows_of =
+            |cell: u32, species: usize| unknowns.rows_at(geometry.space.dofs_of(cell as usize), species);
+        let mut integrands = vec![Integrand::default(); sides.len()];
+        for (index, cell) in cells() {
+            let in_cell = sink.in_cell(cell, changed, time);
             for point in samples.points_of(index) {
-                let (Side { step, conductance, supply }, weight) = (sides[point], samples.weights[point]);
-                amounts += test(point) * self.contact.gain(point, own) + step * (weight * supply);
-                symmetry += outer(&(step * (weight * conductance)), &step);
+                let (Side { step, conductance, supply }, gain) =
+                    (sides[point], self.contact.gain(point, own));
+                let flux = conductance * step.dot(&samples.gradient(index, point, &in_cell));
+                integrands[point].f_v(gain);
+                integrands[point].g_grad_v(step * (gain + supply - flux));
             }
-            amounts -= symmetry * corners;
-            (0..=D).for_each(|corner| sink.gain(rows[corner], &of_load, amounts[corner], network.is_booked));
+            let amounts = samples.load_of(index, &integrands);
+            rows_of(cell, changed)
+                .into_iter()
+                .zip(amounts)
+                .for_each(|(row, amount)| sink.gain(row, &of_load, amount, network.is_booked));
+        }
 
-            for (other, &by) in network.species.iter().enumerate() {
-                let mut matrix = if other == own { symmetry } else { Matrix4::zeros() };
-                for point in samples.points_of(index) {
-                    let slope = self.contact.slope(point, own, other);
-                    matrix -= outer(
-                        &(test(point) * slope),
-                        &(samples.bases[point] - self.sides[other][point].step),
+        let (mut sums, area) =
+            (vec![SlopeSums::default(); network.species.len()], samples.element.width.pow(2));
+        for (other, &by) in network.species.iter().enumerate() {
+            for (point, integrand) in integrands.iter_mut().enumerate() {
+                // The derivative of −g, times (u − ℓ ∂ₙu, v + ℓ ∂ₙv).
+                let (slope, test, trial) = (
+                    -self.contact.slope(point, own, other),
+                    sides[point].step,
+                    -self.sides[other][point].step,
+                );
+                *integrand = Integrand::default();
+                integrand.u_v(slope);
+                integrand.grad_u_v(trial * slope);
+                integrand.u_grad_v(test * slope);
+                integrand.along(
+                    if other == own { slope - sides[point].conductance } else { slope },
+                    trial,
+                    test,
+                );
+            }
+            let mut matrices = vec![0.0; samples.cells.len() * area];
+            samples.add_matrices(&integrands, &mut matrices, area);
+            for (index, cell) in cells() {
+                sink.strip.add_products(
+                    &rows_of(cell, changed),
+                    &rows_of(cell, by),
+                    &of_operator,
+                    &matrices[index * area..],
+                );
+                for point in samples.points_of(index).filter(|_| sink.counts(network, cell)) {
+                    sums[other].add(
+                        &[samples.weights[point]],
+                        &[self.contact.slope(point, own, other)],
+                        &[self.contact.given(point, other)],
                     );
-                    if counts {
-                        sums[other].add(
-                            &[samples.weights[point]],
-                            &[slope],
-                            &[self.contact.given(point, other)],
-                        );
-                    }
                 }
-                let columns = unknowns.rows_at::<4>(vertices, by);
-                sink.strip.add_products(scheme.modes, &rows[..=D], &columns[..=D], &of_operator, &[matrix]);
             }
         }
         // The processes act as one, so each takes an equal share.

@@ -3,12 +3,13 @@
 use std::collections::HashMap;
 
 use bevy_ecs::prelude::*;
-use nalgebra::{Matrix3, Vector3, Vector4};
+use nalgebra::{Matrix3, Vector3};
 
-use super::*;
-use crate::geometry::{Corner, Region, Simplex, cut};
+use crate::cut::{Corner, Region, cut};
+use crate::geometry::Simplex;
 use crate::graph::NONE;
 use crate::output::{Field, Frame, Shape};
+use crate::world::{Band, Clock, Column, CutStatus, LevelSet, Phase, Setup, Solution};
 
 /// A shape under construction, which gives each point one index.
 struct Builder<'a> {
@@ -39,10 +40,13 @@ pub fn frame<const D: usize>(
     surface.at_vertices.resize(mesh.vertices.len(), NONE);
     for side in setup.sides() {
         bulk.at_vertices.resize(mesh.vertices.len(), NONE);
-        let whole: [Corner; 4] =
-            std::array::from_fn(|node| Corner { barycentric: Vector4::ith(node, 1.0), nodes: [node; 2] });
+        let lattice = setup.space.element.lattice;
+        let corner = |node: usize| Corner { barycentric: lattice.coordinates[node], nodes: [node; 2] };
         for cell in (0..mesh.cell_count()).filter(|&cell| phase(cell).is_within(side)) {
-            bulk.add::<D>(cell, side, &whole[..=D], None);
+            lattice
+                .children
+                .iter()
+                .for_each(|child| bulk.add::<D>(cell, side, &child.map(corner)[..=D], None));
         }
     }
     for cell in band.cells.iter().map(|&cell| cell as usize).filter(|&cell| phase(cell) == Phase::Cut) {
@@ -136,8 +140,9 @@ impl<'a> Builder<'a> {
             *index = next;
             self.shape.points.push(simplex.point(&corner.barycentric).into());
             for (field, &species) in self.shape.fields.iter_mut().zip(&self.species) {
+                let space = &*self.setup.space;
                 let value =
-                    || self.solution.at_corners(species, mesh.vertices_of(cell)).dot(&corner.barycentric);
+                    || space.element.value(&self.solution.in_cell(space, species, cell), &corner.barycentric);
                 field.values.push(if field.side == side_of(region) { value() } else { 0.0 });
             }
         }

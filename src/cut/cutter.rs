@@ -1,9 +1,10 @@
-//! Cuts a cell along the zero set of a level set that is linear on each of the cell's children.
+//! Cuts a cell along the zero set of a level set into flat pieces, child by child.
 
 use nalgebra::{Matrix3, Vector3, Vector4};
 
-use super::{CellLevels, Simplex};
-use crate::mesh::refinement;
+use super::CellLevels;
+use crate::geometry::Simplex;
+use crate::mesh::Lattice;
 
 /// Where something lives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,12 +44,20 @@ pub struct Corner {
     pub nodes: [usize; 2],
 }
 
+impl Corner {
+    /// Whether it lies on the interface, between two nodes.
+    #[inline(always)]
+    pub fn is_crossing(&self) -> bool {
+        self.nodes[0] != self.nodes[1]
+    }
+}
+
 /// Visits the pieces of a cell.
 #[inline(always)]
 pub fn cut<const D: usize>(cell: &CellLevels, mut visit: impl FnMut(Piece)) {
     let levels = &cell.values;
-    let node = |node: usize| Corner { barycentric: refinement::barycentric(D, node), nodes: [node; 2] };
-    for child in refinement::children(D) {
+    let node = |node: usize| Corner { barycentric: cell.lattice.coordinates[node], nodes: [node; 2] };
+    for child in &cell.lattice.children {
         let (mut sides, mut counts) = ([[Corner::default(); 4]; 2], [0; 2]);
         for &index in &child[..=D] {
             let side = usize::from(!is_inside(levels[index]));
@@ -60,7 +69,7 @@ pub fn cut<const D: usize>(cell: &CellLevels, mut visit: impl FnMut(Piece)) {
         for (row, from) in inside[..rows].iter().enumerate() {
             for (column, to) in outside[..columns].iter().enumerate() {
                 let nodes = [from.nodes[0], to.nodes[0]];
-                let share = levels[nodes[0]] / (levels[nodes[0]] - levels[nodes[1]]);
+                let share = cell.crossing(nodes);
                 crossings[row][column] = Corner {
                     barycentric: from.barycentric + (to.barycentric - from.barycentric) * share,
                     nodes,
@@ -100,22 +109,27 @@ pub fn cut<const D: usize>(cell: &CellLevels, mut visit: impl FnMut(Piece)) {
 fn walls<const D: usize>(
     cell: &CellLevels,
 ) -> impl Iterator<Item = (&'static [usize; 4], usize, [usize; D])> {
-    let uncut = refinement::children(D).iter().filter(|child| cuts_in::<D>(&cell.values, child) == 0);
+    let uncut =
+        cell.lattice.children.iter().filter(|child| [0, D + 1].contains(&inside_corners::<D>(cell, child)));
     uncut.flat_map(|child| cell.walls_of::<D>(child).map(move |(opposite, nodes)| (child, opposite, nodes)))
 }
 
-/// How many pieces of the surface [`cut`] visits.
+/// How many pieces [`cut`] visits in each region.
 #[inline]
-pub fn surface_pieces<const D: usize>(cell: &CellLevels) -> usize {
-    let cuts: usize = refinement::children(D).iter().map(|child| cuts_in::<D>(&cell.values, child)).sum();
-    cuts + if cell.may_have_walls() { walls::<D>(cell).count() } else { 0 }
+pub fn count_pieces<const D: usize>(cell: &CellLevels) -> [usize; 3] {
+    let mut counts = [0, 0, if cell.may_have_walls() { walls::<D>(cell).count() } else { 0 }];
+    for inside in cell.lattice.children.iter().map(|child| inside_corners::<D>(cell, child)) {
+        let outside = D + 1 - inside;
+        counts[0] += staircases(inside, outside + 1).len();
+        counts[1] += staircases(outside, inside + 1).len();
+        counts[2] += inside.min(outside);
+    }
+    counts
 }
 
-/// How many simplices the zero set has in a child.
 #[inline(always)]
-fn cuts_in<const D: usize>(levels: &[f64; 10], child: &[usize; 4]) -> usize {
-    let inside = child[..=D].iter().filter(|&&node| is_inside(levels[node])).count();
-    inside.min(D + 1 - inside)
+fn inside_corners<const D: usize>(cell: &CellLevels, child: &[usize; 4]) -> usize {
+    child[..=D].iter().filter(|&&node| is_inside(cell.values[node])).count()
 }
 
 /// Each side of a cut simplex, and the cut, is a product of two simplices, with a grid of corners.
@@ -158,25 +172,24 @@ impl Piece<'_> {
             return if is_inside(levels.values[self.child[0]]) { outward } else { -outward };
         }
         let values = Vector4::from(self.child.map(|node| levels.values[node]));
-        (self.child_simplex(cell).gradients * (values / values.amax())).normalize()
+        (self.child_simplex(cell, levels.lattice).gradients * (values / values.amax())).normalize()
     }
 
     /// The length of the level set's gradient.
     pub fn slope<const D: usize>(&self, cell: &Simplex<D>, levels: &CellLevels) -> f64 {
-        (self.child_simplex(cell).gradients * Vector4::from(self.child.map(|node| levels.values[node])))
-            .norm()
+        (self.child_simplex(cell, levels.lattice).gradients
+            * Vector4::from(self.child.map(|node| levels.values[node])))
+        .norm()
     }
 
     #[inline(always)]
-    fn child_simplex<const D: usize>(&self, cell: &Simplex<D>) -> Simplex<D> {
-        Simplex::new(self.child.map(|node| cell.point(&refinement::barycentric(D, node))))
+    fn child_simplex<const D: usize>(&self, cell: &Simplex<D>, lattice: &Lattice) -> Simplex<D> {
+        Simplex::new(self.child.map(|node| cell.point(&lattice.coordinates[node])))
     }
 
     /// Its own facet on the cell's facet opposite a corner, if it has one. For a piece of the bulk.
-    pub fn on_facet<const D: usize>(&self, opposite: usize) -> Option<[Corner; D]> {
-        let is_on = |corner: &&Corner| {
-            corner.nodes.iter().all(|&node| !refinement::edges(D)[node].contains(&opposite))
-        };
+    pub fn on_facet<const D: usize>(&self, lattice: &Lattice, opposite: usize) -> Option<[Corner; D]> {
+        let is_on = |corner: &&Corner| corner.nodes.iter().all(|&node| lattice.is_on_facet(node, opposite));
         let mut corners = self.corners.iter().filter(is_on);
         (self.corners.iter().filter(is_on).count() == D)
             .then(|| std::array::from_fn(|_| corners.next().copied().unwrap_or_default()))

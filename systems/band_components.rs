@@ -1,25 +1,26 @@
-//! The band's connected pieces, and what the user should know about them.
+//! The band's connected components, and what the user should know about them.
 
 use bevy_ecs::prelude::*;
 use nalgebra::{Vector3, Vector4};
 
+use crate::cut::{Region, is_inside, is_on_wall};
 use crate::error::{Error, Result};
-use crate::geometry::{Region, describe, is_inside, is_on_wall};
+use crate::geometry::describe;
 use crate::graph::components;
-use crate::mesh::{Facet, Mesh, refinement};
+use crate::mesh::{Facet, Mesh};
 use crate::parallel;
-use crate::scene::{Form, MAX_TIMES};
+use crate::scene::{Formulation, MAX_TIMES};
 use crate::text::number;
 use crate::world::*;
 
 /// The share of a cell's measure, or of a facet's, below which a region all but vanishes.
-const FAINT: f64 = 1e-3;
+const VANISHING: f64 = 1e-3;
 /// A flow through the boundary that is below this share of the speed inside is rounding error.
 const ROUNDING: f64 = 1e-6;
 
-/// What is seen of one patch.
+/// What is seen of one component.
 #[derive(Clone, Default)]
-struct Survey {
+struct Findings {
     cell: usize,
     /// The measure of its interface at each time.
     measures: [f64; MAX_TIMES],
@@ -30,11 +31,11 @@ struct Survey {
     open: bool,
 }
 
-pub fn survey_patches<const D: usize>(
+pub fn survey_components<const D: usize>(
     (setup, clock, band, index): (Res<Setup>, Res<Clock>, Res<Band>, Res<QuadratureIndex>),
     (velocity, reports): (Res<Velocity>, Res<Reports>),
     (statuses, levels, weights): (Query<&CutStatus>, Query<&LevelSet>, Query<&Weight>),
-    mut patches: ResMut<Patches>,
+    mut band_components: ResMut<BandComponents>,
 ) -> Result<()> {
     let (mesh, statuses, weights) = (&*setup.mesh, statuses.column(), weights.column());
     let links = band.cells.iter().zip(0..).flat_map(|(&cell, place)| {
@@ -44,47 +45,56 @@ pub fn survey_patches<const D: usize>(
             .map(|other| band.cell_to_place[other])
             .map(move |other| (place, other))
     });
-    let mut surveys = vec![Survey::default(); components(band.cells.len(), links, &mut patches.of_cell)];
+    let mut all_findings =
+        vec![Findings::default(); components(band.cells.len(), links, &mut band_components.of_cell)];
+    // Sizes are compared with those of cells, so they are taken in the mesh and not round the axis.
+    let revolution = |place: usize| setup.quadrature.revolution(|| mesh.centre(band.cells[place] as usize));
     let measures = parallel::total(parallel::map(parallel::even_ranges(band.cells.len(), 30), |places| {
-        let mut sums = vec![0.0; surveys.len() * MAX_TIMES];
+        let mut sums = vec![0.0; all_findings.len() * MAX_TIMES];
         for (place, time) in places.flat_map(|place| (0..clock.times().len()).map(move |time| (place, time)))
         {
             let own = &weights[index.points(place, time, Region::Surface)];
-            sums[patches.of_cell[place] as usize * MAX_TIMES + time] +=
-                own.iter().map(|weight| weight.0).sum::<f64>();
+            sums[band_components.of_cell[place] as usize * MAX_TIMES + time] +=
+                own.iter().map(|weight| weight.0).sum::<f64>() / revolution(place);
         }
         sums
     }));
-    surveys.iter_mut().zip(measures.as_chunks().0).for_each(|(survey, &measures)| survey.measures = measures);
-    for (&cell, &patch) in band.cells.iter().zip(&patches.of_cell) {
-        let (cell, survey) = (cell as usize, &mut surveys[patch as usize]);
-        survey.cell = cell;
+    all_findings
+        .iter_mut()
+        .zip(measures.as_chunks().0)
+        .for_each(|(findings, &measures)| findings.measures = measures);
+    for (&cell, &component) in band.cells.iter().zip(&band_components.of_cell) {
+        let (cell, findings) = (cell as usize, &mut all_findings[component as usize]);
+        findings.cell = cell;
         for (opposite, _) in mesh.neighbours_of(cell).enumerate().filter(|(_, other)| other.is_none()) {
             let facet = Facet { cell, opposite };
             let contact = contact::<D>(mesh, levels.column(), facet, clock.times().len());
-            survey.meets_boundary |= !matches!(contact, Contact::None);
-            survey.has_wall |= matches!(contact, Contact::Wall);
-            if let (Contact::Near(point), false) = (contact, survey.open) {
-                survey.open = lets_flow_through::<D>(mesh, &velocity, &clock, facet, point);
+            findings.meets_boundary |= !matches!(contact, Contact::None);
+            findings.has_wall |= matches!(contact, Contact::Wall);
+            if let (Contact::Near(point), false) = (contact, findings.open) {
+                findings.open = lets_flow_through::<D>(mesh, &velocity, &clock, facet, point);
             }
         }
     }
-    if surveys.iter().any(|survey| survey.has_wall) {
-        for (place, &patch) in patches.of_cell.iter().enumerate() {
-            for (side, volume) in Region::ALL.into_iter().zip(&mut surveys[patch as usize].volumes) {
+    if all_findings.iter().any(|findings| findings.has_wall) {
+        for (place, &component) in band_components.of_cell.iter().enumerate() {
+            for (side, volume) in Region::ALL.into_iter().zip(&mut all_findings[component as usize].volumes) {
                 *volume += weights[index.points(place, clock.last(), side)]
                     .iter()
                     .map(|weight| weight.0)
-                    .sum::<f64>();
+                    .sum::<f64>()
+                    / revolution(place);
             }
         }
     }
     if clock.occasion == Occasion::Start {
         check_regions(&setup, &band, &reports)?;
-        check_measures(&setup, statuses, &surveys)?;
+        check_measures(&setup, statuses, &all_findings)?;
     }
-    patches.list =
-        surveys.iter().map(|survey| assess(&setup, &clock, &reports, survey)).collect::<Result<_>>()?;
+    band_components.list = all_findings
+        .iter()
+        .map(|findings| assess(&setup, &clock, &reports, findings))
+        .collect::<Result<_>>()?;
     Ok(())
 }
 
@@ -99,10 +109,10 @@ enum Contact {
 }
 
 fn contact<const D: usize>(mesh: &Mesh, levels: &[LevelSet], facet: Facet, times: usize) -> Contact {
+    let lattice = mesh.nodes.lattice;
     let history = |node: usize| &levels[mesh.nodes_of(facet.cell)[node] as usize].0[..times];
     let stays_on_wall = |&node: &usize| history(node).iter().all(|&level| is_on_wall(level));
-    let nodes =
-        (0..refinement::node_count(D)).filter(|&node| !refinement::edges(D)[node].contains(&facet.opposite));
+    let nodes = (0..lattice.node_count()).filter(|&node| lattice.is_on_facet(node, facet.opposite));
     let free = nodes.clone().filter(|node| !stays_on_wall(node));
     let mut sides = free.flat_map(history).map(|&level| is_inside(level));
     let Some(first) = sides.next() else { return Contact::Wall };
@@ -112,7 +122,7 @@ fn contact<const D: usize>(mesh: &Mesh, levels: &[LevelSet], facet: Facet, times
     if around.is_empty() {
         return Contact::None;
     }
-    let sum: Vector4<f64> = around.iter().map(|&node| refinement::barycentric(D, node)).sum();
+    let sum: Vector4<f64> = around.iter().map(|&node| lattice.coordinates[node]).sum();
     Contact::Near(mesh.simplex::<D>(facet.cell).point(&(sum / around.len() as f64)))
 }
 
@@ -144,7 +154,7 @@ fn check_regions(setup: &Setup, band: &Band, reports: &Reports) -> Result<()> {
     if !band.cells.is_empty() {
         return Ok(());
     }
-    let phase = band.vertex_phases[0];
+    let phase = band.dof_phases[0];
     let sign = if phase == Phase::Inside { "negative" } else { "positive" };
     let finding = format!("there is no interface in the mesh: the level set is {sign} at every node");
     let cure = "the level set must be negative inside the drop and positive outside it; \
@@ -163,17 +173,18 @@ fn check_regions(setup: &Setup, band: &Band, reports: &Reports) -> Result<()> {
 }
 
 /// An interface that only borders or touches the mesh leaves one side with no volume, or has no measure itself.
-fn check_measures(setup: &Setup, statuses: &[CutStatus], surveys: &[Survey]) -> Result<()> {
+fn check_measures(setup: &Setup, statuses: &[CutStatus], all_findings: &[Findings]) -> Result<()> {
     let (mesh, origin) = (&*setup.mesh, &setup.scene.interface.origin);
-    for species in setup.scene.species.iter().filter(|_| !surveys.is_empty()) {
+    for species in setup.scene.species.iter().filter(|_| !all_findings.is_empty()) {
         let name = &species.name;
         let (own, other) = match species.region {
             Region::Inside => ("inside", "Outside"),
             Region::Outside => ("outside", "Inside"),
             Region::Surface => {
-                let is_point =
-                    |survey: &Survey| survey.measures[0] < ROUNDING * facet_measure(mesh, survey.cell);
-                if surveys.iter().all(|survey| survey.meets_boundary && is_point(survey)) {
+                let is_point = |findings: &Findings| {
+                    findings.measures[0] < ROUNDING * facet_measure(mesh, findings.cell)
+                };
+                if all_findings.iter().all(|findings| findings.meets_boundary && is_point(findings)) {
                     let finding = format!(
                         "the interface only touches the outer boundary, so `{name}` has nowhere to live"
                     );
@@ -186,7 +197,7 @@ fn check_measures(setup: &Setup, statuses: &[CutStatus], surveys: &[Survey]) -> 
             }
         };
         let has_whole_cell = || statuses.iter().any(|status| status.slab.is_within(species.region));
-        if surveys.iter().all(|survey| survey.lacks(mesh, species.region)) && !has_whole_cell() {
+        if all_findings.iter().all(|findings| findings.lacks(mesh, species.region)) && !has_whole_cell() {
             let finding = format!(
                 "the interface lies on the outer boundary and leaves no {own}, so `{name}` has nowhere to live"
             );
@@ -197,10 +208,10 @@ fn check_measures(setup: &Setup, statuses: &[CutStatus], surveys: &[Survey]) -> 
     Ok(())
 }
 
-impl Survey {
+impl Findings {
     /// Whether it is a wall with nothing of this side beside it.
     fn lacks(&self, mesh: &Mesh, side: Region) -> bool {
-        self.has_wall && self.volumes[side as usize] < FAINT * mesh.volumes[self.cell]
+        self.has_wall && self.volumes[side as usize] < VANISHING * mesh.volumes[self.cell]
     }
 }
 
@@ -208,30 +219,30 @@ fn facet_measure(mesh: &Mesh, cell: usize) -> f64 {
     mesh.cell_size(cell).powi(mesh.dimension as i32 - 1)
 }
 
-fn assess(setup: &Setup, clock: &Clock, reports: &Reports, survey: &Survey) -> Result<Patch> {
-    let (mesh, measures) = (&*setup.mesh, &survey.measures[..clock.times().len()]);
-    let facet_measure = facet_measure(mesh, survey.cell);
+fn assess(setup: &Setup, clock: &Clock, reports: &Reports, findings: &Findings) -> Result<BandComponent> {
+    let (mesh, measures) = (&*setup.mesh, &findings.measures[..clock.times().len()]);
+    let facet_measure = facet_measure(mesh, findings.cell);
     let place = || {
         format!(
             "near {} at t = {}",
-            describe(mesh.centre(survey.cell).into(), mesh.dimension),
+            describe(mesh.centre(findings.cell).into(), mesh.dimension),
             number(clock.end())
         )
     };
     let (first, last) = (measures[0], measures[clock.last()]);
     // A drop whose radius is one cell.
     let smallest_drop = 2.0 * std::f64::consts::PI * (mesh.dimension - 1) as f64 * facet_measure;
-    if !survey.meets_boundary && first > 0.0 && last == 0.0 {
+    if !findings.meets_boundary && first > 0.0 && last == 0.0 {
         reports.warn("vanished", || {
             format!("a drop shrank below the mesh's resolution and vanished {}", place())
         });
-    } else if !survey.meets_boundary && 0.0 < last && last < smallest_drop {
+    } else if !findings.meets_boundary && 0.0 < last && last < smallest_drop {
         reports.warn("small drop", || {
             format!("a drop {} is less than two cells wide, which is below the mesh's resolution", place())
         });
     }
-    if survey.open && setup.holds_species(Region::Surface) {
-        if setup.scene.form == Form::Conservative {
+    if findings.open && setup.holds_species(Region::Surface) {
+        if setup.scene.form == Formulation::Conservative {
             return Err(Error::run(format!(
                 "the flow carries the interface through the outer boundary {}",
                 place()
@@ -249,7 +260,7 @@ fn assess(setup: &Setup, clock: &Clock, reports: &Reports, survey: &Survey) -> R
             )
         });
     }
-    let faint = measures.iter().any(|&measure| measure < FAINT * facet_measure)
-        || setup.sides().any(|side| survey.lacks(mesh, side));
-    Ok(Patch { faint, open: survey.open })
+    let is_vanishing = measures.iter().any(|&measure| measure < VANISHING * facet_measure)
+        || setup.sides().any(|side| findings.lacks(mesh, side));
+    Ok(BandComponent { is_vanishing, is_open: findings.open })
 }

@@ -2,10 +2,10 @@
 
 use bevy_ecs::prelude::*;
 
-use super::{Clock, GhostPenalty, Setup};
-use crate::geometry::Region;
-use crate::mesh::Mesh;
+use crate::cut::Region;
+use crate::fem::Stencil;
 use crate::scene::{PenalizedFaces, Stabilization};
+use crate::world::{Clock, GhostPenalty, Setup};
 
 /// With `Scaled`, τ on a face is these shares of the diffusivity k and of |β| h.
 const DIFFUSIVE_SHARE: f64 = 0.005;
@@ -16,7 +16,7 @@ const NORMAL_SHARE: f64 = 0.1;
 const LEAST_SPREAD: f64 = 0.02;
 /// With `Fixed`, so does one that is shorter than this share of the step.
 const LEAST_SHARE_OF_STEP: f64 = 1e-3;
-/// With `Fixed`, surface species diffuse along the normal with this share of τ_S, too small to change a result.
+/// With `Fixed` and degree 1, surface species diffuse along the normal with this share of τ_S, too small to change a result.
 const NORMAL_TRACE: f64 = 1e-7;
 /// The cell Péclet number |β| h / k from which all bulk faces are penalised.
 pub const CONVECTIVE_PECLET: f64 = 10.0;
@@ -25,7 +25,7 @@ pub const CONVECTIVE_PECLET: f64 = 10.0;
 pub struct Penalties {
     /// The faces whose [`GhostPenalty`] is not `None`.
     pub faces: Vec<u32>,
-    /// With `Scaled`, the speed at each vertex and then each species' diffusivity.
+    /// With `Scaled`, the speed at each dof and then each species' diffusivity.
     pub gauges: Vec<f64>,
     /// Convection dominates somewhere in the bulk.
     pub is_convective: bool,
@@ -56,39 +56,12 @@ impl Strength {
         Self { on_value: tau, inertia: tau * shortfall.max(0.0) }
     }
 
-    fn times(self, factor: f64) -> Self {
+    pub fn times(self, factor: f64) -> Self {
         Self { on_value: factor * self.on_value, inertia: factor * self.inertia }
     }
 
     fn plus(self, on_value: f64) -> Self {
         Self { on_value: self.on_value + on_value, ..self }
-    }
-}
-
-/// The vertices of a face's two cells: those of the first, and then the one that only the second has.
-pub struct Stencil {
-    vertices: [u32; 5],
-    count: usize,
-    pub cells: [usize; 2],
-    /// The corner of each cell that lies opposite the face.
-    pub opposites: [usize; 2],
-}
-
-impl Stencil {
-    #[inline]
-    pub fn of_face(mesh: &Mesh, face: usize) -> Self {
-        let cells = mesh.face_to_cells[face].map(|cell| cell as usize);
-        let opposites = cells
-            .map(|cell| mesh.cell_to_faces[cell].iter().position(|&own| own as usize == face).unwrap_or(0));
-        let ([a, b, c, d], count) = (mesh.cell_to_vertices[cells[0]], mesh.dimension + 2);
-        let mut vertices = [a, b, c, d, 0];
-        vertices[count - 1] = mesh.cell_to_vertices[cells[1]][opposites[1]];
-        Self { vertices, count, cells, opposites }
-    }
-
-    #[inline]
-    pub fn vertices(&self) -> &[u32] {
-        &self.vertices[..self.count]
     }
 }
 
@@ -109,7 +82,7 @@ impl GhostPenalty {
 }
 
 impl Penalties {
-    /// The factor of ([n·∇u], [n·∇v]) on a face: τ_B h in the bulk and τ_S on the surface.
+    /// τ_B or τ_S on a face.
     #[inline]
     pub fn on_face(
         &self,
@@ -119,23 +92,22 @@ impl Penalties {
         reason: GhostPenalty,
         species: usize,
     ) -> Strength {
-        let size = || (setup.mesh.cell_size(stencil.cells[0]) + setup.mesh.cell_size(stencil.cells[1])) / 2.0;
         let on_surface = setup.scene.species[species].region == Region::Surface;
         match setup.scene.stabilization {
             Stabilization::Fixed { surface, .. } if on_surface => Strength::fixed(surface, setup, clock),
-            Stabilization::Fixed { bulk, .. } => Strength::fixed(bulk * size(), setup, clock),
+            Stabilization::Fixed { bulk, .. } => Strength::fixed(bulk, setup, clock),
             Stabilization::Scaled => {
-                let (size, (speed, diffusivity)) = (size(), self.gauge(setup, stencil.vertices(), species));
+                let (size, (speed, diffusivity)) =
+                    (stencil.size(&setup.mesh), self.gauge(setup, &stencil.dofs, species));
                 let as_needed = matches!(reason, GhostPenalty::Convection(_))
                     && setup.scene.penalized_faces == PenalizedFaces::Auto;
-                let tau = match as_needed {
+                match as_needed {
                     true => Strength::default()
                         .plus(CONVECTIVE_SHARE * excess_convection(speed, size, diffusivity).max(0.0)),
                     false => Strength::scaled(diffusivity, size, clock)
                         .times(DIFFUSIVE_SHARE)
                         .plus(CONVECTIVE_SHARE * speed * size),
-                };
-                tau.times(if on_surface { 1.0 } else { size })
+                }
             }
         }
     }
@@ -145,24 +117,28 @@ impl Penalties {
     #[inline]
     pub fn along_normal(&self, setup: &Setup, clock: &Clock, cell: usize, species: usize) -> Strength {
         match setup.scene.stabilization {
-            Stabilization::Fixed { surface, .. } => Strength::fixed(NORMAL_TRACE * surface, setup, clock),
+            Stabilization::Fixed { surface, .. } if setup.mesh.degree == 1 => {
+                Strength::fixed(NORMAL_TRACE * surface, setup, clock)
+            }
+            // The ghost penalty of a higher degree hardly feels a smooth function that vanishes on the interface.
+            Stabilization::Fixed { surface, .. } => Strength::fixed(surface, setup, clock),
             Stabilization::Scaled => {
-                let (speed, diffusivity) = self.gauge(setup, setup.mesh.vertices_of(cell), species);
+                let (speed, diffusivity) = self.gauge(setup, setup.space.dofs_of(cell), species);
                 let size = setup.mesh.cell_size(cell);
                 Strength::scaled(diffusivity, size, clock).plus(speed * size).times(NORMAL_SHARE)
             }
         }
     }
 
-    /// The speed and diffusivity at some vertices. The fastest is left out, as it may sit on a singularity.
+    /// The speed and diffusivity at some dofs. The fastest is left out, as it may sit on a singularity.
     #[inline]
-    fn gauge(&self, setup: &Setup, vertices: &[u32], species: usize) -> (f64, f64) {
+    fn gauge(&self, setup: &Setup, dofs: &[u32], species: usize) -> (f64, f64) {
         let width = setup.scene.species.len() + 1;
         let (mut fastest, mut second, mut sum) = (0.0_f64, 0.0_f64, 0.0);
-        for gauges in vertices.iter().filter_map(|&vertex| self.gauges.get(vertex as usize * width..)) {
+        for gauges in dofs.iter().filter_map(|&dof| self.gauges.get(dof as usize * width..)) {
             (fastest, second) = (fastest.max(gauges[0]), second.max(fastest.min(gauges[0])));
             sum += gauges.get(1 + species).unwrap_or(&0.0);
         }
-        (second, sum / vertices.len() as f64)
+        (second, sum / dofs.len() as f64)
     }
 }

@@ -1,23 +1,24 @@
-//! One step of ρₜ + β·∇ρ = 0 on the narrow band, by Crank–Nicolson with streamline diffusion.
+//! One step of the level set on the narrow band.
 
-use multiversion::multiversion;
-use nalgebra::{Matrix4, Vector3, Vector4};
+mod linear;
+mod weak_form;
+
+use nalgebra::Vector3;
 
 use super::narrow_band::{NarrowBand, SLACK};
 use crate::error::Result;
-use crate::geometry::Simplex;
-use crate::geometry::quadrature::outer;
 use crate::linear::{BlockMatrix, Problem, Singular, Solver, Strip, norm};
-use crate::mesh::{Mesh, refinement};
+use crate::mesh::Mesh;
 use crate::parallel;
-use crate::world::*;
+use crate::world::{Detail, Flow, LevelSet, Phase, Position, Velocity};
+pub use weak_form::stage_count;
 
 /// The error that the solver may leave, as a share of the step's change.
 const TOLERANCE: f64 = 1e-7;
+/// A flow through the band's boundary that is below this share of the speed nearby is rounding error.
+const ROUNDING: f64 = 1e-6;
 
-/// The step for the change δ = ρ¹ − ρ⁰, with w = v + τ β¹·∇v and τ = 2 (k⁻² + |β¹|² h⁻²)^(−1/2):
-///
-/// (δ/k + ½ β¹·∇δ, w) = −(½ (β⁰ + β¹)·∇ρ⁰, w).
+/// The equations of [`weak_form`], with a block for the stages of each node.
 #[derive(Default)]
 pub struct Transport {
     /// The step that the matrices were made for. With a steady velocity they serve until the band moves.
@@ -59,21 +60,35 @@ impl Transport {
         self.cells_per_time = self.fastest_near_interface(mesh, band);
         parallel::map([&mut self.implicit, &mut self.drift], |matrix| {
             matrix.pattern.stack([&band.pattern]);
-            matrix.reshape(1);
+            matrix.reshape(stage_count(mesh));
         });
-        let ranges = parallel::balanced_ranges(&band.pattern.starts, 20);
+        let ranges = parallel::balanced_ranges(&band.pattern.starts, 20 * mesh.degree.pow(2));
         parallel::map(
             self.implicit.strips(ranges.clone()).zip(self.drift.strips(ranges)),
             |(mut implicit, mut drift)| {
                 implicit.clear();
                 drift.clear();
-                add_cells::<D>(mesh, band, &self.velocities, step, [&mut implicit, &mut drift]);
+                match mesh.degree {
+                    1 => linear::add_cells::<D>(
+                        mesh,
+                        band,
+                        &self.velocities,
+                        step,
+                        [&mut implicit, &mut drift],
+                    ),
+                    _ => weak_form::add_cells::<D>(
+                        mesh,
+                        band,
+                        velocity,
+                        (times, step),
+                        [&mut implicit, &mut drift],
+                    ),
+                }
                 let rim = self.rim_rows.iter().map(|&row| (row as usize, true));
                 for (row, follows) in rim.chain(self.inflow_rows.iter().map(|&row| (row as usize, false))) {
                     if implicit.rows.contains(&row) {
                         let neighbours = (band.pattern.row(row).len() - 1) as f64;
-                        implicit.row(row).fill(-f64::from(follows) / neighbours);
-                        implicit.block(row, row)[0] = 1.0;
+                        set_row(&mut implicit, stage_count(mesh), row, -f64::from(follows) / neighbours);
                         drift.row(row).fill(0.0);
                     }
                 }
@@ -152,11 +167,11 @@ impl Transport {
             let rows = mesh.nodes_of(facet.cell).iter().map(|&node| band.node_to_row[node as usize]);
             let speed = rows.clone().map(|row| self.velocities[row as usize][1].amax()).fold(0.0, f64::max);
             let on_facet = rows
-                .zip(refinement::edges(D))
-                .filter(|(_, ends)| !ends.contains(&facet.opposite))
-                .map(|(row, _)| row);
+                .enumerate()
+                .filter(|&(node, _)| mesh.nodes.lattice.is_on_facet(node, facet.opposite))
+                .map(|(_, row)| row);
             let flow: Vector3<f64> = on_facet.clone().map(|row| self.velocities[row as usize][1]).sum();
-            if flow.dot(&mesh.simplex::<D>(facet.cell).facet(facet.opposite).1) < -1e-6 * speed {
+            if flow.dot(&mesh.simplex::<D>(facet.cell).facet(facet.opposite).1) < -ROUNDING * speed {
                 if is_outer { &mut self.inflow_rows } else { &mut self.rim_rows }.extend(on_facet);
             }
         }
@@ -164,23 +179,25 @@ impl Transport {
         self.inflow_rows.dedup();
     }
 
-    /// Steps from the quadrature time before `slot`, to the values `inflow` at the inflow rows.
+    /// Steps from the quadrature time before `slot`. `inflow` has the values at the inflow rows, for each stage.
     /// Tells for each trusted layer whether a node in it changed sign.
     pub fn solve(
         &mut self,
         band: &NarrowBand,
-        inflow: &[f64],
+        inflow: &[Vec<f64>],
         levels: &mut [LevelSet],
         slot: usize,
     ) -> Result<Vec<bool>, Singular> {
         let ranges = parallel::even_ranges(band.nodes.len(), 4);
-        self.levels.resize(band.nodes.len(), 0.0);
-        let near = parallel::total(parallel::fill(&ranges, &mut self.levels, 1, |rows, values| {
+        let stages = inflow.len();
+        self.levels.resize(band.nodes.len() * stages, 0.0);
+        let near = parallel::total(parallel::fill(&ranges, &mut self.levels, stages, |rows, values| {
             let (mut count, mut sum) = (0.0, 0.0);
-            for ((value, &node), &depth) in
-                values.iter_mut().zip(&band.nodes[rows.clone()]).zip(&band.depths[rows])
+            for ((values, &node), &depth) in
+                values.chunks_exact_mut(stages).zip(&band.nodes[rows.clone()]).zip(&band.depths[rows])
             {
-                *value = levels[node as usize].at(slot - 1);
+                let value = levels[node as usize].at(slot - 1);
+                values.iter_mut().for_each(|own| *own = value);
                 (count, sum) = (count + f64::from(depth == 0), sum + f64::from(depth == 0) * value.abs());
             }
             vec![count, sum]
@@ -188,16 +205,18 @@ impl Transport {
         self.load.resize(self.levels.len(), 0.0);
         self.change.resize(self.levels.len(), 0.0);
         self.drift.multiply(&self.levels, &mut self.load);
-        for (&row, value) in self.inflow_rows.iter().zip(inflow).filter(|(_, value)| value.is_finite()) {
-            self.load[row as usize] = value - self.levels[row as usize];
+        for (stage, values) in inflow.iter().enumerate() {
+            for (&row, value) in self.inflow_rows.iter().zip(values).filter(|(_, value)| value.is_finite()) {
+                self.load[row as usize * stages + stage] = value - self.levels[row as usize * stages];
+            }
         }
         // Errors count relative to the level, so that a steep level set's far values do not hide the near ones.
         self.weights.resize(self.levels.len(), 0.0);
-        parallel::fill(&ranges, &mut self.weights, 1, |rows, weights| {
+        parallel::fill(&ranges, &mut self.weights, stages, |rows, weights| {
             let typical = near[1] / near[0];
             weights
                 .iter_mut()
-                .zip(&self.levels[rows])
+                .zip(&self.levels[rows.start * stages..])
                 .for_each(|(weight, level)| *weight = (level.abs() + typical).powi(-2));
         });
 
@@ -213,7 +232,8 @@ impl Transport {
         let depths = parallel::scatter(&band.nodes, 4, levels, |rows, mut levels| {
             let mut depths = Vec::new();
             for row in rows {
-                let (level, mut next) = (self.levels[row], self.levels[row] + self.change[row]);
+                let last = (row + 1) * stages - 1;
+                let (level, mut next) = (self.levels[last], self.levels[last] + self.change[last]);
                 if Phase::of_level(level) != Phase::of_level(next) {
                     // Beyond the trusted layers the level set is made up, and must not become an interface.
                     if band.depths[row] > trusted { next = level } else { depths.push(band.depths[row]) }
@@ -228,66 +248,9 @@ impl Transport {
     }
 }
 
-/// With β linear on each child of a cell, every factor is linear too, and is known by its values at the corners.
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn add_cells<const D: usize>(
-    mesh: &Mesh,
-    band: &NarrowBand,
-    velocities: &[[Vector3<f64>; 2]],
-    step: f64,
-    strips: [&mut Strip; 2],
-) {
-    let ([implicit, drift], rate, adjacency) = (strips, step.recip(), refinement::adjacency(D));
-    for cell in band.cells.iter().map(|&cell| cell as usize) {
-        let (mut rows, mut points) = ([usize::MAX; 10], [Vector3::zeros(); 10]);
-        rows.iter_mut()
-            .zip(mesh.nodes_of(cell))
-            .for_each(|(row, &node)| *row = band.node_to_row[node as usize] as usize);
-        if !rows.iter().any(|row| implicit.rows.contains(row)) {
-            continue;
-        }
-        let (corners, fineness) = (mesh.corners::<D>(cell), 2.0 / mesh.cell_size(cell));
-        points
-            .iter_mut()
-            .zip(refinement::edges(D))
-            .for_each(|(point, &[a, b])| *point = (corners[a] + corners[b]) / 2.0);
-        let mut sums = [[[0.0; 2]; 10]; 10];
-        for child in refinement::children(D) {
-            let simplex =
-                Simplex::<D>::new([points[child[0]], points[child[1]], points[child[2]], points[child[3]]]);
-            let mut total = Vector3::zeros();
-            (0..=D).for_each(|corner| total += velocities[rows[child[corner]]][1]);
-            let tau = 2.0
-                / (rate * rate + total.norm_squared() * (fineness * (1.0 / (D + 1) as f64)).powi(2)).sqrt();
-            // ∫ λᵢ λⱼ is proportional to 1 + δᵢⱼ, so each corner's test values are joined by the sum of them all.
-            let all = simplex.slopes(&total) * tau + Vector4::repeat(1.0);
-            let scale = simplex.volume * (1.0 / ((D + 1) * (D + 2)) as f64);
-            let (mut left, mut right) = (Matrix4::zeros(), Matrix4::zeros());
-            for corner in 0..=D {
-                let [before, after] = &velocities[rows[child[corner]]];
-                let (slopes, own) = (simplex.slopes(after), refinement::barycentric(D, corner));
-                let test = (slopes * tau + own + all) * scale;
-                left += outer(&test, &(slopes * 0.5 + own * rate));
-                right += outer(&test, &simplex.slopes(&((before + after) * -0.5)));
-            }
-            for test in 0..=D {
-                for trial in 0..=D {
-                    let sum = &mut sums[child[test]][child[trial]];
-                    *sum = [sum[0] + left[(test, trial)], sum[1] + right[(test, trial)]];
-                }
-            }
-        }
-        for ((&row, sums), mut others) in rows.iter().zip(&sums).zip(adjacency) {
-            if !implicit.rows.contains(&row) {
-                continue;
-            }
-            let (columns, left, right) = (band.pattern.row(row), implicit.row(row), drift.row(row));
-            while others != 0 {
-                let other = others.trailing_zeros() as usize;
-                let place = columns.iter().position(|&column| column as usize == rows[other]).unwrap_or(0);
-                (left[place], right[place]) = (left[place] + sums[other][0], right[place] + sums[other][1]);
-                others &= others - 1;
-            }
-        }
-    }
+/// Makes a row say that at each stage its own change, and this multiple of its neighbours', add up to its load.
+fn set_row(strip: &mut Strip, stages: usize, row: usize, of_neighbours: f64) {
+    let identity = |entry: usize| f64::from((entry % (stages * stages)).is_multiple_of(stages + 1));
+    strip.row(row).iter_mut().enumerate().for_each(|(entry, value)| *value = of_neighbours * identity(entry));
+    strip.block(row, row).iter_mut().enumerate().for_each(|(entry, value)| *value = identity(entry));
 }

@@ -1,0 +1,16 @@
+//! Finite elements: shape functions, the spaces that they span, and the integrals of a weak form on one cell.
+
+mod element;
+mod integrand;
+mod kernels;
+pub mod rules;
+mod samples;
+mod space;
+#[cfg(test)]
+mod tests;
+
+pub use element::{Element, Local};
+pub use integrand::Integrand;
+pub use kernels::{add_gram, column_sums, outer, product};
+pub use samples::{BATCH, Samples};
+pub use space::{Space, Stencil};

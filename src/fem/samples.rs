@@ -1,0 +1,228 @@
+//! Quadrature points for a batch of cells, gathered so that formulas can be evaluated on all at once.
+
+use std::ops::Range;
+
+use multiversion::multiversion;
+use nalgebra::{Matrix4, Vector3, Vector4};
+
+use super::{Element, Local, add_gram, outer};
+use crate::geometry::Simplex;
+use crate::mesh::Mesh;
+
+/// Enough cells to hide the cost of a call to a formula, and few enough to stay in the cache.
+pub const BATCH: usize = 64;
+
+/// Element matrices have a row per test function, and rows of the element's width.
+pub struct Samples<const D: usize> {
+    pub element: &'static Element,
+    pub cells: Vec<u32>,
+    pub simplices: Vec<Simplex<D>>,
+    /// Where each cell's points end.
+    ends: Vec<usize>,
+    /// For each point: its cell, its place in space and in that cell, and the measure that it stands for.
+    pub hosts: Vec<u32>,
+    pub positions: Vec<[f64; 3]>,
+    pub coordinates: Vec<Vector4<f64>>,
+    pub weights: Vec<f64>,
+    /// For points on a surface only.
+    pub normals: Vec<Vector3<f64>>,
+    /// For each point: the shape functions, and their derivatives along each axis. Degree 1 needs no table, since
+    /// its functions are the coordinates.
+    table: Vec<f64>,
+}
+
+impl<const D: usize> Samples<D> {
+    pub fn new(element: &'static Element) -> Self {
+        Self {
+            element,
+            cells: Vec::new(),
+            simplices: Vec::new(),
+            ends: Vec::new(),
+            hosts: Vec::new(),
+            positions: Vec::new(),
+            coordinates: Vec::new(),
+            weights: Vec::new(),
+            normals: Vec::new(),
+            table: Vec::new(),
+        }
+    }
+
+    /// Starts on new cells.
+    #[inline(always)]
+    pub fn select(&mut self, mesh: &Mesh, cells: impl Iterator<Item = u32>) {
+        self.cells.clear();
+        self.simplices.clear();
+        for cell in cells {
+            self.cells.push(cell);
+            self.simplices.push(mesh.simplex(cell as usize));
+        }
+    }
+
+    pub fn clear_points(&mut self) {
+        self.ends.clear();
+        self.hosts.clear();
+        self.positions.clear();
+        self.coordinates.clear();
+        self.weights.clear();
+        self.normals.clear();
+        self.table.clear();
+    }
+
+    /// Adds a point to the first cell that is not ended yet.
+    #[inline(always)]
+    pub fn push(&mut self, coordinates: Vector4<f64>, weight: f64) {
+        self.push_at(self.simplices[self.ends.len()].point(&coordinates).into(), coordinates, weight);
+    }
+
+    #[inline(always)]
+    pub fn push_at(&mut self, position: [f64; 3], coordinates: Vector4<f64>, weight: f64) {
+        self.hosts.push(self.cells[self.ends.len()]);
+        self.positions.push(position);
+        self.coordinates.push(coordinates);
+        self.weights.push(weight);
+    }
+
+    #[inline(always)]
+    pub fn end_cell(&mut self) {
+        let index = self.ends.len();
+        self.ends.push(self.weights.len());
+        if !self.element.is_linear() {
+            let points = self.points_of(index);
+            tabulate(self.element, &self.simplices[index], &self.coordinates[points], &mut self.table);
+        }
+    }
+
+    /// The points of the cell at this place in the batch.
+    #[inline(always)]
+    pub fn points_of(&self, index: usize) -> Range<usize> {
+        index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]
+    }
+
+    /// The rows of the table at some points.
+    #[inline(always)]
+    pub(super) fn table_of(&self, points: Range<usize>) -> &[f64] {
+        let stride = (1 + D) * self.element.width;
+        &self.table[points.start * stride..points.end * stride]
+    }
+
+    /// The values of the shape functions at a point.
+    #[inline(always)]
+    pub fn shapes(&self, point: usize) -> &[f64] {
+        match self.element.is_linear() {
+            true => self.coordinates[point].as_slice(),
+            false => &self.table_of(point..point + 1)[..self.element.width],
+        }
+    }
+
+    /// The value at a point of the function that has these coefficients in its cell.
+    #[inline(always)]
+    pub fn value(&self, point: usize, coefficients: &[f64]) -> f64 {
+        match self.element.is_linear() {
+            true => self.coordinates[point].dot(&Vector4::from_column_slice(&coefficients[..4])),
+            false => dot(self.shapes(point), coefficients),
+        }
+    }
+
+    /// Its gradient, at a point of the cell at this place in the batch.
+    #[inline(always)]
+    pub fn gradient(&self, index: usize, point: usize, coefficients: &[f64]) -> Vector3<f64> {
+        if self.element.is_linear() {
+            return self.simplices[index].gradients * Vector4::from_column_slice(&coefficients[..4]);
+        }
+        let mut slopes = self.table_of(point..point + 1).chunks(self.element.width).skip(1);
+        Vector3::from_fn(|_, _| slopes.next().map_or(0.0, |slopes| dot(slopes, coefficients)))
+    }
+
+    /// (f, v) on a cell, for f given at each point.
+    #[inline(always)]
+    pub fn load(&self, index: usize, f: impl Fn(usize) -> f64) -> Local {
+        let mut load = self.element.zeros();
+        if self.element.is_linear() {
+            let sum: Vector4<f64> = self
+                .points_of(index)
+                .map(|point| self.coordinates[point] * (self.weights[point] * f(point)))
+                .sum();
+            load[..4].copy_from_slice(sum.as_slice());
+        } else {
+            self.points_of(index)
+                .for_each(|point| add_scaled(&mut load, self.weights[point] * f(point), self.shapes(point)));
+        }
+        load
+    }
+
+    /// Adds (c u, v) on a cell to `matrix`, for c given at each point.
+    #[inline(always)]
+    pub fn add_mass(&self, index: usize, c: impl Fn(usize) -> f64, matrix: &mut [f64]) {
+        let points = self.points_of(index);
+        if self.element.is_linear() {
+            let mut sum = Matrix4::zeros();
+            for point in points {
+                sum += outer(
+                    &(self.coordinates[point] * (self.weights[point] * c(point))),
+                    &self.coordinates[point],
+                );
+            }
+            return add_scaled(&mut matrix[..16], 1.0, sum.as_slice());
+        }
+        let capacity = points.len() * self.element.width;
+        let (mut tests, mut trials) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
+        for point in points {
+            let factor = self.weights[point] * c(point);
+            tests.extend_from_slice(self.shapes(point));
+            trials.extend(self.shapes(point).iter().map(|shape| shape * factor));
+        }
+        add_gram(self.element.width, &tests, &trials, matrix);
+    }
+
+    /// Becomes the lumped form of other samples: a point for each shape function, which alone is 1 there, with the
+    /// weight ∫ φ. It lies at the centre of that weight, since the node itself may be where formulas do not hold.
+    pub fn lump(&mut self, other: &Self) -> &Self {
+        self.cells.clone_from(&other.cells);
+        self.simplices.clone_from(&other.simplices);
+        self.clear_points();
+        let Element { lattice, width, .. } = *self.element;
+        for index in 0..other.cells.len() {
+            let weights = other.load(index, |_| 1.0);
+            let moments = [0, 1, 2].map(|axis| other.load(index, |point| other.positions[point][axis]));
+            for shape in (0..lattice.node_count()).filter(|&shape| weights[shape] > 0.0) {
+                let centre = moments.each_ref().map(|moments| moments[shape] / weights[shape]);
+                self.push_at(centre, lattice.coordinates[shape], weights[shape]);
+                if !self.element.is_linear() {
+                    self.table.extend((0..(1 + D) * width).map(|place| f64::from(place == shape)));
+                }
+            }
+            self.ends.push(self.weights.len());
+        }
+        self
+    }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn tabulate<const D: usize>(
+    element: &Element,
+    simplex: &Simplex<D>,
+    points: &[Vector4<f64>],
+    table: &mut Vec<f64>,
+) {
+    let (first, width) = (table.len(), element.width);
+    table.resize(first + points.len() * (1 + D) * width, 0.0);
+    for (at, rows) in points.iter().zip(table[first..].chunks_exact_mut((1 + D) * width)) {
+        element.visit_shapes(at, |shape, value, slopes| {
+            rows[shape] = value;
+            for axis in 0..D {
+                rows[(1 + axis) * width + shape] =
+                    (0..=D).map(|corner| simplex.gradients[(axis, corner)] * slopes[corner]).sum();
+            }
+        });
+    }
+}
+
+#[inline(always)]
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+#[inline(always)]
+pub(super) fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
+    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+}

@@ -1,0 +1,121 @@
+//! Continuous functions on the whole mesh, and their degrees of freedom.
+
+use std::sync::Arc;
+
+use arrayvec::ArrayVec;
+use nalgebra::Vector3;
+
+use super::{Element, Local};
+use crate::graph::Graph;
+use crate::mesh::{MAX_NODES, Mesh};
+
+/// A *dof*, or degree of freedom, is the coefficient of one shape function. Degree 1 has one at each vertex of the
+/// mesh, and higher degrees have one at each node.
+pub struct Space {
+    pub mesh: Arc<Mesh>,
+    pub element: &'static Element,
+    /// For degree 1 these are the mesh's own.
+    links: Option<Links>,
+}
+
+struct Links {
+    dof_to_cells: Graph,
+    dof_to_neighbours: Graph,
+}
+
+/// The dofs of a face's two cells: those of the first, and then the ones that only the second has.
+pub struct Stencil {
+    pub dofs: ArrayVec<u32, { 2 * MAX_NODES }>,
+    pub cells: [usize; 2],
+    /// The corner of each cell that lies opposite the face.
+    pub opposites: [usize; 2],
+}
+
+impl Space {
+    pub fn new(mesh: Arc<Mesh>) -> Self {
+        let element = Element::bernstein(mesh.dimension, mesh.degree);
+        let links = (!element.is_linear()).then(|| {
+            let (dof_to_cells, dof_to_neighbours) =
+                Graph::of_cells(mesh.nodes.count(), mesh.cell_count(), |cell| mesh.nodes_of(cell));
+            Links { dof_to_cells, dof_to_neighbours }
+        });
+        Self { mesh, element, links }
+    }
+
+    pub fn dof_count(&self) -> usize {
+        self.neighbours().rows()
+    }
+
+    /// In the order of the element's shape functions, of which the first are at the corners.
+    #[inline(always)]
+    pub fn dofs_of(&self, cell: usize) -> &[u32] {
+        if self.links.is_some() { self.mesh.nodes_of(cell) } else { self.mesh.vertices_of(cell) }
+    }
+
+    /// The cells in a dof's support.
+    #[inline]
+    pub fn cells_of(&self, dof: usize) -> &[u32] {
+        self.links.as_ref().map_or(&self.mesh.vertex_to_cells, |links| &links.dof_to_cells).row(dof)
+    }
+
+    /// For each dof, those that share a cell with it, sorted and with itself: the pattern of a matrix.
+    #[inline]
+    pub fn neighbours(&self) -> &Graph {
+        self.links.as_ref().map_or(&self.mesh.vertex_to_neighbours, |links| &links.dof_to_neighbours)
+    }
+
+    /// The mesh's node at which a dof lies.
+    pub fn node_of(&self, dof: usize) -> usize {
+        if self.links.is_some() { dof } else { self.mesh.nodes.of_vertex[dof] as usize }
+    }
+
+    #[inline]
+    pub fn position(&self, dof: usize) -> Vector3<f64> {
+        if self.links.is_some() { self.mesh.node_position(dof) } else { self.mesh.vertices[dof] }
+    }
+
+    /// For each dof, the vertices whose mean a linear function has as its coefficient. There are none for degree 1.
+    pub fn linear_parents(&self) -> Option<Graph> {
+        let of_dof =
+            |dof: usize| self.mesh.nodes.parents(dof).iter().map(move |&vertex| (dof as u32, vertex));
+        self.links
+            .as_ref()
+            .map(|_| Graph::from_pairs(self.dof_count(), (0..self.dof_count()).flat_map(of_dof)))
+    }
+
+    /// A function's coefficients in a cell, given the one at each dof.
+    #[inline(always)]
+    pub fn gather(&self, cell: usize, at_dof: impl Fn(u32) -> f64) -> Local {
+        let mut coefficients = self.element.zeros();
+        coefficients
+            .iter_mut()
+            .zip(self.dofs_of(cell))
+            .for_each(|(coefficient, &dof)| *coefficient = at_dof(dof));
+        coefficients
+    }
+
+    #[inline]
+    pub fn stencil(&self, face: usize) -> Stencil {
+        let mesh = &*self.mesh;
+        let cells = mesh.face_to_cells[face].map(|cell| cell as usize);
+        let opposites = cells
+            .map(|cell| mesh.cell_to_faces[cell].iter().position(|&own| own as usize == face).unwrap_or(0));
+        let mut dofs: ArrayVec<u32, _> = self.dofs_of(cells[0]).iter().copied().collect();
+        dofs.extend(self.dofs_off_facet(cells[1], opposites[1]));
+        Stencil { dofs, cells, opposites }
+    }
+
+    /// A cell's dofs that are not on the facet opposite a corner.
+    #[inline]
+    pub fn dofs_off_facet(&self, cell: usize, opposite: usize) -> impl Iterator<Item = u32> + Clone {
+        let all = self.dofs_of(cell).iter().zip(&self.element.lattice.indices);
+        all.filter(move |(_, index)| index[opposite] > 0).map(|(&dof, _)| dof)
+    }
+}
+
+impl Stencil {
+    /// The mean size of its cells.
+    pub fn size(&self, mesh: &Mesh) -> f64 {
+        (mesh.cell_size(self.cells[0]) + mesh.cell_size(self.cells[1])) / 2.0
+    }
+}

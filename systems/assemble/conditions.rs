@@ -1,0 +1,210 @@
+//! The conditions on the outer boundary, as terms of the weak form. Its outward normal is n.
+
+use std::sync::Arc;
+
+use nalgebra::Vector3;
+
+use super::coefficients::Coefficients;
+use super::form::{Domain, Form, Points, Role, Term};
+use super::manufactured::Manufactured;
+use crate::cut::Region;
+use crate::error::Result;
+use crate::fem::Integrand;
+use crate::scene::{Condition, Formula, Formulation, Range, Stabilization};
+use crate::world::{Coefficient, Detail, Phase, Setup, Velocity};
+
+/// Nitsche's penalty for degree 1, in units of the diffusivity over the cell's height.
+const NITSCHE: f64 = 20.0;
+
+pub fn add(form: &mut Form, setup: &Setup, coefficients: &Coefficients, velocity: &Velocity) {
+    let (scene, mesh) = (&setup.scene, &setup.mesh);
+    let compile = |formula: &Formula, range: Range| Coefficient::new(formula, range, mesh.dimension);
+    for (index, species) in
+        scene.species.iter().enumerate().filter(|(_, species)| species.region != Region::Surface)
+    {
+        let manufactured = Manufactured::new(scene, species);
+        let mut is_free = vec![true; mesh.boundary.len()];
+        let named = species
+            .boundary
+            .iter()
+            .map(|(name, condition)| (mesh.parts.iter().find(|part| &part.0 == name), Some(condition)));
+        for (part, condition) in named.chain([(None, None)]) {
+            let mut indices =
+                part.map_or_else(|| (0..mesh.boundary.len() as u32).collect(), |part| part.1.clone());
+            indices.retain(|&index| std::mem::take(&mut is_free[index as usize]));
+            indices.sort_unstable();
+            let facets =
+                Domain::Boundary(indices.iter().map(|&index| mesh.boundary[index as usize]).collect());
+
+            let (kind, datum, transfer) = match condition {
+                None => (Kind::Flux, None, None),
+                Some(Condition::Flux(flux)) => (Kind::Flux, Some(flux), None),
+                Some(Condition::Value(value)) => (Kind::Value, Some(value), None),
+                Some(Condition::Inflow(value)) => (Kind::Inflow, Some(value), None),
+                Some(Condition::Robin { transfer, value }) => (Kind::Robin, Some(value), Some(transfer)),
+            };
+            let datum = manufactured
+                .as_ref()
+                .map_or(datum, |manufactured| (kind != Kind::Flux).then_some(manufactured.exact));
+            let exact_flux =
+                manufactured.iter().filter(|_| kind != Kind::Value).flat_map(Manufactured::flux_vector);
+            let term = Imposed {
+                kind,
+                diffusivity: coefficients.0[index].diffusivity.clone(),
+                datum: datum.map(|formula| compile(formula, Range::Any)),
+                transfer: transfer.map(|formula| compile(formula, Range::NonNegative)),
+                exact_flux: exact_flux.map(|formula| compile(&formula, Range::Any)).collect(),
+                is_flow_steady: velocity.is_steady(),
+            };
+            if !velocity.at_rest || term.datum.is_some() || !term.exact_flux.is_empty() {
+                form.add(index, facets.clone(), Role::Exchange, Arc::new(term));
+            }
+            if !velocity.at_rest {
+                let role =
+                    if scene.form == Formulation::Conservative { Role::Exchange } else { Role::Outflow };
+                form.add(index, facets, role, Arc::new(Carried { is_steady: velocity.is_steady() }));
+            }
+        }
+    }
+}
+
+/// (β·n u, v), which the flow carries out. The advective form has it within its convection already.
+struct Carried {
+    is_steady: bool,
+}
+
+impl Term for Carried {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        for (point, (integrand, beta)) in
+            integrands.iter_mut().zip(at.flow(Detail::Value)?.velocities()).enumerate()
+        {
+            integrand.u_v(beta.dot(&Vector3::from(at.normal(point).unwrap_or_default())));
+        }
+        Ok(())
+    }
+
+    fn is_steady(&self) -> bool {
+        self.is_steady
+    }
+}
+
+/// One species' condition on some facets.
+struct Imposed {
+    kind: Kind,
+    diffusivity: Coefficient,
+    /// The value, or for [`Kind::Flux`] the flux.
+    datum: Option<Coefficient>,
+    transfer: Option<Coefficient>,
+    /// k ∇u of a manufactured solution, whose normal part is let in too.
+    exact_flux: Vec<Coefficient>,
+    is_flow_steady: bool,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Kind {
+    Value,
+    Flux,
+    Robin,
+    Inflow,
+}
+
+impl Term for Imposed {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        let or_zero = |field: Option<&Coefficient>| {
+            field.map_or_else(|| Ok(vec![0.0; integrands.len()]), |field| at.evaluate(field))
+        };
+        let (diffusivities, data, transfers) = (
+            at.evaluate(&self.diffusivity)?,
+            or_zero(self.datum.as_ref())?,
+            or_zero(self.transfer.as_ref())?,
+        );
+        let exact_flux: Vec<Vec<f64>> =
+            self.exact_flux.iter().map(|component| at.evaluate(component)).collect::<Result<_>>()?;
+        let (flow, scene) = (at.flow(Detail::Value)?, &at.slab.setup.scene);
+        for (cell, point) in at.cells().flat_map(|(cell, points)| points.map(move |point| (cell, point))) {
+            let normal = Vector3::from(at.normal(point).unwrap_or_default());
+            let local = Local {
+                normal,
+                inflow: (-flow.at(point).dot(&normal)).max(0.0),
+                diffusivity: diffusivities[point],
+                datum: data[point],
+                transfer: transfers[point],
+                flux: exact_flux
+                    .iter()
+                    .zip(&normal)
+                    .map(|(component, normal)| component[point] * normal)
+                    .sum(),
+                length: at.heights[point] / scene.space.degree.pow(2) as f64,
+                is_cut: at.slab.statuses[cell].slab == Phase::Cut,
+            };
+            match self.kind {
+                Kind::Value => local.nitsche(&mut integrands[point], f64::INFINITY),
+                Kind::Robin if local.transfer <= local.penalty() => {
+                    local.pull(&mut integrands[point], local.transfer)
+                }
+                // A larger transfer would only magnify the solver's error in the flux.
+                Kind::Robin => local.nitsche(&mut integrands[point], local.transfer),
+                Kind::Inflow => local.pull(&mut integrands[point], local.inflow),
+                Kind::Flux => local.flux(&mut integrands[point], scene.stabilization),
+            }
+        }
+        Ok(())
+    }
+
+    fn is_steady(&self) -> bool {
+        let mut fields =
+            self.datum.iter().chain(&self.transfer).chain(&self.exact_flux).chain([&self.diffusivity]);
+        self.is_flow_steady && fields.all(Coefficient::is_steady)
+    }
+}
+
+/// What a condition needs to know at a point.
+struct Local {
+    normal: Vector3<f64>,
+    /// The speed at which the flow enters.
+    inflow: f64,
+    diffusivity: f64,
+    datum: f64,
+    transfer: f64,
+    flux: f64,
+    /// The least distance from the boundary over which a function of the element can change by its own size.
+    length: f64,
+    is_cut: bool,
+}
+
+impl Local {
+    fn penalty(&self) -> f64 {
+        NITSCHE * self.diffusivity / self.length + self.inflow
+    }
+
+    /// (strength (u − datum), v).
+    fn pull(&self, integrand: &mut Integrand, strength: f64) {
+        integrand.u_v(strength);
+        integrand.f_v(strength * self.datum + self.flux);
+    }
+
+    /// Nitsche's method for u + (k / transfer) ∂ₙu = datum, which is a fixed value if the transfer is infinite.
+    fn nitsche(&self, integrand: &mut Integrand, transfer: f64) {
+        let (k, n) = (self.diffusivity, self.normal);
+        let (rest, datum) = (1.0 - self.penalty() / transfer, self.datum + self.flux / transfer);
+        // The skew variant is stable however little of a cell is left.
+        let adjoint = rest * if self.is_cut { k } else { -k };
+        integrand.u_v(self.penalty());
+        integrand.f_v(self.penalty() * datum);
+        integrand.grad_u_v(n * (-rest * k));
+        integrand.u_grad_v(n * adjoint);
+        integrand.along(adjoint * k / transfer, n, n);
+        integrand.g_grad_v(n * (adjoint * datum));
+    }
+
+    /// k ∂ₙu = datum. Where diffusion is too weak to hold that against the inflow, a consistent term helps it.
+    fn flux(&self, integrand: &mut Integrand, stabilization: Stabilization) {
+        let help = match stabilization {
+            Stabilization::Scaled => (self.inflow * self.length / 2.0 - self.diffusivity).max(0.0),
+            Stabilization::Fixed { .. } => 0.0,
+        };
+        let boost = if self.diffusivity > 0.0 { help / self.diffusivity } else { 0.0 };
+        integrand.grad_u_v(self.normal * help);
+        integrand.f_v((self.datum + self.flux) * (1.0 + boost));
+    }
+}

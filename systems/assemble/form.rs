@@ -1,0 +1,239 @@
+//! A weak form as a list of terms, and what a term sees of its points.
+
+use std::cell::OnceCell;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bevy_app::App;
+use bevy_ecs::prelude::*;
+use nalgebra::{Vector3, Vector4};
+
+use crate::cut::Region;
+use crate::error::{Error, Result};
+use crate::fem::{Integrand, Samples};
+use crate::graph::NONE;
+use crate::mesh::Facet;
+use crate::systems::penalties::{Penalties, Strength};
+use crate::world::{Clock, Coefficient, CutStatus, Detail, Flow, Reports, Setup, Velocity};
+
+/// A linear term of one species' weak form, on the region where that species lives.
+pub trait Term: Send + Sync + 'static {
+    /// Adds the term to the integrand of each point.
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()>;
+
+    /// Whether it is the same at all times. Cells away from the interface are then integrated only once.
+    fn is_steady(&self) -> bool {
+        false
+    }
+}
+
+/// Lets a plugin add to the weak form.
+pub trait AddTerm {
+    /// Adds a term to the equation of the species with this name. The balance counts any mass that it brings or takes.
+    fn add_term(&mut self, species: &str, term: impl Term) -> &mut Self;
+}
+
+/// The plugins' terms, each with the name of its species.
+#[derive(Resource, Default)]
+pub struct AddedTerms(pub Vec<(String, Arc<dyn Term>)>);
+
+impl AddTerm for App {
+    fn add_term(&mut self, species: &str, term: impl Term) -> &mut Self {
+        if self.world().contains_resource::<Form>() {
+            let error = Error::run("a plugin adds a term too late");
+            self.world().resource::<Reports>().fail(error.with_help("call `add_term` in `Plugin::build`"));
+        }
+        self.world_mut().get_resource_or_init::<AddedTerms>().0.push((species.to_owned(), Arc::new(term)));
+        self
+    }
+}
+
+/// For each species, the integrals in its equation.
+#[derive(Resource)]
+pub struct Form(pub Vec<Vec<Integral>>);
+
+/// Terms that share a domain and a role, and so are summed before they are integrated.
+#[derive(Clone)]
+pub struct Integral {
+    pub domain: Domain,
+    pub role: Role,
+    pub terms: Vec<Arc<dyn Term>>,
+}
+
+#[derive(Clone, PartialEq)]
+pub enum Domain {
+    Region(Region),
+    /// The part of these outer facets that lies on the species' side.
+    Boundary(Arc<[Facet]>),
+}
+
+/// How an integral in space enters the slab's equations and the balance of mass.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    /// It is (c u, v), and acts on ∂ₜu and on the jump at the slab's start.
+    Rate,
+    /// The same for any term, taken as it is at the slab's start. It holds no mass.
+    Inertia,
+    /// It only moves the species about.
+    Transport,
+    /// It is a load, and brings mass.
+    Supply,
+    /// It may have terms in u and a load, and both count in the balance.
+    Exchange,
+    /// It counts in the balance as what leaves, but is no part of the equations.
+    Outflow,
+    /// It is a load at the slab's end, and gives the mass that the balance should reach.
+    Target,
+}
+
+impl Form {
+    pub fn new(species: usize) -> Self {
+        Self(vec![Vec::new(); species])
+    }
+
+    pub fn add(&mut self, species: usize, domain: Domain, role: Role, term: Arc<dyn Term>) {
+        match self.0[species].iter_mut().find(|it| it.role == role && it.domain == domain) {
+            Some(integral) => integral.terms.push(term),
+            None => self.0[species].push(Integral { domain, role, terms: vec![term] }),
+        }
+    }
+
+    /// Each integral over a region, with its species.
+    pub fn over(&self, region: Region) -> impl Iterator<Item = (usize, &Integral)> + Clone {
+        let all = self
+            .0
+            .iter()
+            .enumerate()
+            .flat_map(|(species, own)| own.iter().map(move |integral| (species, integral)));
+        all.filter(move |(_, integral)| integral.domain == Domain::Region(region))
+    }
+
+    /// Whether a plugin has added to a species' equation.
+    pub fn is_extended(&self, species: usize) -> bool {
+        self.0[species].iter().any(|it| it.role == Role::Exchange && matches!(it.domain, Domain::Region(_)))
+    }
+}
+
+impl Integral {
+    pub fn is_steady(&self) -> bool {
+        self.terms.iter().all(|term| term.is_steady())
+    }
+
+    /// Sets `integrands` to the sum of its terms.
+    pub fn evaluate(&self, at: &Points, integrands: &mut Vec<Integrand>) -> Result<()> {
+        integrands.clear();
+        integrands.resize(at.positions.len(), Integrand::default());
+        self.terms.iter().try_for_each(|term| term.add(at, integrands))?;
+        let is_plugins = self.role == Role::Exchange && matches!(self.domain, Domain::Region(_));
+        match integrands.iter().position(|integrand| is_plugins && !integrand.is_finite()) {
+            Some(point) => {
+                Err(Error::run(format!("a plugin's term is not finite at {}", at.describe(point)))
+                    .with_help("guard it against division by zero"))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// What terms may need to know of the slab.
+#[derive(Clone, Copy)]
+pub struct SlabView<'a> {
+    pub setup: &'a Setup,
+    pub clock: &'a Clock,
+    pub velocity: &'a Velocity,
+    pub penalties: &'a Penalties,
+    pub statuses: &'a [CutStatus],
+}
+
+impl SlabView<'_> {
+    pub fn normal_penalty(&self, cell: usize, species: usize) -> Strength {
+        self.penalties.along_normal(self.setup, self.clock, cell, species)
+    }
+}
+
+/// The quadrature points of some cells at one time.
+pub struct Points<'a> {
+    pub(super) slab: SlabView<'a>,
+    time: f64,
+    positions: &'a [[f64; 3]],
+    hosts: &'a [u32],
+    coordinates: &'a [Vector4<f64>],
+    normals: &'a [Vector3<f64>],
+    /// On the outer boundary, the height of each point's cell above it.
+    pub(super) heights: &'a [f64],
+    /// For each [`Detail`].
+    flows: [OnceCell<Flow>; 3],
+}
+
+impl<'a> Points<'a> {
+    pub(super) fn new<const D: usize>(slab: SlabView<'a>, time: f64, samples: &'a Samples<D>) -> Self {
+        let Samples { positions, hosts, coordinates, normals, .. } = samples;
+        Self { slab, time, positions, hosts, coordinates, normals, heights: &[], flows: Default::default() }
+    }
+
+    /// The time that they are at.
+    pub fn time(&self) -> f64 {
+        self.time
+    }
+
+    /// Their places, with z = 0 in 2D.
+    pub fn positions(&self) -> &'a [[f64; 3]] {
+        self.positions
+    }
+
+    /// The interface's unit normal toward the outside, at the point with this index. There is none in the bulk.
+    #[inline]
+    pub fn normal(&self, point: usize) -> Option<[f64; 3]> {
+        self.normals.get(point).map(|&normal| normal.into())
+    }
+
+    /// The velocity at each point.
+    pub fn velocities(&self) -> Result<Vec<[f64; 3]>> {
+        Ok(self.flow(Detail::Value)?.velocities().map(Into::into).collect())
+    }
+
+    pub(super) fn evaluate(&self, coefficient: &Coefficient) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        coefficient.evaluate(self.time, self.positions, &mut values).map(|()| values)
+    }
+
+    pub(super) fn flow(&self, detail: Detail) -> Result<&Flow> {
+        let kept = &self.flows[detail as usize];
+        if let Some(flow) = kept.get() {
+            return Ok(flow);
+        }
+        let mut flow = Flow::default();
+        self.slab.velocity.sample(self.time, self.positions, self.hosts, detail, &mut flow)?;
+        Ok(kept.get_or_init(|| flow))
+    }
+
+    /// The velocity, and the rate at which it stretches the points' region.
+    pub(super) fn flow_and_divergence(&self) -> Result<(&Flow, Vec<f64>)> {
+        let flow = self.flow(if self.normals.is_empty() { Detail::Divergence } else { Detail::Gradient })?;
+        Ok((flow, self.slab.velocity.stretching(flow, self.positions, self.normals)))
+    }
+
+    /// Each cell, with its points.
+    pub(super) fn cells(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+        self.hosts.chunk_by(|a, b| a == b).scan(0, |end, own| {
+            *end += own.len();
+            Some((own[0] as usize, *end - own.len()..*end))
+        })
+    }
+
+    /// Whether a point lies on the outer boundary.
+    #[inline]
+    pub(super) fn is_on_wall(&self, point: usize) -> bool {
+        let (mesh, at) = (&*self.slab.setup.mesh, &self.coordinates[point]);
+        (0..=mesh.dimension)
+            .any(|corner| at[corner] == 0.0 && mesh.cell_to_faces[self.hosts[point] as usize][corner] == NONE)
+    }
+
+    fn describe(&self, point: usize) -> String {
+        format!(
+            "{}, t = {}",
+            crate::geometry::describe(self.positions[point], self.slab.setup.dimension()),
+            crate::text::number(self.time)
+        )
+    }
+}

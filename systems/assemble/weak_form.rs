@@ -1,0 +1,163 @@
+//! The weak form on a slab I = (t₀, t₁], as in section 4.2 of the paper. For each species, on its region Ω(t) or Γ(t):
+//!
+//! ∫ (∂ₜu, v) + a(t, u, v) + j(u, v) dt + ([u], v(t₀⁺)) = ∫ (f, v) dt, with
+//!
+//! a_B = (β·∇u + u div β, v) + (k ∇u, ∇v) in the bulk,
+//! a_S = (β·∇u + u div_Γ β, v) + (k ∇_Γ u, ∇_Γ v) on the interface,
+//! j = τ_B h j_B + τ_S j_S, the ghost penalty.
+//!
+//! The coupling a_BS is nonlinear in general, and [`kinetics`](crate::systems::kinetics) adds it. The multiplier λ is
+//! in [`newton`](crate::systems::newton), and the outer boundary in [`conditions`](super::conditions).
+
+use std::sync::Arc;
+
+use super::coefficients::Coefficients;
+use super::form::{Domain, Form, Points, Role, Term};
+use crate::cut::Region;
+use crate::error::Result;
+use crate::fem::Integrand;
+use crate::scene::{Formulation, Scene};
+use crate::systems::penalties::Strength;
+use crate::world::{Coefficient, Detail, Velocity};
+
+pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity) -> Form {
+    let mut form = Form::new(scene.species.len());
+    for (species, own) in coefficients.0.iter().enumerate() {
+        let region = scene.species[species].region;
+        let mut add = |role: Role, term: Arc<dyn Term>| form.add(species, Domain::Region(region), role, term);
+
+        add(Role::Rate, Arc::new(TimeDerivative));
+        if !velocity.at_rest {
+            add(
+                Role::Transport,
+                Arc::new(Convection { formulation: scene.form, is_steady: velocity.is_steady() }),
+            );
+        }
+        add(Role::Transport, Arc::new(Diffusion(own.diffusivity.clone())));
+        if region == Region::Surface {
+            add(Role::Transport, Arc::new(NormalDiffusion { species, part: |strength| strength.on_value }));
+            add(Role::Inertia, Arc::new(NormalDiffusion { species, part: |strength| strength.inertia }));
+        }
+        if let Some(source) = &own.source {
+            add(Role::Supply, Arc::new(Source(source.clone())));
+        }
+        if let Some(exact) = &own.target {
+            add(Role::Target, Arc::new(Source(exact.clone())));
+        }
+        if let Some(flux) = &own.interface_flux {
+            form.add(species, Domain::Region(Region::Surface), Role::Supply, Arc::new(Source(flux.clone())));
+        }
+    }
+    form
+}
+
+/// (∂ₜu, v). The jump ([u], v) at the slab's start has the same integrand.
+struct TimeDerivative;
+
+impl Term for TimeDerivative {
+    fn add(&self, _: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        integrands.iter_mut().for_each(|integrand| integrand.u_v(1.0));
+        Ok(())
+    }
+
+    fn is_steady(&self) -> bool {
+        true
+    }
+}
+
+/// (β·∇u + u div β, v), where the divergence on the interface is div_Γ. The conservative form has −(u, β·∇v).
+struct Convection {
+    formulation: Formulation,
+    is_steady: bool,
+}
+
+impl Term for Convection {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        if self.formulation == Formulation::Conservative {
+            let beta = at.flow(Detail::Value)?;
+            integrands
+                .iter_mut()
+                .zip(beta.velocities())
+                .for_each(|(integrand, beta)| integrand.u_grad_v(-beta));
+        } else {
+            let (beta, divergences) = at.flow_and_divergence()?;
+            for ((integrand, beta), divergence) in
+                integrands.iter_mut().zip(beta.velocities()).zip(divergences)
+            {
+                integrand.grad_u_v(beta);
+                integrand.u_v(divergence);
+            }
+        }
+        Ok(())
+    }
+
+    fn is_steady(&self) -> bool {
+        self.is_steady
+    }
+}
+
+/// (k ∇u, ∇v), where the gradient on the interface is ∇_Γ = (I − n ⊗ n) ∇.
+struct Diffusion(Coefficient);
+
+impl Term for Diffusion {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        for (point, (integrand, k)) in integrands.iter_mut().zip(at.evaluate(&self.0)?).enumerate() {
+            integrand.grad_u_grad_v(k);
+            if let Some(n) = at.normal(point) {
+                integrand.along(-k, n, n);
+            }
+        }
+        Ok(())
+    }
+
+    fn is_steady(&self) -> bool {
+        self.0.is_steady()
+    }
+}
+
+/// (f, v).
+struct Source(Coefficient);
+
+impl Term for Source {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        integrands.iter_mut().zip(at.evaluate(&self.0)?).for_each(|(integrand, f)| integrand.f_v(f));
+        Ok(())
+    }
+
+    fn is_steady(&self) -> bool {
+        self.0.is_steady()
+    }
+}
+
+/// (τ n·∇u, n·∇v) on the interface, which the paper does not have. Without it, a function that vanishes on the
+/// interface would cost next to nothing.
+struct NormalDiffusion {
+    species: usize,
+    part: fn(Strength) -> f64,
+}
+
+impl Term for NormalDiffusion {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        /// In a corner, one wall's normal runs along the other, so the whole term would add to the diffusion there.
+        /// A wall does not move through the cells, and needs the term only to be regular.
+        const WALL_SHARE: f64 = 1e-3;
+        for (cell, points) in at.cells() {
+            let tau = (self.part)(at.slab.normal_penalty(cell, self.species));
+            for (point, n) in
+                points.filter(|_| tau != 0.0).filter_map(|point| Some((point, at.normal(point)?)))
+            {
+                integrands[point].along(if at.is_on_wall(point) { WALL_SHARE * tau } else { tau }, n, n);
+            }
+        }
+        Ok(())
+    }
+}
+
+/// The factor of j_B or j_S on a face of this size: τ_B h or τ_S. For degree 1 both are ([n·∇u], [n·∇v]) on the face.
+/// Higher degrees have the like for all derivatives, as [`faces`](super::faces) says.
+pub fn ghost_penalty(region: Region, tau: Strength, size: f64) -> Strength {
+    match region {
+        Region::Inside | Region::Outside => tau.times(size),
+        Region::Surface => tau,
+    }
+}
