@@ -16,7 +16,7 @@ mod parallel;
 use std::hint::black_box;
 use std::time::Instant;
 
-use linear::{BlockMatrix, Problem, Solver};
+use linear::{BlockMatrix, Elements, Problem, Solver};
 
 /// Vertices along a side. The matrix is then ten times the size of a large cache.
 const SIDE: usize = 1200;
@@ -72,8 +72,10 @@ fn report() {
     let machine = rate(32 * blocks, read);
     // Each array counts once, with its values and indices.
     let product = rate(36 * blocks + 36 * rows, || matrix.multiply(&x, &mut y));
-    let (problem, mut solver) =
-        (Problem { matrix: &matrix, border: None, structure: None }, Solver::new(3, false));
+    let (problem, mut solver) = (
+        Problem { matrix: &matrix, border: None, structure: None },
+        Solver::new(Elements { dimension: 3, degree: 1 }, false),
+    );
     solver.prepare(problem, &x, &mut y).expect("the matrix is diagonally dominant");
     let smoothing = rate(20 * (blocks - rows) + 120 * rows, || solver.estimate(problem, &x, &mut y));
     let share = |rate: f64| format!("{rate:.1} GB/s, {:.0} %", 100.0 * rate / machine);

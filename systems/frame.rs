@@ -19,7 +19,8 @@ struct Builder<'a> {
     /// The species of the shape's fields.
     species: Vec<usize>,
     /// Points of cut cells, by their region and the two nodes that they lie between.
-    between_nodes: HashMap<(usize, [u32; 2]), u32>,
+    /// One on a periodic side has a place on each, and the third part of the key tells those apart.
+    between_nodes: HashMap<(usize, [u32; 2], usize), u32>,
     at_vertices: Vec<u32>,
 }
 
@@ -40,7 +41,7 @@ pub fn frame<const D: usize>(
     surface.at_vertices.resize(mesh.vertices.len(), NONE);
     for side in setup.sides() {
         bulk.at_vertices.resize(mesh.vertices.len(), NONE);
-        let lattice = setup.space.element.lattice;
+        let lattice = if mesh.degree == 1 { setup.space.element.lattice } else { mesh.nodes.lattice };
         let corner = |node: usize| Corner { barycentric: lattice.coordinates[node], nodes: [node; 2] };
         for cell in (0..mesh.cell_count()).filter(|&cell| phase(cell).is_within(side)) {
             lattice
@@ -126,19 +127,29 @@ impl<'a> Builder<'a> {
         corner: &Corner,
     ) -> u32 {
         let (mesh, next) = (&self.setup.mesh, self.shape.points.len() as u32);
+        let place = simplex.point(&corner.barycentric);
+        let from_node = if mesh.periods.is_empty() {
+            place
+        } else {
+            place - mesh.node_position(mesh.nodes_of(cell)[corner.nodes[0]] as usize)
+        };
+        let image = mesh
+            .periods
+            .spans(&from_node)
+            .fold(0, |image, span| 3 * image + (span.round() as isize).rem_euclid(3) as usize);
         let index = match corner.nodes {
             // A vertex lies on one side only.
-            [node, same] if node == same && node <= D => {
+            [node, same] if node == same && node <= D && image == 0 => {
                 &mut self.at_vertices[mesh.cell_to_vertices[cell][node] as usize]
             }
             nodes => self
                 .between_nodes
-                .entry((region as usize, nodes.map(|node| mesh.nodes_of(cell)[node])))
+                .entry((region as usize, nodes.map(|node| mesh.nodes_of(cell)[node]), image))
                 .or_insert(NONE),
         };
         if *index == NONE {
             *index = next;
-            self.shape.points.push(simplex.point(&corner.barycentric).into());
+            self.shape.points.push(place.into());
             for (field, &species) in self.shape.fields.iter_mut().zip(&self.species) {
                 let space = &*self.setup.space;
                 let value =

@@ -70,7 +70,7 @@ impl Geometry<'_> {
 
     /// The work on a cell, relative to degree 1.
     pub fn cell_cost(&self) -> usize {
-        self.mesh.degree.pow(4)
+        self.space.element.degree().pow(4)
     }
 
     /// The band's cells that may have some of `rows`.

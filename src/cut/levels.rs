@@ -7,9 +7,9 @@ use crate::fem::Element;
 use crate::geometry::Simplex;
 use crate::mesh::{Lattice, MAX_NODES};
 
-/// A level set that is off from linear by more than this share of its range in a cell has a corner there, or a
-/// radius below about two cells. A polynomial would only ripple, so its cut stays flat.
-const MOST_BEND: f64 = 0.2;
+/// A level set that is off from linear by more than its whole range in a cell has a ridge or a step there. A
+/// polynomial would only ripple, so the cut stays flat. Flat and curved cuts do not quite meet, so this is kept rare.
+const MOST_BEND: f64 = 1.0;
 
 /// The size of the level at the nodes of a wall, which is an interface that lies on the outer boundary.
 ///

@@ -7,10 +7,10 @@ use nalgebra::Vector3;
 
 use super::{Element, Local};
 use crate::graph::Graph;
-use crate::mesh::{MAX_NODES, Mesh};
+use crate::mesh::{MAX_NODES, Mesh, Nodes};
 
 /// A *dof*, or degree of freedom, is the coefficient of one shape function. Degree 1 has one at each vertex of the
-/// mesh, and higher degrees have one at each node.
+/// mesh, and higher degrees have one at each node of their lattice.
 pub struct Space {
     pub mesh: Arc<Mesh>,
     pub element: &'static Element,
@@ -19,6 +19,7 @@ pub struct Space {
 }
 
 struct Links {
+    nodes: Nodes,
     dof_to_cells: Graph,
     dof_to_neighbours: Graph,
 }
@@ -32,14 +33,14 @@ pub struct Stencil {
 }
 
 impl Space {
-    pub fn new(mesh: Arc<Mesh>) -> Self {
-        let element = Element::bernstein(mesh.dimension, mesh.degree);
-        let links = (!element.is_linear()).then(|| {
+    pub fn new(mesh: Arc<Mesh>, degree: usize) -> Self {
+        let links = (degree > 1).then(|| {
+            let nodes = Nodes::new(&mesh, degree);
             let (dof_to_cells, dof_to_neighbours) =
-                Graph::of_cells(mesh.nodes.count(), mesh.cell_count(), |cell| mesh.nodes_of(cell));
-            Links { dof_to_cells, dof_to_neighbours }
+                Graph::of_cells(nodes.count(), mesh.cell_count(), |cell| nodes.of_cell(cell));
+            Links { nodes, dof_to_cells, dof_to_neighbours }
         });
-        Self { mesh, element, links }
+        Self { element: Element::bernstein(mesh.dimension, degree), mesh, links }
     }
 
     pub fn dof_count(&self) -> usize {
@@ -49,7 +50,7 @@ impl Space {
     /// In the order of the element's shape functions, of which the first are at the corners.
     #[inline(always)]
     pub fn dofs_of(&self, cell: usize) -> &[u32] {
-        if self.links.is_some() { self.mesh.nodes_of(cell) } else { self.mesh.vertices_of(cell) }
+        self.links.as_ref().map_or_else(|| self.mesh.vertices_of(cell), |links| links.nodes.of_cell(cell))
     }
 
     /// The cells in a dof's support.
@@ -64,23 +65,18 @@ impl Space {
         self.links.as_ref().map_or(&self.mesh.vertex_to_neighbours, |links| &links.dof_to_neighbours)
     }
 
-    /// The mesh's node at which a dof lies.
-    pub fn node_of(&self, dof: usize) -> usize {
-        if self.links.is_some() { dof } else { self.mesh.nodes.of_vertex[dof] as usize }
-    }
-
     #[inline]
     pub fn position(&self, dof: usize) -> Vector3<f64> {
-        if self.links.is_some() { self.mesh.node_position(dof) } else { self.mesh.vertices[dof] }
+        self.links
+            .as_ref()
+            .map_or_else(|| self.mesh.vertices[dof], |links| links.nodes.position(&self.mesh, dof))
     }
 
     /// For each dof, the vertices whose mean a linear function has as its coefficient. There are none for degree 1.
     pub fn linear_parents(&self) -> Option<Graph> {
-        let of_dof =
-            |dof: usize| self.mesh.nodes.parents(dof).iter().map(move |&vertex| (dof as u32, vertex));
-        self.links
-            .as_ref()
-            .map(|_| Graph::from_pairs(self.dof_count(), (0..self.dof_count()).flat_map(of_dof)))
+        let nodes = &self.links.as_ref()?.nodes;
+        let of_dof = |dof: usize| nodes.parents(dof).iter().map(move |&vertex| (dof as u32, vertex));
+        Some(Graph::from_pairs(nodes.count(), (0..nodes.count()).flat_map(of_dof)))
     }
 
     /// A function's coefficients in a cell, given the one at each dof.
@@ -114,6 +110,17 @@ impl Space {
 }
 
 impl Stencil {
+    /// The second cell's corners, beside the first even if the face joins periodic sides.
+    #[inline(always)]
+    pub fn corners<const D: usize>(&self, mesh: &Mesh) -> [Vector3<f64>; 4] {
+        let mut corners = mesh.corners::<D>(self.cells[1]);
+        if !mesh.periods.is_empty() {
+            let on_face = mesh.corners::<D>(self.cells[0])[usize::from(self.opposites[0] == 0)];
+            corners[..=D].iter_mut().for_each(|corner| *corner = mesh.periods.near(*corner, &on_face));
+        }
+        corners
+    }
+
     /// The mean size of its cells.
     pub fn size(&self, mesh: &Mesh) -> f64 {
         (mesh.cell_size(self.cells[0]) + mesh.cell_size(self.cells[1])) / 2.0

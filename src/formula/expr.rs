@@ -65,6 +65,14 @@ impl Expr {
         self.unary(Unary::Sqrt)
     }
 
+    pub fn least(&self, other: &Expr) -> Expr {
+        self.binary(Binary::Min, other)
+    }
+
+    pub fn greatest(&self, other: &Expr) -> Expr {
+        self.binary(Binary::Max, other)
+    }
+
     /// A hash of the structure, the same in every run and build.
     pub fn fingerprint(&self) -> u64 {
         self.0.fingerprint

@@ -2,12 +2,13 @@
 
 use super::vector::{combine, norm, products};
 
+/// The length of a cycle for degree 1. Iterations grow with the square of the degree, and cycles with them.
 const RESTART: usize = 30;
 /// A cycle that leaves more than this share of the residual has stalled.
 const STALLED: f64 = 0.3;
 
-#[derive(Default)]
 pub struct Gmres {
+    restart: usize,
     basis: Vec<Vec<f64>>,
     start: Vec<f64>,
 }
@@ -19,6 +20,11 @@ pub struct Outcome {
 }
 
 impl Gmres {
+    /// For the equations of elements of this degree.
+    pub fn new(degree: usize) -> Self {
+        Self { restart: RESTART * degree * degree, basis: Vec::new(), start: Vec::new() }
+    }
+
     /// Overwrites `x` with the solution of `operator`(y) = `x`, to a weighted residual below `tolerance`.
     /// It gives up when a whole cycle gains little.
     pub fn solve(
@@ -30,7 +36,7 @@ impl Gmres {
     ) -> Outcome {
         self.start.resize(x.len(), 0.0);
         combine(&mut self.start, 0.0, &[1.0], &[&*x]);
-        self.basis.resize_with(RESTART + 1, Vec::new);
+        self.basis.resize_with(self.restart + 1, Vec::new);
         self.basis[0].resize(x.len(), 0.0);
         combine(&mut self.basis[0], 0.0, &[1.0], &[&*x]);
         let (mut iterations, mut initial) = (0, norm(weights, &self.basis[0]));
@@ -64,7 +70,7 @@ impl Gmres {
     ) -> (Vec<f64>, f64) {
         let mut lengths = vec![initial];
         let mut problem = LeastSquares::new(initial);
-        for step in 0..RESTART {
+        for step in 0..self.restart {
             if problem.residual() <= tolerance || !problem.residual().is_finite() {
                 break;
             }

@@ -46,6 +46,8 @@ impl Entry for f64 {
 /// A ≈ D (I + L)(I + U) on the pattern of A.
 #[derive(Default)]
 pub struct Ilu {
+    /// The share by which the diagonal is raised first. That keeps the pivots of a higher degree from breaking down.
+    pub shift: f64,
     precision: Precision,
     single: Factors<f32>,
     double: Factors<f64>,
@@ -56,8 +58,9 @@ impl Ilu {
     pub fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>, precision: Precision) {
         self.precision = precision;
         match precision {
-            Precision::Single => self.single.factorize(matrix, ranges),
-            Precision::Double => self.double.factorize(matrix, ranges),
+            Precision::Single => self.single.factorize(matrix, ranges, self.shift),
+            // Where large entries cancel, a share of them would swamp the rest.
+            Precision::Double => self.double.factorize(matrix, ranges, 0.0),
         }
     }
 
@@ -113,13 +116,13 @@ impl<T: Entry> Triangle<T> {
 }
 
 impl<T: Entry> Factors<T> {
-    fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>) {
+    fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>, shift: f64) {
         self.size = matrix.size;
         self.parts.resize_with(ranges.len(), Part::default);
         parallel::map(self.parts.iter_mut().zip(ranges), |(part, owned)| {
             part.covered = (0..OVERLAP).fold(owned.clone(), |rows, _| widen(&matrix.pattern, rows));
             part.owned = owned;
-            with_block_size!(matrix.size, M => factorize::<M, T>(part, matrix));
+            with_block_size!(matrix.size, M => factorize::<M, T>(part, matrix, shift));
         });
     }
 
@@ -152,7 +155,7 @@ fn widen(pattern: &Graph, rows: Range<usize>) -> Range<usize> {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix) {
+fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix, shift: f64) {
     let Part { covered, lower, upper, inverse_diagonal, scratch, .. } = part;
     lower.clear();
     upper.clear();
@@ -177,6 +180,8 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix)
         for (column, block) in columns.clone().zip(&values[span]) {
             window[column & mask] = *block;
         }
+        let diagonal = window[local & mask];
+        add_scaled(&mut window[local & mask], shift, &diagonal);
         for earlier in columns.clone().take_while(|&column| column < local) {
             let factor = window[earlier & mask];
             for (block, &column) in upper.row::<M>(earlier) {

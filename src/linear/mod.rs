@@ -27,5 +27,5 @@ pub use dense::eliminate;
 pub use ilu::Precision;
 pub use matrix::{BlockMatrix, PaddedBlock, Strip};
 pub use multigrid::{Hierarchy, Structure};
-pub use solver::{Problem, Singular, Solver};
+pub use solver::{Elements, Problem, Singular, Solver};
 pub use vector::{combine, norm, products};

@@ -128,6 +128,13 @@ struct Piece {
 }
 
 impl Multigrid {
+    /// The finest smoother raises the diagonal by this share.
+    pub fn with_shift(shift: f64) -> Self {
+        let mut multigrid = Self::default();
+        multigrid.smoother.shift = shift;
+        multigrid
+    }
+
     pub fn prepare(&mut self, matrix: &BlockMatrix, structure: Option<Structure>, exact_rows: &[u32]) {
         match structure {
             Some(Structure { labels, fields, hierarchy, precision, .. }) => {

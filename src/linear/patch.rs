@@ -18,8 +18,8 @@ pub struct Patch {
 
 impl Patch {
     /// Factorises the system of `rows`. If they are too thick a set for that to pay, the patch stays empty.
-    pub fn factorize(&mut self, matrix: &BlockMatrix, rows: &[u32], precision: Precision) {
-        /// Elimination costs the square of the width per row.
+    pub fn factorize(&mut self, matrix: &BlockMatrix, rows: &[u32], precision: Precision, degree: usize) {
+        /// For degree 1. Elimination costs the square of the width per row.
         const WIDEST: usize = 120;
         self.row_to_local.resize(matrix.rows(), NONE);
         self.renumber(rows.to_vec());
@@ -34,7 +34,7 @@ impl Patch {
         let firsts: Vec<u32> = self.rows.iter().map(first).collect();
         let below =
             || firsts.iter().zip(0..).flat_map(|(&first, row)| (first..row).map(move |column| (row, column)));
-        if below().count() <= WIDEST * rows.len() {
+        if below().count() <= WIDEST * degree * degree * rows.len() {
             let diagonal = (0..rows.len() as u32).map(|row| (row, row));
             let above = below().map(|(row, column)| (column, row));
             self.envelope.pattern.regroup(rows.len(), below().chain(diagonal).chain(above));

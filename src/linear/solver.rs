@@ -10,6 +10,16 @@ use crate::{memory, parallel};
 /// Below this many unknowns the direct solver costs next to nothing.
 const SMALL: usize = 300;
 
+/// How much the incomplete factorisation of a ghost penalty of higher degree needs its diagonal raised.
+const SHIFT: f64 = 0.02;
+
+/// The elements that the equations come from, which tell what each way of solving them costs.
+#[derive(Clone, Copy)]
+pub struct Elements {
+    pub dimension: usize,
+    pub degree: usize,
+}
+
 /// A matrix, with what else is known about it.
 #[derive(Clone, Copy)]
 pub struct Problem<'a> {
@@ -24,11 +34,9 @@ pub struct Singular;
 
 /// GMRES, preconditioned from the left so that its residual is an estimate of the error. The direct solver
 /// takes the preconditioner's place on request, for small systems, and whenever the iteration stalls.
-#[derive(Default)]
 pub struct Solver {
     always_direct: bool,
-    /// That of the mesh, which tells what a factorisation would cost.
-    dimension: usize,
+    elements: Elements,
     pub iterations: usize,
     pub fallbacks: usize,
     inverse: Inverse,
@@ -50,8 +58,19 @@ struct Inverse {
 }
 
 impl Solver {
-    pub fn new(dimension: usize, always_direct: bool) -> Self {
-        Self { always_direct, dimension, ..Self::default() }
+    pub fn new(elements: Elements, always_direct: bool) -> Self {
+        // In 2D the band is solved exactly.
+        let shift = if elements.degree > 1 && elements.dimension == 3 { SHIFT } else { 0.0 };
+        let inverse = Inverse { multigrid: Multigrid::with_shift(shift), ..Inverse::default() };
+        Self {
+            always_direct,
+            elements,
+            iterations: 0,
+            fallbacks: 0,
+            inverse,
+            gmres: Gmres::new(elements.degree),
+            product: Vec::new(),
+        }
     }
 
     /// Builds the preconditioner and makes an estimate with it. It goes on serving while the matrix's values
@@ -59,7 +78,7 @@ impl Solver {
     pub fn prepare(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) -> Result<(), Singular> {
         self.inverse.prepare(
             problem,
-            self.dimension,
+            self.elements,
             self.always_direct || problem.matrix.unknowns() < SMALL,
         )?;
         self.estimate(problem, b, x);
@@ -88,11 +107,11 @@ impl Solver {
     }
 
     fn fall_back(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) -> Result<(), Singular> {
-        if memory::of_direct_solver(self.dimension, b.len() as f64) > memory::available() / 2.0 {
+        if memory::of_direct_solver(self.elements.dimension, b.len() as f64) > memory::available() / 2.0 {
             return Err(Singular);
         }
         self.fallbacks += usize::from(self.inverse.direct.is_none());
-        self.inverse.prepare(problem, self.dimension, true)?;
+        self.inverse.prepare(problem, self.elements, true)?;
         self.estimate(problem, b, x);
         if vector::is_finite(x) { Ok(()) } else { Err(Singular) }
     }
@@ -124,7 +143,7 @@ impl Problem<'_> {
 }
 
 impl Inverse {
-    fn prepare(&mut self, problem: Problem, dimension: usize, direct: bool) -> Result<(), Singular> {
+    fn prepare(&mut self, problem: Problem, elements: Elements, direct: bool) -> Result<(), Singular> {
         self.direct = None;
         if direct {
             self.direct = Some(Direct::new(problem.matrix.to_sparse())?);
@@ -132,10 +151,10 @@ impl Inverse {
             let hard_rows = problem.structure.map_or(&[][..], |structure| structure.hard_rows);
             let precision = problem.structure.map(|structure| structure.precision).unwrap_or_default();
             // Around a curve the band is so thin that an exact solve costs little. Around a surface it is not.
-            let exact_rows = if dimension == 2 { hard_rows } else { &[] };
+            let exact_rows = if elements.dimension == 2 { hard_rows } else { &[] };
             parallel::join(
                 || self.multigrid.prepare(problem.matrix, problem.structure, exact_rows),
-                || self.patch.factorize(problem.matrix, exact_rows, precision),
+                || self.patch.factorize(problem.matrix, exact_rows, precision, elements.degree),
             );
         }
         if let Some(border) = problem.border.filter(|border| !border.is_nearly_triangular) {

@@ -75,7 +75,7 @@ fn bordered_systems_match_dense_elimination() {
         full[(count + 1, count + 1)] = -2.0;
         let b = rough(count + 2);
         let expected = full.lu().solve(&DVector::from_vec(b.clone())).unwrap();
-        let mut solver = Solver::new(2, always_direct);
+        let mut solver = Solver::new(Elements { dimension: 2, degree: 1 }, always_direct);
         let error = DVector::from_vec(solve(&mut solver, &matrix, Some(&border), &b)) - &expected;
         assert!(error.norm() < 1e-9 * expected.norm(), "size {size}: {}", error.norm());
         assert_eq!(solver.fallbacks, 0);
@@ -85,7 +85,8 @@ fn bordered_systems_match_dense_elimination() {
 #[test]
 fn iterations_do_not_grow_with_the_mesh_when_diffusion_is_stiff() {
     let [coarse, fine] = [33, 257].map(|n| {
-        let (matrix, mut solver) = (heat_matrix(n, 2, (n * n) as f64), Solver::new(2, false));
+        let (matrix, mut solver) =
+            (heat_matrix(n, 2, (n * n) as f64), Solver::new(Elements { dimension: 2, degree: 1 }, false));
         solve(&mut solver, &matrix, None, &rough(matrix.unknowns()));
         solver.iterations
     });
@@ -96,7 +97,7 @@ fn iterations_do_not_grow_with_the_mesh_when_diffusion_is_stiff() {
 fn the_direct_solver_takes_over_when_the_incomplete_factors_fail() {
     let mut matrix = heat_matrix(20, 1, 0.0);
     matrix.values[0] = 0.0;
-    let (b, mut solver) = (rough(400), Solver::new(2, false));
+    let (b, mut solver) = (rough(400), Solver::new(Elements { dimension: 2, degree: 1 }, false));
     let x = solve(&mut solver, &matrix, None, &b);
     assert!((dense(&matrix) * DVector::from_vec(x) - DVector::from_vec(b)).norm() < 1e-9);
     assert_eq!(solver.fallbacks, 1);

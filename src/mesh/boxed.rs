@@ -2,10 +2,10 @@
 
 use super::RawMesh;
 
-/// The sides of a box, at the least and greatest coordinate of each axis.
-const SIDES: [[&str; 2]; 3] = [["left", "right"], ["bottom", "top"], ["back", "front"]];
-
 impl RawMesh {
+    /// The sides of a box, at the least and greatest coordinate of each axis.
+    pub const SIDES: [[&'static str; 2]; 3] = [["left", "right"], ["bottom", "top"], ["back", "front"]];
+
     /// Splits each square or cube along the diagonal from its lowest corner to its highest, as Kuhn did.
     /// Points are numbered with x fastest.
     pub fn of_box(dimension: usize, min: [f64; 3], max: [f64; 3], cells: [usize; 3]) -> Self {
@@ -23,8 +23,11 @@ impl RawMesh {
             2 => &[&[0, 1], &[1, 0]],
             _ => &[&[0, 1, 2], &[0, 2, 1], &[1, 0, 2], &[1, 2, 0], &[2, 0, 1], &[2, 1, 0]],
         };
-        let mut parts: Vec<_> =
-            SIDES[..dimension].as_flattened().iter().map(|&name| (name.to_owned(), Vec::new())).collect();
+        let mut parts: Vec<_> = Self::SIDES[..dimension]
+            .as_flattened()
+            .iter()
+            .map(|&name| (name.to_owned(), Vec::new()))
+            .collect();
         let mut cell_to_points = Vec::new();
         for lowest in
             (0..points.len()).filter(|&point| (0..dimension).all(|axis| index(point, axis) < cells[axis]))
@@ -47,6 +50,19 @@ impl RawMesh {
                 cell_to_points.push(cell);
             }
         }
-        Self { dimension, points, cell_to_points, parts }
+        Self { dimension, points, cell_to_points, parts, twins: Vec::new() }
+    }
+
+    /// Makes twins of the points on opposite sides of such a box, along the axes that are periodic.
+    pub fn joined(mut self, cells: [usize; 3], periodic: [bool; 3]) -> Self {
+        let mut stride = 1;
+        for (count, is_periodic) in cells.into_iter().zip(periodic) {
+            let on_low_side = (0..self.points.len())
+                .filter(|point| is_periodic && (point / stride).is_multiple_of(count + 1));
+            self.twins
+                .extend(on_low_side.map(|point| [point + count * stride, point].map(|point| point as u32)));
+            stride *= count + 1;
+        }
+        self
     }
 }

@@ -7,6 +7,7 @@ mod boxed;
 pub mod gmsh;
 mod lattice;
 mod nodes;
+mod periods;
 mod raw;
 pub mod refinement;
 #[cfg(test)]
@@ -19,7 +20,8 @@ use nalgebra::Vector3;
 use crate::geometry::Simplex;
 use crate::graph::Graph;
 pub use lattice::{Lattice, MAX_NODES, MAX_ORDER};
-use nodes::Nodes;
+pub use nodes::Nodes;
+pub use periods::Periods;
 pub use raw::RawMesh;
 pub use tree::CellTree;
 
@@ -27,10 +29,14 @@ pub use tree::CellTree;
 #[derive(Default)]
 pub struct Mesh {
     pub dimension: usize,
-    /// That of the level set and the species.
+    /// That of the level set.
     pub degree: usize,
     pub vertices: Vec<Vector3<f64>>,
     pub nodes: Nodes,
+    /// Twins are one vertex, so a periodic mesh has no boundary where they join.
+    pub periods: Periods,
+    /// For each cell of a periodic mesh, the places of its corners, which a vertex has several of.
+    unwrapped: Vec<[Vector3<f64>; 4]>,
     /// Each vertex's index among the points of the raw mesh.
     pub vertex_to_point: Vec<u32>,
     pub vertex_to_cells: Graph,
@@ -75,6 +81,9 @@ impl Mesh {
 
     #[inline(always)]
     pub fn corners<const D: usize>(&self, cell: usize) -> [Vector3<f64>; 4] {
+        if let Some(&corners) = self.unwrapped.get(cell) {
+            return corners;
+        }
         let vertices = &self.cell_to_vertices[cell];
         std::array::from_fn(|corner| {
             if corner <= D { self.vertices[vertices[corner] as usize] } else { Vector3::zeros() }
@@ -87,8 +96,11 @@ impl Mesh {
     }
 
     pub fn centre(&self, cell: usize) -> Vector3<f64> {
-        let corners = self.vertices_of(cell).iter().map(|&vertex| self.vertices[vertex as usize]);
-        corners.sum::<Vector3<f64>>() / (self.dimension + 1) as f64
+        self.corners_of(cell).sum::<Vector3<f64>>() / (self.dimension + 1) as f64
+    }
+
+    pub fn corners_of(&self, cell: usize) -> impl Iterator<Item = Vector3<f64>> {
+        self.corners::<3>(cell).into_iter().take(self.dimension + 1)
     }
 
     /// The side of the square or cube that would split into cells of this one's volume.
@@ -103,6 +115,11 @@ impl Mesh {
 
     /// The least and greatest coordinates.
     pub fn bounds(&self) -> [Vector3<f64>; 2] {
-        crate::geometry::bounding_box(self.vertices.iter().copied())
+        crate::geometry::bounding_box(
+            self.vertices
+                .iter()
+                .copied()
+                .chain((0..self.unwrapped.len()).flat_map(|cell| self.corners_of(cell))),
+        )
     }
 }

@@ -24,7 +24,7 @@ impl Default for Nodes {
 }
 
 impl Nodes {
-    pub(super) fn new(mesh: &Mesh, order: usize) -> Self {
+    pub fn new(mesh: &Mesh, order: usize) -> Self {
         let lattice = Lattice::of(mesh.dimension, order);
         let as_corners: Vec<Vec<usize>> =
             (0..lattice.node_count()).map(|node| lattice.parents(node).collect()).collect();
@@ -70,8 +70,26 @@ impl Nodes {
         self.parents.len()
     }
 
+    /// In the order of the lattice.
+    #[inline]
+    pub fn of_cell(&self, cell: usize) -> &[u32] {
+        let count = self.lattice.node_count();
+        &self.of_cells[cell * count..][..count]
+    }
+
+    pub fn position(&self, mesh: &Mesh, node: usize) -> Vector3<f64> {
+        let parents = self.parents(node);
+        let first = mesh.vertices[parents[0] as usize];
+        if parents[0] == parents[parents.len() - 1] {
+            return first;
+        }
+        let beside_first =
+            parents.iter().map(|&vertex| mesh.periods.near(mesh.vertices[vertex as usize], &first));
+        mesh.periods.wrap(beside_first.sum::<Vector3<f64>>() / parents.len() as f64)
+    }
+
     /// The nodes that have a vertex as their least parent.
-    pub fn owned_by(&self, vertex: usize) -> std::ops::Range<usize> {
+    fn owned_by(&self, vertex: usize) -> std::ops::Range<usize> {
         self.of_vertex[vertex] as usize..self.of_vertex[vertex + 1] as usize
     }
 
@@ -82,20 +100,13 @@ impl Nodes {
 }
 
 impl Mesh {
-    /// In the order of the lattice.
     #[inline]
     pub fn nodes_of(&self, cell: usize) -> &[u32] {
-        let count = self.nodes.lattice.node_count();
-        &self.nodes.of_cells[cell * count..][..count]
+        self.nodes.of_cell(cell)
     }
 
     pub fn node_position(&self, node: usize) -> Vector3<f64> {
-        let parents = self.nodes.parents(node);
-        if parents[0] == parents[parents.len() - 1] {
-            return self.vertices[parents[0] as usize];
-        }
-        parents.iter().map(|&vertex| self.vertices[vertex as usize]).sum::<Vector3<f64>>()
-            / parents.len() as f64
+        self.nodes.position(self, node)
     }
 
     pub fn node_positions(&self) -> impl Iterator<Item = Vector3<f64>> {

@@ -9,4 +9,6 @@ pub struct RawMesh {
     pub cell_to_points: Vec<[u32; 4]>,
     /// Named sets of boundary facets.
     pub parts: Vec<(String, Vec<[u32; 3]>)>,
+    /// Pairs of points that are one, on opposite sides of a periodic mesh.
+    pub twins: Vec<[u32; 2]>,
 }

@@ -55,8 +55,9 @@ impl Mesh {
                 std::array::from_fn(|corner| if corner < dimension { node(child[corner]) } else { 0 })
             })
         };
-        RawMesh {
+        let mut raw = RawMesh {
             dimension,
+            twins: Vec::new(),
             points: self.node_positions().map(Into::into).collect(),
             cell_to_points: (0..self.cell_count()).flat_map(split_cell).collect(),
             parts: self
@@ -64,6 +65,26 @@ impl Mesh {
                 .iter()
                 .map(|(name, facets)| (name.clone(), facets.iter().flat_map(split_facet).collect()))
                 .collect(),
+        };
+        if !self.periods.is_empty() {
+            self.split_at_seams(&mut raw);
+        }
+        raw
+    }
+
+    /// Gives a child a twin of each node that lies a period away from it.
+    fn split_at_seams(&self, raw: &mut RawMesh) {
+        for (child, points) in raw.cell_to_points.iter_mut().enumerate() {
+            let centre = self.centre(child / children(self.dimension).len());
+            for point in &mut points[..=self.dimension] {
+                let own = raw.points[*point as usize].into();
+                let image = self.periods.near(own, &centre);
+                if image != own {
+                    raw.twins.push([raw.points.len() as u32, *point]);
+                    *point = raw.points.len() as u32;
+                    raw.points.push(image.into());
+                }
+            }
         }
     }
 }

@@ -2,12 +2,13 @@
 
 use std::collections::HashMap;
 
+use nalgebra::Vector3;
 use rayon::prelude::*;
 
-use super::{Facet, Mesh, Nodes, RawMesh};
+use super::{Facet, Mesh, Nodes, Periods, RawMesh};
 use crate::error::{Error, Result};
 use crate::geometry::{describe, with_dimension};
-use crate::graph::{Graph, NONE};
+use crate::graph::{Graph, NONE, components};
 
 impl Mesh {
     /// For a raw mesh whose numbering is already good, and uses every point.
@@ -30,10 +31,22 @@ impl Mesh {
         Self::with_order(raw, used)
     }
 
-    fn with_order(raw: &RawMesh, vertex_to_point: Vec<u32>) -> Result<Self> {
+    /// Of twins, the first in `order` gives the vertex its place.
+    fn with_order(raw: &RawMesh, order: Vec<u32>) -> Result<Self> {
         let dimension = raw.dimension;
-        let mut point_to_vertex = vec![NONE; raw.points.len()];
-        vertex_to_point.iter().zip(0..).for_each(|(&point, vertex)| point_to_vertex[point as usize] = vertex);
+        let mut point_to_class = Vec::new();
+        let classes =
+            components(raw.points.len(), raw.twins.iter().map(|&[a, b]| (a, b)), &mut point_to_class);
+        let (mut class_to_vertex, mut vertex_to_point) = (vec![NONE; classes], Vec::new());
+        for point in order {
+            let vertex = &mut class_to_vertex[point_to_class[point as usize] as usize];
+            if *vertex == NONE {
+                *vertex = vertex_to_point.len() as u32;
+                vertex_to_point.push(point);
+            }
+        }
+        let point_to_vertex: Vec<u32> =
+            point_to_class.iter().map(|&class| class_to_vertex[class as usize]).collect();
         // Sorted corners make results independent of how a file orients its cells.
         let renumber = |cell: &[u32; 4]| {
             let mut vertices = cell.map(|point| point_to_vertex[point as usize]);
@@ -46,6 +59,9 @@ impl Mesh {
 
         let mut mesh =
             Self { dimension, degree: 1, vertices, vertex_to_point, cell_to_vertices, ..Self::default() };
+        if !raw.twins.is_empty() {
+            mesh.unwrap_cells(raw, &point_to_vertex)?;
+        }
         let cells = (0..mesh.cell_count()).into_par_iter();
         mesh.volumes =
             with_dimension!(dimension, D => cells.map(|cell| mesh.simplex::<D>(cell).volume).collect());
@@ -55,6 +71,40 @@ impl Mesh {
         mesh.find_faces()?;
         mesh.name_parts(raw, &point_to_vertex);
         Ok(mesh)
+    }
+
+    /// Notes where the corners of a periodic mesh's cells lie.
+    fn unwrap_cells(&mut self, raw: &RawMesh, point_to_vertex: &[u32]) -> Result<()> {
+        self.periods = Periods::of(raw).ok_or_else(|| {
+            Error::input("the periodic sides of the mesh are not translations of each other")
+        })?;
+        let sorted = |cell: &[u32; 4]| {
+            let mut points = *cell;
+            points[..=raw.dimension].sort_unstable_by_key(|&point| point_to_vertex[point as usize]);
+            points
+        };
+        let mut cells: Vec<[u32; 4]> = raw.cell_to_points.iter().map(sorted).collect();
+        cells.par_sort_by_key(|cell| point_to_vertex[cell[0] as usize]);
+        let place = |cell: &[u32; 4], corner: usize| {
+            if corner <= raw.dimension { raw.points[cell[corner] as usize].into() } else { Vector3::zeros() }
+        };
+        self.unwrapped = cells.iter().map(|cell| std::array::from_fn(|corner| place(cell, corner))).collect();
+
+        // Otherwise two edges could join the same vertices, one each way round.
+        const LONGEST_EDGE: f64 = 0.499;
+        let is_long = |a: Vector3<f64>, b: Vector3<f64>| {
+            self.periods.spans(&(a - b)).any(|span| span.abs() > LONGEST_EDGE)
+        };
+        match (0..self.cell_count())
+            .find(|&cell| self.corners_of(cell).any(|a| self.corners_of(cell).any(|b| is_long(a, b))))
+        {
+            Some(cell) => Err(Error::input(format!(
+                "the cell at {} spans half of the mesh's period",
+                describe(self.centre(cell).into(), self.dimension)
+            ))
+            .with_help("use three cells or more between periodic sides")),
+            None => Ok(()),
+        }
     }
 
     /// Pairs up the facets, taking those with the same least vertex together.

@@ -35,10 +35,10 @@ impl CellTree {
         let cells = centres.into_iter().map(|(_, cell)| cell).collect();
         let mut tree = Self { cells, bounds: vec![Default::default(); 2 * leaves], spans };
         for branch in (Self::ROOT..2 * leaves).rev() {
-            let vertices = tree.cells(branch).iter().flat_map(|&cell| mesh.vertices_of(cell as usize));
+            let corners = tree.cells(branch).iter().flat_map(|&cell| mesh.corners_of(cell as usize));
             tree.bounds[branch] = match tree.children(branch) {
                 Some(children) => bounding_box(children.into_iter().flat_map(|child| tree.bounds[child])),
-                None => bounding_box(vertices.map(|&vertex| mesh.vertices[vertex as usize])),
+                None => bounding_box(corners),
             };
         }
         tree

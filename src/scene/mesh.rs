@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::names::Names;
 use super::node::Node;
-use super::{MeshSource, Range, files};
+use super::{MeshSource, Range, files, periodic};
 use crate::error::{Error, Result};
 use crate::mesh::{RawMesh, gmsh};
 
@@ -26,14 +26,16 @@ pub fn read(node: &Node, names: &Names, folder: &Path) -> Result<MeshSource> {
     if node.variant(&["Box", "Gmsh"])? == "Box" {
         return read_box(node, names);
     }
-    let path = files::named_by(node.argument("file")?, folder)?;
-    let mesh = MeshSource::File { mesh: Arc::new(gmsh::read(&path)?), refinements: 0 };
+    let [file, periodic] = node.arguments(["file", "periodic"])?;
+    let mut raw = gmsh::read(&files::named_by(file.required()?, folder)?)?;
+    periodic::choose_twins(&mut raw, periodic)?;
+    let mesh = MeshSource::File { mesh: Arc::new(raw), refinements: 0 };
     check_cell_count(mesh.cell_count(), |message| node.error(message))?;
     Ok(mesh)
 }
 
 fn read_box(node: &Node, names: &Names) -> Result<MeshSource> {
-    let [min, max, cells] = node.arguments(["min", "max", "cells"])?;
+    let [min, max, cells, periodic] = node.arguments(["min", "max", "cells", "periodic"])?;
     let [min, max, cells] = [min.required()?, max.required()?, cells.required()?];
     // The counts are whole, so no decimal comma has lengthened their list.
     let dimension = cells.list()?.len();
@@ -54,7 +56,8 @@ fn read_box(node: &Node, names: &Names) -> Result<MeshSource> {
         let error = node.error("the cells are too small to tell apart this far from the origin");
         return Err(error.with_help("move the box to the origin"));
     }
-    Ok(MeshSource::Box { min, max, cells: counts.map(|count| count as usize) })
+    let periodic = periodic::read_axes(periodic, &counts[..dimension])?;
+    Ok(MeshSource::Box { min, max, cells: counts.map(|count| count as usize), periodic })
 }
 
 /// The lower and upper corner of a box.
@@ -99,7 +102,7 @@ impl MeshSource {
     /// The `h` of formulas: the longest side of a box's cells, or the longest edge in a file.
     pub(super) fn h(&self) -> f64 {
         match self {
-            Self::Box { min, max, cells } => (0..self.dimension())
+            Self::Box { min, max, cells, .. } => (0..self.dimension())
                 .map(|axis| (max[axis] - min[axis]) / cells[axis] as f64)
                 .fold(0.0, f64::max),
             Self::File { mesh, .. } => cell_corners(mesh)
@@ -149,8 +152,8 @@ impl MeshSource {
     pub(super) fn refined(&self, halvings: u32) -> Result<Self> {
         check_cell_count(self.cell_count() * self.growth(halvings), Error::input)?;
         Ok(match self.clone() {
-            Self::Box { min, max, cells } => {
-                Self::Box { min, max, cells: cells.map(|count| count << halvings) }
+            Self::Box { min, max, cells, periodic } => {
+                Self::Box { min, max, cells: cells.map(|count| count << halvings), periodic }
             }
             Self::File { mesh, refinements } => Self::File { mesh, refinements: refinements + halvings },
         })

@@ -15,6 +15,7 @@ mod model;
 mod names;
 mod networks;
 mod node;
+mod periodic;
 mod physics;
 mod reactions;
 mod read;

@@ -53,14 +53,13 @@ pub struct Formula {
 #[derive(Clone, Debug)]
 pub enum MeshSource {
     /// In 2D the third entries are zero.
-    Box { min: [f64; 3], max: [f64; 3], cells: [usize; 3] },
+    Box { min: [f64; 3], max: [f64; 3], cells: [usize; 3], periodic: [bool; 3] },
     /// A mesh from a file, split uniformly `refinements` times.
     File { mesh: Arc<RawMesh>, refinements: u32 },
 }
 
 #[derive(Clone, Copy, Debug)]
 pub struct Spatial {
-    /// That of the species and the geometry alike.
     pub degree: usize,
     /// x is the radius and y the axis.
     pub is_axisymmetric: bool,
@@ -305,11 +304,29 @@ impl Range {
 }
 
 impl Scene {
+    /// A flow that draws the interface out steepens the level set far more than the species. In the plane, where
+    /// that costs little, degree 2 therefore gets a cubic one.
+    pub fn level_set_degree(&self) -> usize {
+        if self.dimension == 2 && self.space.degree == 2 { 3 } else { self.space.degree }
+    }
+
     /// The velocity's formulas, which are zero if it has none.
     pub fn velocity_components(&self) -> Vec<Expr> {
         match &self.velocity {
             Velocity::Formulas(formulas) => formulas.iter().map(|formula| formula.expr.clone()).collect(),
             Velocity::Rest | Velocity::Data(_) => vec![Expr::constant(0.0); self.dimension],
+        }
+    }
+}
+
+impl Condition {
+    /// Its value or flux.
+    pub fn datum(&self) -> &Formula {
+        match self {
+            Self::Value(datum)
+            | Self::Flux(datum)
+            | Self::Inflow(datum)
+            | Self::Robin { value: datum, .. } => datum,
         }
     }
 }

@@ -59,6 +59,13 @@ impl Scene {
             .filter(|&degree| degree > 1)
             .map(|degree| ("the degree in space", START.counts([degree])));
         let axisymmetric = self.space.is_axisymmetric.then_some(("axisymmetric", START));
+        let periodic = match &self.mesh {
+            MeshSource::Box { periodic, .. } => {
+                periodic.contains(&true).then(|| START.counts(periodic.map(usize::from)))
+            }
+            MeshSource::File { mesh, .. } => (!mesh.twins.is_empty()).then_some(START),
+        };
+        let periodic = periodic.map(|hash| ("the periodic sides", hash));
         let bounded = self.species.iter().filter(|species| species.bounds != Bounds::OPEN);
         let bounds = bounded.map(|species| {
             (
@@ -72,6 +79,7 @@ impl Scene {
             .chain(events)
             .chain(degree)
             .chain(axisymmetric)
+            .chain(periodic)
             .map(|(name, hash)| (name.to_owned(), hash));
         pieces
             .chain(bounds)
@@ -140,7 +148,7 @@ impl Hash {
 
     fn mesh(self, mesh: &MeshSource) -> Self {
         match mesh {
-            MeshSource::Box { min, max, cells } => self.numbers(*min).numbers(*max).counts(*cells),
+            MeshSource::Box { min, max, cells, .. } => self.numbers(*min).numbers(*max).counts(*cells),
             MeshSource::File { mesh, refinements } => {
                 let indices =
                     |hash: Self, indices: &[u32]| hash.words(indices.iter().map(|&index| index.into()));

@@ -113,6 +113,7 @@ impl Scene {
         if scene.conservation == Conservation::Exact {
             scene.check_exact_solutions(conservation, "conservation: Exact")?;
         }
+        scene.check_seams()?;
         scene.events = scene.find_events()?;
         Ok(scene)
     }

@@ -41,6 +41,7 @@ impl Interpolator {
 
     /// Each component's value and gradient at a point, which lies in `cell` if that is given.
     pub fn at(&self, time: f64, point: [f64; 3], cell: Option<u32>) -> [(f64, Vector3<f64>); 3] {
+        let point = self.mesh.periods.wrap(point.into()).into();
         let DataField { times, layout, components, values } = &*self.field;
         let later = times.partition_point(|&other| other < time).min(times.len() - 1);
         let earlier = later.saturating_sub(1);
@@ -83,7 +84,8 @@ impl Interpolator {
                 .map_or((0, None), |hit| (hit.cell, Some(Vector4::from(hit.weights)))),
         };
         let simplex = mesh.simplex::<D>(cell);
-        let weights = weights.unwrap_or_else(|| simplex.barycentric(&point.into()));
+        let weights = weights
+            .unwrap_or_else(|| simplex.barycentric(&mesh.periods.near(point.into(), &simplex.corners[0])));
         for (corner, &vertex) in mesh.vertices_of(cell).iter().enumerate() {
             add(
                 mesh.vertex_to_point[vertex as usize] as usize,
@@ -129,6 +131,11 @@ impl Interpolator {
 
 /// Finds the cell that holds a point, or is nearest to it.
 pub fn cell_locator(mesh: &Mesh) -> Nearest {
+    if !mesh.periods.is_empty() {
+        let corners: Vec<[f64; 3]> =
+            (0..mesh.cell_count()).flat_map(|cell| mesh.corners_of(cell)).map(Into::into).collect();
+        return Nearest::new(&corners, &(0..corners.len() as u32).collect::<Vec<_>>(), mesh.dimension + 1);
+    }
     let points: Vec<[f64; 3]> = mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
     let cells: Vec<u32> = (0..mesh.cell_count()).flat_map(|cell| mesh.vertices_of(cell)).copied().collect();
     Nearest::new(&points, &cells, mesh.dimension + 1)

@@ -26,17 +26,23 @@ pub struct Setup {
 impl Setup {
     pub(crate) fn new(scene: Scene) -> Result<Self> {
         let mesh = match &scene.mesh {
-            MeshSource::Box { min, max, cells } => {
-                Mesh::in_order(&RawMesh::of_box(scene.dimension, *min, *max, *cells))?
-            }
+            MeshSource::Box { min, max, cells, periodic } => Mesh::in_order(
+                &RawMesh::of_box(scene.dimension, *min, *max, *cells).joined(*cells, *periodic),
+            )?,
             MeshSource::File { mesh, refinements } => (0..*refinements)
                 .try_fold(Mesh::renumbered(mesh)?, |mesh, _| Mesh::renumbered(&mesh.refined()))?,
         };
         let Spatial { degree, is_axisymmetric } = scene.space;
-        let mesh = Arc::new(mesh.with_degree(degree));
+        let mesh = Arc::new(mesh.with_degree(scene.level_set_degree()));
         // Mass matrices are then exact on flat pieces.
-        let quadrature = Arc::new(CutQuadrature::new(scene.dimension, degree, 2 * degree, is_axisymmetric));
-        Ok(Self { scene: Arc::new(scene), space: Arc::new(Space::new(mesh.clone())), mesh, quadrature })
+        let quadrature =
+            Arc::new(CutQuadrature::new(scene.dimension, mesh.degree, 2 * degree, is_axisymmetric));
+        Ok(Self {
+            scene: Arc::new(scene),
+            space: Arc::new(Space::new(mesh.clone(), degree)),
+            mesh,
+            quadrature,
+        })
     }
 
     /// A cell's volume, or that of its ring round the axis.
@@ -67,7 +73,10 @@ impl Setup {
     }
 
     pub(crate) fn linear_solver(&self) -> linear::Solver {
-        linear::Solver::new(self.dimension(), self.scene.solver == Solver::Direct)
+        linear::Solver::new(
+            linear::Elements { dimension: self.dimension(), degree: self.scene.space.degree },
+            self.scene.solver == Solver::Direct,
+        )
     }
 
     pub(crate) fn holds_species(&self, region: Region) -> bool {

@@ -10,7 +10,7 @@ use super::{Interpolator, Reports, Setup};
 use crate::error::{Error, Result};
 use crate::formula::{Expr, Tape, Var};
 use crate::geometry::{describe, with_dimension};
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, Periods};
 use crate::scene::{self, Formula, Range};
 use crate::text::number;
 
@@ -70,6 +70,7 @@ pub struct Velocity {
     formulas: Vec<Formula>,
     dimension: usize,
     is_axisymmetric: bool,
+    periods: Periods,
     pub at_rest: bool,
     /// That of its data's grid, or zero.
     pub grid_spacing: f64,
@@ -124,6 +125,7 @@ impl Velocity {
             formulas,
             dimension,
             is_axisymmetric: setup.scene.space.is_axisymmetric,
+            periods: setup.mesh.periods.clone(),
             at_rest,
             grid_spacing,
         }
@@ -149,7 +151,7 @@ impl Velocity {
         };
         (flow.count, flow.dimension) = (points.len(), self.dimension);
         flow.values.resize((self.dimension + derivatives) * points.len(), 0.0);
-        self.source.sample(time, points, cells, detail, &mut flow.values);
+        self.source.sample(time, &self.periods.wrap_all(points), cells, detail, &mut flow.values);
     }
 
     pub fn sample(

@@ -128,7 +128,7 @@ impl Monitor {
 impl BandLevels<'_> {
     /// The mean steepness of the level set along the edges on which it changes sign.
     pub fn mean_slope(self) -> f64 {
-        let Self { band, positions, levels, slot, .. } = self;
+        let Self { mesh, band, positions, levels, slot, .. } = self;
         let sums = parallel::total(parallel::map(parallel::even_ranges(band.nodes.len(), 10), |rows| {
             let (mut rise, mut run) = (0.0, 0.0);
             for row in rows.filter(|&row| band.depths[row] <= SLACK + band.travel) {
@@ -139,7 +139,10 @@ impl BandLevels<'_> {
                 for other in band.pattern.row(row).iter().map(|&other| band.nodes[other as usize] as usize) {
                     if !is_inside(levels[other].at(slot)) {
                         rise += levels[other].at(slot) - levels[node].at(slot);
-                        run += (Vector3::from(positions[other].0) - Vector3::from(positions[node].0)).norm();
+                        run += {
+                            let from = Vector3::from(positions[node].0);
+                            (mesh.periods.near(positions[other].0.into(), &from) - from).norm()
+                        };
                     }
                 }
             }

@@ -54,7 +54,12 @@ pub fn place_markers(mesh: &Mesh, source: &Source, time: f64, count: usize) -> V
     }
     let count = count.min(edges.len());
     let chosen: Vec<[usize; 2]> = (0..count).map(|index| edges[index * edges.len() / count]).collect();
-    let brackets = chosen.iter().map(|ends| ends.map(|vertex| mesh.vertices[vertex])).collect();
+    let brackets = chosen
+        .iter()
+        .map(|&[inner, outer]| {
+            [mesh.vertices[inner], mesh.periods.near(mesh.vertices[outer], &mesh.vertices[inner])]
+        })
+        .collect();
     let marker = |(point, [inner, _]): (Vector3<f64>, [usize; 2])| Marker {
         point,
         size: mesh.cell_size(hosts[inner] as usize),

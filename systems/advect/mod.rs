@@ -68,7 +68,7 @@ fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
         true => rest.into_configs(),
         false => (advance::<D>.pipe(report), reinitialize::<D>.run_if(proceeding)).chain(),
     };
-    let state = Transported::new::<D>(setup, app.world().resource());
+    let state = Transported::new::<D>(setup, app.world().resource(), app.world().resource());
     app.insert_resource(state);
     app.add_stage(
         Stage::Advect,

@@ -159,6 +159,7 @@ impl Check<'_> {
             let times = [self.time(pair[0]), self.time(pair[1])];
             let reach = |marker: &Marker| self.allowance.reach(marker);
             carry_markers::<D>(self.source, self.velocity, times, reach, &mut markers);
+            markers.iter_mut().for_each(|marker| marker.point = self.mesh.periods.wrap(marker.point));
             markers.retain(|marker| is_in_box(marker.point));
             let is_astray = |marker: &mut Marker| marker.drift.abs() > self.allowance.for_marker(marker);
             for marker in markers.extract_if(.., is_astray).filter(is_in_mesh) {

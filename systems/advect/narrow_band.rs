@@ -172,8 +172,16 @@ impl NarrowBand {
     ///
     /// The gradient is carried out from within the known rows. At their edge it would hold the ripples of
     /// the last extension, and each one would amplify them.
-    pub fn extend(&self, positions: &[Position], known: &[bool], levels: &mut [LevelSet], slot: usize) {
+    pub fn extend(
+        &self,
+        mesh: &Mesh,
+        positions: &[Position],
+        known: &[bool],
+        levels: &mut [LevelSet],
+        slot: usize,
+    ) {
         let position = |row: u32| Vector3::from(positions[self.nodes[row as usize] as usize].0);
+        let step = |from: u32, to: u32| mesh.periods.near(position(to), &position(from)) - position(from);
         let node = |row: u32| self.nodes[row as usize] as usize;
         let around = |row: u32| self.pattern.row(row as usize).iter().copied();
         let inner = (self.trusted - 1).saturating_sub(2 * self.travel);
@@ -184,9 +192,8 @@ impl NarrowBand {
         let mut layer =
             parallel::collect(&inner_rows, 10, |rows| rows.iter().copied().filter(is_edge).collect());
         let fit = |&row: &u32| {
-            let rise = |other: u32| {
-                (position(other) - position(row), levels[node(other)].at(slot) - levels[node(row)].at(slot))
-            };
+            let rise =
+                |other: u32| (step(row, other), levels[node(other)].at(slot) - levels[node(row)].at(slot));
             fit_gradient(around(row).filter(|&other| known[other as usize]).map(rise))
         };
         let mut gradients = vec![Vector3::zeros(); known.len()];
@@ -206,7 +213,7 @@ impl NarrowBand {
                     (0.0, 0.0, Vector3::zeros(), f64::INFINITY);
                 for other in around(row).filter(|&other| reached[other as usize]) {
                     let (level, slope) = (levels[node(other)].at(slot), gradients[other as usize]);
-                    sum += level + slope.dot(&(position(row) - position(other)));
+                    sum += level + slope.dot(&step(other, row));
                     (count, gradient, least) = (count + 1.0, gradient + slope, least.min(level.abs()));
                 }
                 let sign = sign_of(levels[node(row)].at(slot));

@@ -6,7 +6,7 @@ use nalgebra::{Vector3, Vector4};
 
 use crate::error::Result;
 use crate::formula::{Tape, Var};
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, Periods};
 use crate::parallel;
 use crate::scene::{Formula, LevelSetSource};
 use crate::world::*;
@@ -18,7 +18,7 @@ pub const ROUNDED_ZERO: f64 = 1e-5;
 
 #[derive(Resource)]
 pub enum Source {
-    Formula { formula: Formula, tape: Tape, steady: bool },
+    Formula { formula: Formula, tape: Tape, steady: bool, periods: Periods },
     Data(Interpolator),
 }
 
@@ -52,6 +52,7 @@ impl Source {
                 tape: Tape::new(std::slice::from_ref(&formula.expr)),
                 steady: !formula.expr.depends_on(Var::T),
                 formula: formula.clone(),
+                periods: setup.mesh.periods.clone(),
             },
             LevelSetSource::Data(field) => Self::Data(Interpolator::new(field.clone(), setup.mesh.clone())),
         }
@@ -67,7 +68,9 @@ impl Source {
     /// `cells` is either empty or names the cell of each point.
     pub fn sample(&self, time: f64, points: &[[f64; 3]], cells: &[u32], values: &mut [f64]) {
         match self {
-            Self::Formula { tape, .. } => tape.evaluate(time, points, &[], values),
+            Self::Formula { tape, periods, .. } => {
+                tape.evaluate(time, &periods.wrap_all(points), &[], values)
+            }
             Self::Data(data) => {
                 for (index, (value, &point)) in values.iter_mut().zip(points).enumerate() {
                     *value = data.at(time, point, cells.get(index).copied())[0].0;

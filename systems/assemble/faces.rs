@@ -2,13 +2,14 @@
 //!
 //! For degree 1, j is ([n·∇u], [n·∇v]) on the face. Higher degrees take (u₁ − u₂, v₁ − v₂) on the face's two cells,
 //! where each cell's polynomial is continued into the other. That holds the jumps of all derivatives at once, and
-//! is scaled to be the same for linear functions.
+//! is scaled to be 1 / p² of that for linear functions, since continuing a polynomial of degree p magnifies it.
 
 use bevy_ecs::prelude::*;
 
 use super::inputs::Inputs;
 use super::weak_form::ghost_penalty;
 use crate::fem::{Space, Stencil, add_gram, rules};
+use crate::geometry::Simplex;
 use crate::parallel;
 use crate::systems::penalties::Strength;
 use crate::world::{Column, Equations, GhostPenalty, Setup, TimeMatrix};
@@ -99,7 +100,7 @@ impl Jumps {
         let simplex = mesh.simplex::<D>(near);
         let (area, _) = simplex.facet(stencil.opposites[0]);
         // The jump is how far the far vertex's value is from the first cell's linear function, over its height.
-        let continued = simplex.barycentric(&mesh.corners::<D>(far)[stencil.opposites[1]]);
+        let continued = simplex.barycentric(&stencil.corners::<D>(mesh)[stencil.opposites[1]]);
         let steepness = area / (D as f64 * mesh.volumes[far]);
         let jump = |place: usize| if place <= D { -continued[place] * steepness } else { steepness };
         for (test, row) in self.matrix.chunks_exact_mut(self.width).enumerate().take(D + 2) {
@@ -108,7 +109,8 @@ impl Jumps {
     }
 
     fn on_cells<const D: usize>(&mut self, space: &Space, stencil: &Stencil) {
-        let simplices = stencil.cells.map(|cell| space.mesh.simplex::<D>(cell));
+        let simplices =
+            [space.mesh.simplex::<D>(stencil.cells[0]), Simplex::new(stencil.corners::<D>(&space.mesh))];
         let (area, _) = simplices[0].facet(stencil.opposites[0]);
         // ∫ d² over both cells, where d is the distance from the face.
         let moment: f64 = simplices
@@ -125,7 +127,7 @@ impl Jumps {
         });
         for ((position, weight), row) in points.zip(self.differences.chunks_exact_mut(self.width)) {
             for ((simplex, places), sign) in simplices.iter().zip(&places).zip([1.0, -1.0]) {
-                let factor = sign * (weight * area / moment).sqrt();
+                let factor = sign * (weight * area / moment).sqrt() / space.element.degree() as f64;
                 space.element.visit_shapes(&simplex.barycentric(&position), |shape, value, _| {
                     row[places[shape]] += factor * value
                 });

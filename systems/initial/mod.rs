@@ -7,7 +7,7 @@ use bevy_ecs::prelude::*;
 
 use crate::cut::Region;
 use crate::error::Result;
-use crate::fem::BATCH;
+use crate::fem::{BATCH, Element};
 use crate::geometry::describe;
 use crate::scene::{Bounds, Range, Species};
 use crate::systems::geometry::{Geometry, GeometryQuery};
@@ -41,7 +41,15 @@ pub fn set_values<const D: usize>(
 }
 
 fn lies_in(geometry: &Geometry, dof: usize, region: Region) -> bool {
-    Phase::of_level(geometry.levels[geometry.space.node_of(dof)].at(0)).is_within(region)
+    let Geometry { mesh, space, band, levels, .. } = geometry;
+    if band.dof_phases[dof] != Phase::Cut {
+        return band.dof_phases[dof].is_within(region);
+    }
+    let cell = space.cells_of(dof)[0] as usize;
+    let shape = space.dofs_of(cell).iter().position(|&own| own as usize == dof).unwrap_or(0);
+    let values: Vec<f64> = mesh.nodes_of(cell).iter().map(|&node| levels[node as usize].at(0)).collect();
+    let element = Element::lagrange(mesh.dimension, mesh.nodes.lattice.order);
+    Phase::of_level(element.value(&values, &space.element.lattice.coordinates[shape])).is_within(region)
 }
 
 /// Sets the dofs at which a species is active to its values at their nodes.

@@ -136,7 +136,7 @@ impl<'a> Trials<'a> {
                 part.map_or_else(|| (0..mesh.boundary.len() as u32).collect(), |part| part.1.clone());
             let middle = |index: u32| {
                 let facet = mesh.boundary[index as usize];
-                let tip = mesh.vertices[mesh.cell_to_vertices[facet.cell][facet.opposite] as usize];
+                let tip = mesh.corners::<3>(facet.cell)[facet.opposite];
                 (mesh.centre(facet.cell) + (mesh.centre(facet.cell) - tip) / mesh.dimension as f64).into()
             };
             let places: Vec<[f64; 3]> = spread(&facets, PLACES).map(middle).collect();

@@ -37,7 +37,7 @@ impl Plugin for MeasurePlugin {
                 .iter()
                 .map(|species| species.exact.as_ref().map(compile))
                 .collect(),
-            rule: CutQuadrature::new(setup.dimension(), degree, 2 * degree + 2, is_axisymmetric),
+            rule: CutQuadrature::new(setup.dimension(), setup.mesh.degree, 2 * degree + 2, is_axisymmetric),
         });
         with_dimension!(setup.dimension(), D => app.add_stage(Stage::Measure, measure::<D>.pipe(report)));
     }

@@ -1,7 +1,9 @@
 //! Whole runs, checked against mathematics and against independent methods.
 
 mod account;
+mod axisymmetric;
 mod boundaries;
+mod degrees;
 mod fast_exchange;
 mod geometry;
 mod isotherms;
@@ -12,6 +14,7 @@ mod models;
 mod motion;
 mod networks;
 mod paper;
+mod periodic;
 mod plugins;
 mod released;
 mod sharp;
@@ -20,6 +23,7 @@ mod solver;
 mod space;
 mod step_control;
 mod support;
+mod terms;
 mod time;
 mod transaction;
 mod walls;

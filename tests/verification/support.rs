@@ -42,6 +42,10 @@ impl Scene {
         self.edit("time: (", &format!("time: (tolerance: {tolerance:e}, "))
     }
 
+    pub fn of_degree(&self, degree: usize) -> Self {
+        self.with(&format!("space: (degree: {degree})"))
+    }
+
     /// The series of a run, for some columns.
     pub fn history<const N: usize>(&self, columns: [&str; N]) -> Vec<[f64; N]> {
         let mut run = self.start();

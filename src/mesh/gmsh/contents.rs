@@ -32,6 +32,8 @@ pub(super) struct Contents {
     pub nodes: Vec<Node>,
     /// By dimension.
     pub elements: [Vec<Element>; 4],
+    /// Pairs of tags.
+    pub twins: Vec<[u64; 2]>,
     pub entity_to_groups: HashMap<(usize, i32), Vec<u32>>,
     pub group_to_name: HashMap<(usize, u32), String>,
 }
@@ -72,7 +74,19 @@ impl Contents {
                 "remove duplicate points and curves from the model (`Coherence;`) and mesh it again",
             ));
         }
-        Ok(RawMesh { dimension, points, cell_to_points: distinct(cells), parts: self.parts(dimension - 1)? })
+        // A file leaves out the nodes that no physical group needs, but not their links.
+        let twins = self
+            .twins
+            .iter()
+            .filter_map(|&[a, b]| Some([self.node_index(a)? as u32, self.node_index(b)? as u32]))
+            .collect();
+        Ok(RawMesh {
+            dimension,
+            points,
+            cell_to_points: distinct(cells),
+            parts: self.parts(dimension - 1)?,
+            twins,
+        })
     }
 
     /// The indices of an element's nodes, padded with zeros.

@@ -34,6 +34,7 @@ pub(super) fn read(mut cursor: Cursor) -> Parsed<Contents> {
             (b"Entities", Version::Four) => entities(cursor, &mut contents)?,
             (b"Nodes", Version::Four) => node_blocks(cursor, &mut contents)?,
             (b"Elements", Version::Four) => element_blocks(cursor, &mut contents)?,
+            (b"Periodic", _) => periodic_links(cursor, version, &mut contents)?,
             (b"PartitionedEntities", _) => {
                 let help = "export it whole: without `-part`, or after Mesh > Unpartition";
                 return Err(cursor.problem("the mesh is partitioned").with_help(help));
@@ -102,6 +103,33 @@ fn physical_names(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
             contents.group_to_name.insert((dimension, group), name.to_owned());
         }
     }
+    Ok(())
+}
+
+/// Each link joins two entities. It has an affine map, which the pairs of nodes make needless, and then those pairs.
+fn periodic_links(cursor: &mut Cursor, version: Version, contents: &mut Contents) -> Parsed<()> {
+    let encoding = cursor.encoding;
+    if matches!(version, Version::Two) {
+        cursor.encoding = Encoding::Text;
+    }
+    for _ in 0..cursor.count()? {
+        cursor.skip(3, Cursor::int)?;
+        let pairs = match version {
+            Version::Four => {
+                let entries = cursor.count()?;
+                cursor.skip(entries, Cursor::float)?;
+                cursor.count()?
+            }
+            Version::Two => match cursor.text::<String>("a count")?.as_str() {
+                "Affine" => cursor.skip(16, Cursor::float).and_then(|()| cursor.count())?,
+                count => count.parse().map_err(|_| cursor.problem("expected a count"))?,
+            },
+        };
+        for _ in 0..pairs {
+            contents.twins.push([cursor.size()?, cursor.size()?]);
+        }
+    }
+    cursor.encoding = encoding;
     Ok(())
 }
 

@@ -77,6 +77,10 @@ impl Contour {
     /// How far each vertex stands out from a smooth interface.
     fn bumps(&self, mesh: &Mesh, vertices: &Vertices) -> Vec<f64> {
         let centroids = self.centroids(mesh);
+        let images = |&shift: &Vector3<f64>| {
+            centroids.iter().map(move |it| SurfacePoint { position: it.position + shift, ..*it })
+        };
+        let centroids: Vec<SurfacePoint> = self.shifts.iter().flat_map(images).collect();
         let fairing = Fairing::new(&centroids);
         let bump = |point: &SurfacePoint| {
             let height = fairing.bump(point);

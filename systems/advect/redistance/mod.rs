@@ -24,6 +24,8 @@ pub struct Contour {
     dimension: usize,
     /// The cells whose polynomials give the interface more closely than the pieces do.
     curved: HashMap<usize, CurvedCell>,
+    /// Where a node has images, which may be nearer than itself.
+    shifts: Vec<Vector3<f64>>,
 }
 
 struct CurvedCell {
@@ -108,7 +110,7 @@ impl Contour {
                 }
             });
         }
-        Self { crossings, dimension: D, curved }
+        Self { crossings, dimension: D, curved, shifts: mesh.periods.neighbours() }
     }
 
     /// Moves the corners to the source's true zeros, by bisection. Says whether that matters: it does for a
@@ -168,7 +170,10 @@ impl Contour {
             let free =
                 nodes.iter().map(|&node| node as usize).filter(|&node| !is_on_wall(levels[node].at(slot)));
             free.filter_map(|node| {
-                Some((node, self.onto_curve(nearest.find(positions[node].0)?, positions[node].0.into())))
+                let images = self.shifts.iter().map(|shift| Vector3::from(positions[node].0) + shift);
+                let hits = images.filter_map(|image| Some((nearest.find(image.into())?, image)));
+                let (hit, image) = hits.min_by(|a, b| a.0.distance.total_cmp(&b.0.distance))?;
+                Some((node, self.onto_curve(hit, image)))
             })
             .collect()
         })

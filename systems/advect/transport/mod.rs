@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::linear::{BlockMatrix, Problem, Singular, Solver, Strip, norm};
 use crate::mesh::Mesh;
 use crate::parallel;
-use crate::world::{Detail, Flow, LevelSet, Phase, Position, Velocity};
+use crate::world::{Detail, Flow, LevelSet, Phase, Position, Setup, Timings, Velocity};
 pub use weak_form::stage_count;
 
 /// The error that the solver may leave, as a share of the step's change.
@@ -21,29 +21,61 @@ const ROUNDING: f64 = 1e-6;
 /// The equations of [`weak_form`], with a block for the stages of each node.
 #[derive(Default)]
 pub struct Transport {
-    /// The step that the matrices were made for. With a steady velocity they serve until the band moves.
-    pub step: Option<f64>,
+    /// With a steady velocity they serve until the band moves. The last are in use.
+    matrices: Vec<Matrices>,
     /// Rows where the flow enters through the mesh's boundary, which are given their values.
     pub inflow_rows: Vec<u32>,
     /// Rows where it enters through the band's rim. They change as their neighbours do, which keeps the slope.
     rim_rows: Vec<u32>,
     /// The most cells that the flow near the interface crosses in a unit of time.
     pub cells_per_time: f64,
-    pub solver: Solver,
-    implicit: BlockMatrix,
-    drift: BlockMatrix,
     /// At each row, at the step's start and end.
     velocities: Vec<[Vector3<f64>; 2]>,
     levels: Vec<f64>,
     weights: Vec<f64>,
     load: Vec<f64>,
     change: Vec<f64>,
-    prepared: bool,
+}
+
+/// Those of one length of step.
+struct Matrices {
+    step: Option<f64>,
+    implicit: BlockMatrix,
+    drift: BlockMatrix,
+    solver: Solver,
+    is_prepared: bool,
 }
 
 impl Transport {
-    pub fn new(solver: Solver) -> Self {
-        Self { solver, ..Self::default() }
+    /// The gaps of a rule in time are symmetric, so it has this many lengths of step.
+    pub fn new(setup: &Setup, is_steady: bool) -> Self {
+        let empty = |_| Matrices {
+            step: None,
+            implicit: BlockMatrix::default(),
+            drift: BlockMatrix::default(),
+            solver: setup.linear_solver(),
+            is_prepared: false,
+        };
+        let count = if is_steady { setup.scene.time.points / 2 } else { 1 };
+        Self { matrices: (0..count).map(empty).collect(), ..Self::default() }
+    }
+
+    /// Takes up the matrices for this step, if they are still there.
+    pub fn reuse(&mut self, step: f64) -> bool {
+        let place = self.matrices.iter().position(|matrices| matrices.step == Some(step));
+        place.inspect(|&place| self.matrices[place..].rotate_left(1)).is_some()
+    }
+
+    /// The band has changed.
+    pub fn forget(&mut self) {
+        self.matrices.iter_mut().for_each(|matrices| matrices.step = None);
+    }
+
+    pub fn report(&mut self, timings: &mut Timings) {
+        for Matrices { solver, .. } in &mut self.matrices {
+            timings.level_set_iterations += std::mem::take(&mut solver.iterations);
+            timings.direct_fallbacks += std::mem::take(&mut solver.fallbacks);
+        }
     }
 
     pub fn assemble<const D: usize>(
@@ -58,13 +90,15 @@ impl Transport {
         self.sample_velocity::<D>(band, positions, velocity, times)?;
         self.find_inflow::<D>(mesh, band);
         self.cells_per_time = self.fastest_near_interface(mesh, band);
-        parallel::map([&mut self.implicit, &mut self.drift], |matrix| {
+        self.matrices.rotate_left(1);
+        let Some(matrices) = self.matrices.last_mut() else { return Ok(()) };
+        parallel::map([&mut matrices.implicit, &mut matrices.drift], |matrix| {
             matrix.pattern.stack([&band.pattern]);
             matrix.reshape(stage_count(mesh));
         });
         let ranges = parallel::balanced_ranges(&band.pattern.starts, 20 * mesh.degree.pow(2));
         parallel::map(
-            self.implicit.strips(ranges.clone()).zip(self.drift.strips(ranges)),
+            matrices.implicit.strips(ranges.clone()).zip(matrices.drift.strips(ranges)),
             |(mut implicit, mut drift)| {
                 implicit.clear();
                 drift.clear();
@@ -94,7 +128,7 @@ impl Transport {
                 }
             },
         );
-        (self.step, self.prepared) = (Some(step), false);
+        (matrices.step, matrices.is_prepared) = (Some(step), false);
         Ok(())
     }
 
@@ -204,7 +238,9 @@ impl Transport {
         }));
         self.load.resize(self.levels.len(), 0.0);
         self.change.resize(self.levels.len(), 0.0);
-        self.drift.multiply(&self.levels, &mut self.load);
+        let Matrices { implicit, drift, solver, is_prepared, .. } =
+            self.matrices.last_mut().ok_or(Singular)?;
+        drift.multiply(&self.levels, &mut self.load);
         for (stage, values) in inflow.iter().enumerate() {
             for (&row, value) in self.inflow_rows.iter().zip(values).filter(|(_, value)| value.is_finite()) {
                 self.load[row as usize * stages + stage] = value - self.levels[row as usize * stages];
@@ -220,13 +256,13 @@ impl Transport {
                 .for_each(|(weight, level)| *weight = (level.abs() + typical).powi(-2));
         });
 
-        let problem = Problem { matrix: &self.implicit, border: None, structure: None };
-        match std::mem::replace(&mut self.prepared, true) {
-            true => self.solver.estimate(problem, &self.load, &mut self.change),
-            false => self.solver.prepare(problem, &self.load, &mut self.change)?,
+        let problem = Problem { matrix: implicit, border: None, structure: None };
+        match std::mem::replace(is_prepared, true) {
+            true => solver.estimate(problem, &self.load, &mut self.change),
+            false => solver.prepare(problem, &self.load, &mut self.change)?,
         }
         let tolerance = TOLERANCE * norm(&self.weights, &self.change);
-        self.solver.refine(problem, &self.load, &self.weights, tolerance, &mut self.change)?;
+        solver.refine(problem, &self.load, &self.weights, tolerance, &mut self.change)?;
 
         let trusted = band.trusted_depth();
         let depths = parallel::scatter(&band.nodes, 4, levels, |rows, mut levels| {

@@ -46,11 +46,11 @@ enum Fit {
 }
 
 impl Transported {
-    pub fn new<const D: usize>(setup: &Setup, source: &Source) -> Self {
+    pub fn new<const D: usize>(setup: &Setup, source: &Source, velocity: &Velocity) -> Self {
         Self {
             band: NarrowBand::new(&setup.mesh),
             fit: Fit::Centred,
-            transport: Transport::new(setup.linear_solver()),
+            transport: Transport::new(setup, velocity.is_steady()),
             monitor: Monitor::default(),
             walls: find_walls::<D>(&setup.mesh, source, &setup.mesh.boundary, 0.0),
             departed: Vec::new(),

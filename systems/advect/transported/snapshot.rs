@@ -58,7 +58,7 @@ pub fn roll_back(setup: Res<Setup>, state: ResMut<Transported>, mut levels: Quer
     departed.clear();
     if (&band.seeds, band.travel) != (&committed.seeds, committed.travel) {
         band.build(&setup.mesh, committed.seeds.clone(), committed.travel);
-        state.transport.step = None;
+        state.transport.forget();
     }
     for (&node, &kept) in band.nodes.iter().zip(&committed.levels) {
         levels[node as usize].set_from(0, kept);

@@ -57,14 +57,15 @@ pub fn advance<const D: usize>(
     front.0.clear();
     for slot in 1..clock.times().len() {
         let times = [clock.times()[slot - 1], clock.times()[slot]];
-        let length = clock.length() * (scheme.points[slot] - scheme.points[slot - 1]);
+        // A gap and its mirror image are equal to the bit, and can share matrices.
+        let gap = slot.min(clock.times().len() - slot);
+        let length = clock.length() * (scheme.points[gap] - scheme.points[gap - 1]);
         let step = Step { mesh, positions, source: &source, velocity: &velocity, slot, times, length };
         state.fit_band::<D>(&step, levels);
         let outcome = state.transport::<D>(&step, levels)?;
         hold_walls::<D>(mesh, &state.walls, &velocity, &reports, (slot, times[1]), levels);
         state.band.cells.iter().for_each(|&cell| front.0.insert(cell as usize));
-        timings.level_set_iterations += std::mem::take(&mut state.transport.solver.iterations);
-        timings.direct_fallbacks += std::mem::take(&mut state.transport.solver.fallbacks);
+        state.transport.report(&mut timings);
         if let Outcome::Lost = outcome {
             let error = Error::run("the level set could not follow the flow");
             reports.retry(error.with_help("the velocity is probably singular at the interface"));
@@ -105,8 +106,9 @@ impl Transported {
         if self.monitor.profile == Profile::Original && self.monitor.is_strained(slope) {
             self.trace_outer_layers::<D>(step, slope, &mut known, levels);
         }
-        self.band.extend(step.positions, &known, levels, slot);
-        (self.fit, self.transport.step) = (Fit::Centred, None);
+        self.band.extend(step.mesh, step.positions, &known, levels, slot);
+        self.fit = Fit::Centred;
+        self.transport.forget();
     }
 
     /// Gives the rows that are not `known` their true values, where those are plausible.
@@ -133,7 +135,7 @@ impl Transported {
 
     fn transport<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) -> Result<Outcome> {
         let Step { mesh, positions, velocity, slot, times, length, .. } = *step;
-        if !velocity.is_steady() || self.transport.step != Some(length) {
+        if !velocity.is_steady() || !self.transport.reuse(length) {
             self.transport.assemble::<D>(mesh, &self.band, positions, velocity, times, length)?;
         }
         if self.band.cells.is_empty() {
