@@ -66,6 +66,7 @@ pub fn frame<const D: usize>(
     Frame {
         time: clock.end(),
         dimension: D,
+        is_axisymmetric: setup.scene.space.is_axisymmetric,
         bounds: mesh.bounds().map(Into::into),
         bulk: bulk.shape,
         surface: surface.shape,
@@ -83,7 +84,7 @@ impl<'a> Builder<'a> {
             .map(|(index, species)| {
                 (
                     index,
-                    Field { name: species.name.clone(), side: side_of(species.region), values: Vec::new() },
+                    Field { name: species.name.clone(), side: side_of(species.region), ..Field::default() },
                 )
             })
             .unzip();
@@ -152,9 +153,18 @@ impl<'a> Builder<'a> {
             self.shape.points.push(place.into());
             for (field, &species) in self.shape.fields.iter_mut().zip(&self.species) {
                 let space = &*self.setup.space;
-                let value =
-                    || space.element.value(&self.solution.in_cell(space, species, cell), &corner.barycentric);
-                field.values.push(if field.side == side_of(region) { value() } else { 0.0 });
+                let own = || self.solution.in_cell(space, species, cell);
+                let (value, slopes) = match field.side == side_of(region) {
+                    true if space.element.is_linear() => {
+                        (space.element.value(&own(), &corner.barycentric), Default::default())
+                    }
+                    true => space.element.value_and_slopes(&own(), &corner.barycentric),
+                    false => Default::default(),
+                };
+                field.values.push(value);
+                field.gradients.extend(
+                    (!space.element.is_linear()).then(|| <[f64; 3]>::from(simplex.gradients * slopes)),
+                );
             }
         }
         *index

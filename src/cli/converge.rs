@@ -139,8 +139,11 @@ fn solve(
     if is_exact.contains(&false) {
         let fine = simulation.frame()?;
         if let Some(coarse) = frame {
-            errors =
-                [fine.bulk.distances_to(&coarse.bulk), fine.surface.distances_to(&coarse.surface)].concat();
+            errors = [
+                fine.bulk.distances_to(&coarse.bulk, fine.is_axisymmetric),
+                fine.surface.distances_to(&coarse.surface, fine.is_axisymmetric),
+            ]
+            .concat();
         }
         *frame = Some(fine);
     }

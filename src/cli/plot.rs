@@ -82,7 +82,10 @@ pub fn run(args: Args) -> Result<()> {
         true => ("profile", profile_artist(&args, &results, &numbers)?),
         false => ("frame", field_artist(&args, &results, &numbers)?),
     };
-    let draw = |index: usize| artist(&results.frame(numbers[index])?);
+    let draw = |index: usize| {
+        let frame = results.frame(numbers[index])?;
+        artist(&if args.profile { frame } else { frame.mirrored() })
+    };
     let path =
         path_or(if animated { format!("{kind}s.gif") } else { format!("{kind}_{:06}.png", numbers[0]) });
     if animated {

@@ -81,6 +81,8 @@ pub struct Structure<'a> {
     pub fields: usize,
     /// Sorted rows that an incomplete factorisation serves badly, to be solved exactly if that is cheap.
     pub hard_rows: &'a [u32],
+    /// The fields act on each other so little that the hard rows of each can be solved alone.
+    pub is_loosely_coupled: bool,
     pub precision: Precision,
 }
 

@@ -1,5 +1,7 @@
 //! An exact solve on a thin set of rows, such as the band around a curve.
 
+use multiversion::multiversion;
+
 use super::BlockMatrix;
 use super::block::{blocks, row_product, with_block_size};
 use super::ilu::{Ilu, Precision};
@@ -71,26 +73,30 @@ impl Patch {
         self.envelope = envelope;
     }
 
-    /// Changes `x` on the patch so that its rows of A x = b hold.
-    pub fn relax(&mut self, matrix: &BlockMatrix, b: &[f64], x: &mut [f64]) {
+    /// Finds the change of `x` on these rows that makes them hold in A x = b.
+    pub fn solve(&mut self, matrix: &BlockMatrix, b: &[f64], x: &[f64]) {
         if !self.rows.is_empty() {
-            with_block_size!(matrix.size, M => self.relax_blocks::<M>(matrix, b.as_chunks().0, x.as_chunks_mut().0));
+            with_block_size!(matrix.size, M => solve_blocks::<M>(self, matrix, b.as_chunks().0, x.as_chunks().0));
         }
     }
 
-    fn relax_blocks<const M: usize>(&mut self, matrix: &BlockMatrix, b: &[[f64; M]], x: &mut [[f64; M]]) {
-        self.residual.clear();
-        for &row in &self.rows {
-            let span = matrix.pattern.span(row as usize);
-            let entries =
-                blocks::<M, _>(&matrix.values)[span.clone()].iter().zip(&matrix.pattern.targets[span]);
-            self.residual
-                .extend(b[row as usize].iter().zip(row_product(entries, x)).map(|(b, product)| b - product));
-        }
-        self.correction.resize(self.residual.len(), 0.0);
-        self.factors.solve(&self.residual, &mut self.correction, false);
-        for (&row, correction) in self.rows.iter().zip(self.correction.as_chunks::<M>().0) {
-            x[row as usize].iter_mut().zip(correction).for_each(|(x, correction)| *x += correction);
+    /// Makes that change.
+    pub fn correct(&self, size: usize, x: &mut [f64]) {
+        for (&row, correction) in self.rows.iter().zip(self.correction.chunks_exact(size)) {
+            x[row as usize * size..].iter_mut().zip(correction).for_each(|(x, correction)| *x += correction);
         }
     }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn solve_blocks<const M: usize>(patch: &mut Patch, matrix: &BlockMatrix, b: &[[f64; M]], x: &[[f64; M]]) {
+    let Patch { rows, residual, correction, factors, .. } = patch;
+    residual.clear();
+    for &row in rows.iter() {
+        let span = matrix.pattern.span(row as usize);
+        let entries = blocks::<M, _>(&matrix.values)[span.clone()].iter().zip(&matrix.pattern.targets[span]);
+        residual.extend(b[row as usize].iter().zip(row_product(entries, x)).map(|(b, product)| b - product));
+    }
+    correction.resize(residual.len(), 0.0);
+    factors.solve(residual, correction, false);
 }

@@ -49,7 +49,7 @@ pub struct Solver {
 struct Inverse {
     direct: Option<Direct>,
     multigrid: Multigrid,
-    patch: Patch,
+    patches: Vec<Patch>,
     /// A⁻¹ B, and the diagonal of C A⁻¹ B − E.
     responses: Vec<f64>,
     schur: Vec<f64>,
@@ -152,9 +152,28 @@ impl Inverse {
             let precision = problem.structure.map(|structure| structure.precision).unwrap_or_default();
             // Around a curve the band is so thin that an exact solve costs little. Around a surface it is not.
             let exact_rows = if elements.dimension == 2 { hard_rows } else { &[] };
+            // Elimination costs the square of the number of fields, and for higher degrees that is most of a slab.
+            let groups: Vec<Vec<u32>> =
+                match problem.structure.filter(|it| it.is_loosely_coupled && elements.degree > 1) {
+                    Some(Structure { labels, fields, .. }) => {
+                        let of_field = |field: usize| {
+                            exact_rows
+                                .iter()
+                                .copied()
+                                .filter(|&row| labels[row as usize][1] as usize == field)
+                                .collect()
+                        };
+                        (0..fields).map(of_field).collect()
+                    }
+                    None => vec![exact_rows.to_vec()],
+                };
+            self.patches.resize_with(groups.len(), Patch::default);
+            let factorize = |(patch, rows): (&mut Patch, &Vec<u32>)| {
+                patch.factorize(problem.matrix, rows, precision, elements.degree)
+            };
             parallel::join(
                 || self.multigrid.prepare(problem.matrix, problem.structure, exact_rows),
-                || self.patch.factorize(problem.matrix, exact_rows, precision, elements.degree),
+                || _ = parallel::map(self.patches.iter_mut().zip(&groups), factorize),
             );
         }
         if let Some(border) = problem.border.filter(|border| !border.is_nearly_triangular) {
@@ -202,7 +221,8 @@ impl Inverse {
             direct.solve(x);
         } else {
             self.multigrid.solve(matrix, b, x);
-            self.patch.relax(matrix, b, x);
+            parallel::map(&mut self.patches, |patch| patch.solve(matrix, b, x));
+            self.patches.iter().for_each(|patch| patch.correct(matrix.size, x));
         }
     }
 }

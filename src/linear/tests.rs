@@ -42,6 +42,7 @@ fn solve(solver: &mut Solver, matrix: &BlockMatrix, border: Option<&Border>, b: 
     let labels: Vec<[u32; 2]> = (0..matrix.rows() as u32).map(|row| [row, 0]).collect();
     let hierarchy = Hierarchy::new(&matrix.pattern);
     let structure = Structure {
+        is_loosely_coupled: false,
         hierarchy: &hierarchy,
         labels: &labels,
         fields: 1,

@@ -10,7 +10,7 @@ use crate::parallel;
 impl Shape {
     /// For each field, the L2 and L1 norms on this shape of its difference from `other`'s, which is extended by
     /// its value at the closest point.
-    pub fn distances_to(&self, other: &Self) -> Vec<[f64; 2]> {
+    pub fn distances_to(&self, other: &Self, is_axisymmetric: bool) -> Vec<[f64; 2]> {
         let (probe, rule) = (Probe::new(other), rules::exact_to(4, self.corners));
         let sums = parallel::total(parallel::map(
             parallel::even_ranges(self.cells.len() / self.corners, 1000),
@@ -29,11 +29,14 @@ impl Shape {
                         for (weights, share) in &rule {
                             let weighted = corners.iter().map(|&corner| corner as usize).zip(weights);
                             let point: Vector3<f64> = weighted
-                                .clone()
                                 .map(|(corner, &weight)| Vector3::from(self.points[corner]) * weight)
                                 .sum();
-                            let value: f64 =
-                                weighted.map(|(corner, weight)| field.values[corner] * weight).sum();
+                            let value = self.interpolate(field, corners, weights);
+                            let measure = if is_axisymmetric {
+                                measure * std::f64::consts::TAU * point.x
+                            } else {
+                                measure
+                            };
                             let gap =
                                 value - probe.sample(theirs, point.into()).map_or(0.0, |sample| sample.value);
                             (*square, *size) =

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 
 use hdf5::{Dataset, Group};
+use nalgebra::Vector3;
 
 use super::h5::{self, Checksum};
 use super::record::{Field, Frame, Shape, State};
@@ -28,6 +29,16 @@ impl Frame {
     /// The bulk's fields, then the surface's.
     pub fn fields(&self) -> impl Iterator<Item = &Field> {
         self.bulk.fields.iter().chain(&self.surface.fields)
+    }
+
+    /// For a body of revolution, the whole plane through its axis.
+    pub fn mirrored(mut self) -> Self {
+        if std::mem::take(&mut self.is_axisymmetric) {
+            self.bounds[0][0] = -self.bounds[1][0];
+            self.bulk.mirror();
+            self.surface.mirror();
+        }
+        self
     }
 
     /// Says what is wrong if the arrays do not fit together.
@@ -59,6 +70,34 @@ impl Shape {
             .map(|(_, cell)| cell)
     }
 
+    /// A field's value in a cell, at the point with these barycentric coordinates. With gradients it is exact for
+    /// quadratics: half of each corner's tangent makes up for what a linear function misses.
+    pub fn interpolate(&self, field: &Field, corners: &[u32], weights: &[f64; 4]) -> f64 {
+        let weighted = || corners.iter().map(|&corner| corner as usize).zip(weights);
+        let place: Vector3<f64> =
+            weighted().map(|(corner, &weight)| Vector3::from(self.points[corner]) * weight).sum();
+        let rise = |corner: usize| {
+            field.gradients.get(corner).map_or(0.0, |&gradient| {
+                Vector3::from(gradient).dot(&(place - Vector3::from(self.points[corner])))
+            })
+        };
+        weighted().map(|(corner, weight)| weight * (field.values[corner] + rise(corner) / 2.0)).sum()
+    }
+
+    /// Adds its mirror image in the y axis.
+    fn mirror(&mut self) {
+        let (count, flip) = (self.points.len() as u32, |&[x, y, z]: &[f64; 3]| [-x, y, z]);
+        let images: Vec<u32> =
+            self.simplices().flat_map(|cell| cell.iter().rev().map(|point| point + count)).collect();
+        self.cells.extend(images);
+        self.side.extend_from_within(..);
+        self.points.extend(self.points.clone().iter().map(flip));
+        for field in &mut self.fields {
+            field.values.extend_from_within(..);
+            field.gradients.extend(field.gradients.clone().iter().map(flip));
+        }
+    }
+
     fn check(&self, corners: usize, sided: bool) -> Result<(), &'static str> {
         if !self.cells.is_empty() && (self.corners != corners || !self.cells.len().is_multiple_of(corners)) {
             Err("the cells have the wrong number of corners")
@@ -68,7 +107,10 @@ impl Shape {
             Err("a point is not finite")
         } else if sided && self.side.len() != self.cells.len() / corners {
             Err("there is not one side per cell")
-        } else if self.fields.iter().any(|field| field.values.len() != self.points.len()) {
+        } else if self.fields.iter().any(|field| {
+            field.values.len() != self.points.len()
+                || ![0, self.points.len()].contains(&field.gradients.len())
+        }) {
             Err("a species does not have one value per point")
         } else if self.fields.iter().any(|field| field.name.is_empty()) {
             Err("a species has an empty name")
@@ -98,6 +140,15 @@ pub fn write(path: &Path, number: usize, frame: &Frame, state: &State) -> Result
         h5::put_number(root, "time", frame.time)?;
         h5::put_number(root, "dimension", frame.dimension as u64)?;
         h5::put_numbers(root, "bounds", &[2, 3], frame.bounds.as_flattened())?;
+        if frame.is_axisymmetric {
+            h5::put_number(root, "axisymmetric", 1_u64)?;
+        }
+        if frame.fields().any(|field| !field.gradients.is_empty()) {
+            let group = root.create_group("gradients")?;
+            for Field { name, gradients, .. } in frame.fields() {
+                h5::put_array(&group, &field_link(name), &[gradients.len(), 3], gradients.as_flattened())?;
+            }
+        }
         if let Some(outline) = &bulk {
             let group = root.create_group("bulk")?;
             put_shape(&group, &frame.bulk, outline)?;
@@ -153,13 +204,24 @@ pub fn read(path: &Path) -> Result<Frame> {
         let (&[min, max], []) = bounds.as_chunks() else {
             return Err("its bounds are not two points".into());
         };
-        let frame = Frame {
+        let mut frame = Frame {
+            is_axisymmetric: h5::number::<u64>(root, "axisymmetric").is_ok_and(|flag| flag == 1),
             time: h5::number(root, "time")?,
             dimension: h5::number(root, "dimension")?,
             bounds: [min, max],
             bulk: bulk_group(root)?.as_ref().map(read_shape).transpose()?.unwrap_or_default(),
             surface: read_shape(&root.group("surface")?)?,
         };
+        for field in frame
+            .bulk
+            .fields
+            .iter_mut()
+            .chain(&mut frame.surface.fields)
+            .filter(|_| root.link_exists("gradients"))
+        {
+            let values: Vec<f64> = root.group("gradients")?.dataset(&field_link(&field.name))?.read_raw()?;
+            field.gradients = values.as_chunks().0.to_vec();
+        }
         frame.check()?;
         Ok(frame)
     })
@@ -207,7 +269,12 @@ fn read_shape_outline(group: &Group) -> hdf5::Result<ShapeOutline> {
 
 fn read_shape(group: &Group) -> hdf5::Result<Shape> {
     let field = |(name, dataset): (String, Dataset)| {
-        Ok(Field { name, side: h5::number(&dataset, "side")?, values: dataset.read_raw()? })
+        Ok(Field {
+            name,
+            side: h5::number(&dataset, "side")?,
+            values: dataset.read_raw()?,
+            gradients: Vec::new(),
+        })
     };
     Ok(Shape {
         corners: read_shape_outline(group)?.corners,

@@ -6,8 +6,8 @@ use super::record::{Field, Shape};
 use crate::geometry::Nearest;
 
 /// A shape, made ready for many queries.
-pub struct Probe {
-    corners: usize,
+pub struct Probe<'a> {
+    shape: &'a Shape,
     /// The cells of each side that holds a species, and their search tree.
     sides: BTreeMap<i8, (Vec<u32>, Nearest)>,
 }
@@ -20,8 +20,8 @@ pub struct Sample {
     pub distance: f64,
 }
 
-impl Probe {
-    pub fn new(shape: &Shape) -> Self {
+impl<'a> Probe<'a> {
+    pub fn new(shape: &'a Shape) -> Self {
         let mut sides = BTreeMap::new();
         for field in &shape.fields {
             sides.entry(field.side).or_insert_with(|| {
@@ -30,17 +30,15 @@ impl Probe {
                 (cells, nearest)
             });
         }
-        Self { corners: shape.corners, sides }
+        Self { shape, sides }
     }
 
     /// Samples one of the shape's fields. `None` if its side has no cells.
     pub fn sample(&self, field: &Field, point: [f64; 3]) -> Option<Sample> {
         let (cells, nearest) = self.sides.get(&field.side)?;
         let hit = nearest.find(point)?;
-        let corners = &cells[hit.cell * self.corners..][..self.corners];
-        let terms =
-            corners.iter().zip(hit.weights).map(|(&point, weight)| weight * field.values[point as usize]);
-        Some(Sample { value: terms.sum(), distance: hit.distance })
+        let corners = &cells[hit.cell * self.shape.corners..][..self.shape.corners];
+        Some(Sample { value: self.shape.interpolate(field, corners, &hit.weights), distance: hit.distance })
     }
 }
 

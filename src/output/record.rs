@@ -7,6 +7,8 @@ use std::collections::BTreeMap;
 pub struct Frame {
     pub time: f64,
     pub dimension: usize,
+    /// It is the half plane of a body of revolution about the y axis.
+    pub is_axisymmetric: bool,
     /// The corners of the box that holds the whole mesh.
     pub bounds: [[f64; 3]; 2],
     /// The sides that hold a species. It has no cells in a surface-only scene.
@@ -15,7 +17,7 @@ pub struct Frame {
     pub surface: Shape,
 }
 
-/// Simplices that share their points, with a linear field per species.
+/// Simplices that share their points, with a field per species.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Shape {
     pub points: Vec<[f64; 3]>,
@@ -34,6 +36,8 @@ pub struct Field {
     /// The side it lives on, or 0 on the surface. On the other side its values are zero.
     pub side: i8,
     pub values: Vec<f64>,
+    /// For a species of higher degree, its gradient at each point.
+    pub gradients: Vec<[f64; 3]>,
 }
 
 /// Enough to resume a run: named arrays, whose meaning is up to the system that saved them.

@@ -89,11 +89,11 @@ fn cut_box(
         for &point in shape.simplices_on(side).flatten() {
             values[point as usize] = value(shape.points[point as usize].into(), side);
         }
-        shape.fields.push(Field { name: name.into(), side, values });
+        shape.fields.push(Field { name: name.into(), side, values, gradients: Vec::new() });
     }
     let [bulk, surface] = shapes;
     let bounds = [-1.0, 1.0].map(|end| [end, end, if dimension == 2 { 0.0 } else { end }]);
-    Frame { time, dimension, bounds, bulk, surface }
+    Frame { time, dimension, is_axisymmetric: false, bounds, bulk, surface }
 }
 
 /// Kuhn's triangulation: a simplex for each way along the axes through each cell.

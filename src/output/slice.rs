@@ -42,13 +42,13 @@ impl Plane {
         let high = 2.0 * self.at > frame.bounds[0][self.axis] + frame.bounds[1][self.axis];
         let above = |point: &[f64; 3]| point[self.axis] > self.at || (high && point[self.axis] == self.at);
         let (bulk, surface) = (self.cut(&frame.bulk, above), self.cut(&frame.surface, above));
-        Frame { time: frame.time, dimension: 2, bounds: frame.bounds, bulk, surface }
+        Frame { time: frame.time, dimension: 2, is_axisymmetric: false, bounds: frame.bounds, bulk, surface }
     }
 
     fn cut(&self, shape: &Shape, above: impl Fn(&[f64; 3]) -> bool) -> Shape {
         let above: Vec<bool> = shape.points.iter().map(above).collect();
         let fields =
-            shape.fields.iter().map(|f| Field { name: f.name.clone(), side: f.side, values: Vec::new() });
+            shape.fields.iter().map(|f| Field { name: f.name.clone(), side: f.side, ..Field::default() });
         let mut cut =
             Shape { corners: shape.corners.saturating_sub(1), fields: fields.collect(), ..Shape::default() };
         let mut edge_to_point = HashMap::new();

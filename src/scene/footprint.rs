@@ -8,10 +8,14 @@ impl Scene {
     /// The peak bytes of a run, from a fit to measured runs with a drop half as wide as the box.
     pub fn estimated_memory(&self) -> f64 {
         let (cells, modes) = (self.cell_count() as f64, (self.time.degree + 1) as f64);
+        let (degree, levels) = (self.space.degree, self.level_set_degree());
         let (mesh, band, vertices, neighbours) = match self.dimension {
-            2 => (1000.0 * cells, 1e4 * cells.sqrt(), cells / 2.0, 7.0),
-            _ => (850.0 * cells, 6e4 * cells.powf(2.0 / 3.0), cells / 6.0, 15.0),
+            2 => (1000.0 * cells, 1e4 * cells.sqrt(), cells / 2.0, [7.0, 11.5, 17.0][degree - 1]),
+            _ => (850.0 * cells, 6e4 * cells.powf(2.0 / 3.0), cells / 6.0, [15.0, 29.0, 49.0][degree - 1]),
         };
+        let mesh = mesh * (levels.max(2) as f64 / 2.0).powi(self.dimension as i32);
+        let band = band * [[1.0, 30.0, 60.0], [1.0, 25.0, 130.0]][self.dimension - 2][degree - 1];
+        let vertices = vertices * degree.pow(self.dimension as u32) as f64;
         let rows =
             self.species.iter().filter(|species| species.region != Region::Surface).count() as f64 * vertices;
         let per_row = neighbours * (50.0 + 30.0 * modes * modes) + 150.0 * modes;

@@ -58,6 +58,8 @@ struct Network {
     is_booked: bool,
     /// All its species live where it acts.
     is_at_home: bool,
+    /// One of them does, and at most one lives elsewhere.
+    has_resident: bool,
     treatment: Treatment,
 }
 
@@ -116,14 +118,18 @@ impl Kinetics {
             let processes = Process::all(setup, models, &network.members, count);
             count += processes.len();
             let is_booked = processes.iter().any(|process| !ledger.is_neutral(&process.changes));
-            let is_at_home =
-                network.species.iter().all(|&species| setup.scene.species[species].region == network.region);
+            let visitors = network
+                .species
+                .iter()
+                .filter(|&&it| setup.scene.species[it].region != network.region)
+                .count();
             Network {
+                has_resident: visitors < network.species.len().min(2),
                 region: network.region,
                 species: network.species,
                 processes,
                 is_booked,
-                is_at_home,
+                is_at_home: visitors == 0,
                 treatment: Treatment::Plain,
             }
         });
@@ -144,6 +150,12 @@ impl Kinetics {
     /// Whether the slab is short for every process, wherever it acts.
     pub fn is_slow(&self) -> bool {
         self.activity.stiffness() < SLOW / 2.0
+    }
+
+    /// Whether a change of one species comes back to it, through the others, at less than half its size. That holds
+    /// if each network has a species at home, and the slab is short for all of those.
+    pub fn is_loose(&self) -> bool {
+        self.activity.stiffness() < 1.0 && self.networks.iter().all(|network| network.has_resident)
     }
 
     pub fn is_booked(&self) -> bool {

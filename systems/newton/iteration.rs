@@ -186,7 +186,14 @@ fn problem<'a>(
     let precision =
         if kinetics.activity.stiffness() > NEEDS_DOUBLE { Precision::Double } else { Precision::Single };
     let (labels, fields, hard_rows) = (&unknowns.labels, kinetics.ranges.len(), &unknowns.band_rows);
-    let structure = Some(Structure { hierarchy, labels, fields, hard_rows, precision });
+    let structure = Some(Structure {
+        hierarchy,
+        labels,
+        fields,
+        hard_rows,
+        precision,
+        is_loosely_coupled: kinetics.is_loose(),
+    });
     Problem { matrix: &equations.matrix, border: None, structure }
 }
 
