@@ -186,8 +186,66 @@ def stages() -> Rows:
         yield [str(case), *(f"{1e3 * timings['seconds'][stage] / timings['slabs']:.2f}" for stage in STAGES)]
 
 
+@dataclass(frozen=True)
+class Setting:
+    """A way to solve `orbit`. The peer has the same degree in time as in space."""
+
+    degree: int
+    n: int
+    slabs: int
+    degree_in_time: int
+
+    def __str__(self) -> str:
+        return f"degree {self.degree} ({self.degree_in_time} in time), n = {self.n}, {self.slabs} slabs"
+
+
+TARGET_ERROR = 3e-5
+OUR_SETTINGS = [
+    *(Setting(1, n, n // 16, 1) for n in (128, 256, 512)),
+    *(Setting(2, n, slabs, 2) for n, slabs in [(16, 2), (32, 4), (56, 8), (96, 12)]),
+    *(Setting(3, n, slabs, 2) for n, slabs in [(10, 3), (14, 4), (18, 6), (20, 6), (22, 6), (32, 10)]),
+]
+PEER_SETTINGS = [
+    *(Setting(2, n, slabs, 2) for n, slabs in [(16, 4), (32, 6), (64, 12)]),
+    *(Setting(3, n, slabs, 3) for n, slabs in [(12, 2), (16, 3), (24, 4), (24, 5), (26, 4), (28, 4), (32, 4)]),
+]
+
+
+def our_error_and_time(it: Setting) -> tuple[float, float]:
+    case = Case("orbit", it.n, 0.5).edited('"degree": 1', f'"degree": {it.degree}', "")
+    result = ours(case.edited('step: "step"', f"step: {0.5 / it.slabs}, degree: {it.degree_in_time}", "")).result
+    return max(own["l2_error"] for own in result["species"].values()), result["seconds"]
+
+
+def peers_error_and_time(it: Setting) -> tuple[float, float]:
+    settings = ["--degree", str(it.degree), "--cells", str(it.n), "--slabs", str(it.slabs)]
+    result = execute([sys.executable, str(ROOT / "benches/ngsxfem_high_order.py"), *settings]).result
+    return max(result["bulk_error"], result["surface_error"]), result["seconds"]
+
+
+def accuracy() -> Rows:
+    """The quickest setting of each program that reaches the target. It also draws docs/accuracy.png."""
+    import matplotlib.pyplot as plt
+
+    yield ["Program", "Setting", "Larger L2 error", "s"]
+    figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
+    programs = [("tenside", OUR_SETTINGS, our_error_and_time, "-"), ("ngsxfem", PEER_SETTINGS, peers_error_and_time, ":")]
+    for name, settings, measure, style in programs:
+        found = {it: measure(it) for it in settings}
+        for degree in sorted({it.degree for it in settings}):
+            errors, times = zip(*sorted((found[it] for it in settings if it.degree == degree), key=lambda it: it[1]))
+            axes.loglog(times, errors, f"o{style}", color=f"C{degree - 1}", label=f"{name}, degree {degree}")
+        best = min((it for it in settings if found[it][0] <= TARGET_ERROR), key=lambda it: found[it][1])
+        yield [name, str(best), f"{found[best][0]:.1e}", f"{found[best][1]:.3g}"]
+    axes.axhline(TARGET_ERROR, color="grey", linewidth=0.5)
+    axes.set(xlabel="seconds", ylabel="L2 error, the larger of the two species'")
+    axes.legend()
+    figure.savefig(ROOT / "docs/accuracy.png", dpi=110)
+
+
 TABLES: dict[str, Callable[[], Rows]] = {
     "peer": against_peer,
+    "accuracy": accuracy,
     "scaling": scaling,
     "threads": threads,
     "surface": surface_only,

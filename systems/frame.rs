@@ -47,18 +47,21 @@ pub fn frame<const D: usize>(
             lattice
                 .children
                 .iter()
-                .for_each(|child| bulk.add::<D>(cell, side, &child.map(corner)[..=D], None));
+                .for_each(|child| bulk.add::<D>((cell, 0), side, &child.map(corner)[..=D], None));
         }
     }
     for cell in band.cells.iter().map(|&cell| cell as usize).filter(|&cell| phase(cell) == Phase::Cut) {
         let (simplex, levels) =
             (mesh.simplex::<D>(cell), LevelSet::of_cell(levels.column(), mesh, cell, time));
         cut::<D>(&levels, |piece| match piece.region {
-            Region::Surface => {
-                surface.add::<D>(cell, piece.region, piece.corners, Some(piece.normal(&simplex, &levels)))
-            }
+            Region::Surface => surface.add::<D>(
+                (cell, piece.child_index),
+                piece.region,
+                piece.corners,
+                Some(piece.normal(&simplex, &levels)),
+            ),
             side if setup.holds_species(side) && piece.measure(&simplex) > 0.0 => {
-                bulk.add::<D>(cell, side, piece.corners, None)
+                bulk.add::<D>((cell, piece.child_index), side, piece.corners, None)
             }
             _ => {}
         });
@@ -101,14 +104,14 @@ impl<'a> Builder<'a> {
     /// Adds a simplex with a positive orientation, which on the surface is the one that faces along `normal`.
     fn add<const D: usize>(
         &mut self,
-        cell: usize,
+        (cell, child): (usize, usize),
         region: Region,
         corners: &[Corner],
         normal: Option<Vector3<f64>>,
     ) {
         let (simplex, first) = (self.setup.mesh.simplex::<D>(cell), self.shape.cells.len());
         for corner in corners {
-            let point = self.point(cell, &simplex, region, corner);
+            let point = self.point((cell, child), &simplex, region, corner);
             self.shape.cells.push(point);
         }
         let edges =
@@ -122,7 +125,7 @@ impl<'a> Builder<'a> {
 
     fn point<const D: usize>(
         &mut self,
-        cell: usize,
+        (cell, child): (usize, usize),
         simplex: &Simplex<D>,
         region: Region,
         corner: &Corner,
@@ -153,7 +156,13 @@ impl<'a> Builder<'a> {
             self.shape.points.push(place.into());
             for (field, &species) in self.shape.fields.iter_mut().zip(&self.species) {
                 let space = &*self.setup.space;
-                let own = || self.solution.in_cell(space, species, cell);
+                let own = || {
+                    self.solution.in_part(
+                        self.setup,
+                        species,
+                        self.solution.parts.holding(cell as u32, child),
+                    )
+                };
                 let (value, slopes) = match field.side == side_of(region) {
                     true if space.element.is_linear() => {
                         (space.element.value(&own(), &corner.barycentric), Default::default())

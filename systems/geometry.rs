@@ -2,16 +2,17 @@
 
 use std::ops::Range;
 
+use arrayvec::ArrayVec;
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
 use nalgebra::Vector4;
 
-use crate::cut::{CutQuadrature, Point, Region, cut};
+use crate::cut::{CellLevels, CutQuadrature, Piece, Point, Region, cut};
 use crate::fem::{Samples, Space};
-use crate::mesh::Mesh;
+use crate::mesh::{MAX_NODES, Mesh};
 use crate::world::{
-    Band, Basis, Column, CutStatus, LevelSet, Normal, Phase, Position, QuadratureIndex, QuadraturePoint,
-    Setup, Unknowns, Weight,
+    Band, Basis, Column, CutStatus, LevelSet, Normal, Part, Parts, Phase, Position, QuadratureIndex,
+    QuadraturePoint, Setup, Solution, Unknowns, Weight,
 };
 
 /// The slab's geometry, as queries.
@@ -20,6 +21,7 @@ pub struct GeometryQuery<'w, 's> {
     setup: Res<'w, Setup>,
     band: Res<'w, Band>,
     index: Res<'w, QuadratureIndex>,
+    parts: Res<'w, Parts>,
     statuses: Query<'w, 's, &'static CutStatus>,
     levels: Query<'w, 's, &'static LevelSet>,
     positions: Query<'w, 's, &'static Position, With<QuadraturePoint>>,
@@ -29,12 +31,14 @@ pub struct GeometryQuery<'w, 's> {
 }
 
 /// The slab's geometry, as slices that threads can share.
+#[derive(Clone, Copy)]
 pub struct Geometry<'a> {
     pub setup: &'a Setup,
     pub mesh: &'a Mesh,
     pub space: &'a Space,
     pub quadrature: &'a CutQuadrature,
     pub band: &'a Band,
+    pub parts: &'a Parts,
     pub statuses: &'a [CutStatus],
     pub levels: &'a [LevelSet],
     index: &'a QuadratureIndex,
@@ -52,6 +56,7 @@ impl GeometryQuery<'_, '_> {
             space: &self.setup.space,
             quadrature: &self.setup.quadrature,
             band: &self.band,
+            parts: &self.parts,
             statuses: self.statuses.column(),
             levels: self.levels.column(),
             index: &self.index,
@@ -63,7 +68,67 @@ impl GeometryQuery<'_, '_> {
     }
 }
 
-impl Geometry<'_> {
+impl<'a> Geometry<'a> {
+    /// The same with the parts of a solution, which outlast the attempt that they were found in.
+    pub fn of(self, solution: &'a Solution) -> Self {
+        Self { parts: &solution.parts, ..self }
+    }
+
+    /// Those of the interface in the cell at this place in the band.
+    pub fn normals_in(&self, place: usize, time: usize) -> &'a [Normal] {
+        &self.normals[self.index.points(place, time, Region::Surface)]
+    }
+
+    /// A species' dofs in a part. There are none if it has nothing of the species' region.
+    #[inline(always)]
+    pub fn dofs(&self, part: u32, species: usize) -> &'a [u32] {
+        self.parts.dofs(self.space, part, self.setup.scene.species[species].region)
+    }
+
+    #[inline(always)]
+    pub fn rows(&self, unknowns: &Unknowns, part: u32, species: usize) -> ArrayVec<usize, { 2 * MAX_NODES }> {
+        unknowns.rows_at(self.dofs(part, species), species)
+    }
+
+    pub fn parts_of(&self, cells: impl IntoIterator<Item = u32>) -> impl Iterator<Item = u32> {
+        cells.into_iter().flat_map(|cell| self.parts.of_cell(cell))
+    }
+
+    #[inline(always)]
+    pub fn select<const D: usize>(&self, samples: &mut Samples<D>, parts: impl IntoIterator<Item = u32>) {
+        samples.select_parts(self.mesh, parts.into_iter().map(|part| (part, self.parts.cell(part))));
+    }
+
+    /// Whether a part may have some of `rows`.
+    #[inline]
+    pub fn may_touch(&self, unknowns: &Unknowns, rows: &Range<usize>, part: u32) -> bool {
+        match self.parts.get(part) {
+            Some(Part { dofs, .. }) => dofs.iter().any(|dofs| unknowns.may_touch(rows, dofs)),
+            None => unknowns.may_touch(rows, self.space.dofs_of(part as usize)),
+        }
+    }
+
+    /// Where a part lies at a quadrature time, if it is there then.
+    #[inline(always)]
+    pub fn phase(&self, part: u32, time: usize) -> Option<Phase> {
+        let is_there = self.parts.get(part).is_none_or(|part| part.is_at(time));
+        is_there.then(|| self.statuses[self.parts.cell(part) as usize].at[time])
+    }
+
+    /// Visits the pieces of a part that is cut.
+    #[inline(always)]
+    pub fn cut<const D: usize>(&self, part: u32, time: usize, mut visit: impl FnMut(Piece, &CellLevels)) {
+        let (own, levels) = (
+            self.parts.get(part),
+            LevelSet::of_cell(self.levels, self.mesh, self.parts.cell(part) as usize, time),
+        );
+        cut::<D>(&levels, |piece| {
+            if own.is_none_or(|own| own.has(piece.child_index)) {
+                visit(piece, &levels);
+            }
+        });
+    }
+
     pub fn samples<const D: usize>(&self) -> Samples<D> {
         Samples::new(self.space.element)
     }
@@ -73,39 +138,42 @@ impl Geometry<'_> {
         self.space.element.degree().pow(4)
     }
 
-    /// The band's cells that may have some of `rows`.
-    pub fn band_cells_touching(&self, unknowns: &Unknowns, rows: &Range<usize>) -> Vec<u32> {
-        self.band
-            .cells
-            .iter()
-            .copied()
-            .filter(|&cell| unknowns.may_touch(rows, self.space.dofs_of(cell as usize)))
+    /// The parts of the band that may have some of `rows`.
+    pub fn band_parts_touching(&self, unknowns: &Unknowns, rows: &Range<usize>) -> Vec<u32> {
+        self.parts_of(self.band.cells.iter().copied())
+            .filter(|&part| self.may_touch(unknowns, rows, part))
             .collect()
     }
 
-    /// Covers what the sampled cells have of `region` at a quadrature time.
+    /// Covers what the sampled parts have of `region` at a quadrature time.
     #[inline(always)]
     pub fn cover<const D: usize>(&self, samples: &mut Samples<D>, region: Region, time: usize) {
         samples.clear_points();
         for index in 0..samples.cells.len() {
-            let cell = samples.cells[index] as usize;
-            match self.statuses[cell].at[time] {
-                Phase::Cut => {
-                    for point in self.index.points(self.band.cell_to_place[cell] as usize, time, region) {
+            let (cell, part) = (samples.cells[index], samples.parts[index]);
+            match self.phase(part, time) {
+                // The points of a side stand for all its pieces at once, so they cannot be shared out.
+                Some(Phase::Cut) if part != cell => {
+                    self.push_pieces(samples, self.quadrature, index, (region, time))
+                }
+                Some(Phase::Cut) => {
+                    for point in
+                        self.index.points(self.band.cell_to_place[cell as usize] as usize, time, region)
+                    {
                         samples.push_at(self.positions[point].0, self.bases[point].0, self.weights[point].0);
                         if region == Region::Surface {
                             samples.normals.push(self.normals[point].0.into());
                         }
                     }
                 }
-                side if side.is_within(region) => self.quadrature.push_cell(samples, index),
+                Some(side) if side.is_within(region) => self.quadrature.push_cell(samples, index),
                 _ => {}
             }
             samples.end_cell();
         }
     }
 
-    /// The same from the level set itself, piece by piece and by any rule. It leaves out the normals.
+    /// The same from the level set itself, piece by piece and by any rule.
     pub fn cover_afresh<const D: usize>(
         &self,
         samples: &mut Samples<D>,
@@ -115,64 +183,76 @@ impl Geometry<'_> {
     ) {
         samples.clear_points();
         for index in 0..samples.cells.len() {
-            let cell = samples.cells[index] as usize;
-            match self.statuses[cell].at[time] {
-                Phase::Cut => {
-                    let (simplex, levels) =
-                        (samples.simplices[index], LevelSet::of_cell(self.levels, self.mesh, cell, time));
-                    let mut push = |point: Point| {
-                        if point.weight != 0.0 {
-                            samples.push(point.coordinates, point.weight);
-                        }
-                    };
-                    cut::<D>(&levels, |piece| {
-                        if piece.region == region {
-                            rule.on_piece((&simplex, &levels), &piece, None, &mut push);
-                        }
-                    });
-                }
-                side if side.is_within(region) => rule.push_cell(samples, index),
+            match self.phase(samples.parts[index], time) {
+                Some(Phase::Cut) => self.push_pieces(samples, rule, index, (region, time)),
+                Some(side) if side.is_within(region) => rule.push_cell(samples, index),
                 _ => {}
             }
             samples.end_cell();
         }
     }
 
-    /// Visits the flat simplices that make up the part of a cell in a region at a quadrature time, with their corners'
-    /// barycentric coordinates and their measures in the mesh.
+    #[inline(never)]
+    fn push_pieces<const D: usize>(
+        &self,
+        samples: &mut Samples<D>,
+        rule: &CutQuadrature,
+        index: usize,
+        (region, time): (Region, usize),
+    ) {
+        let (simplex, part) = (samples.simplices[index], samples.parts[index]);
+        let mut push = |point: Point| {
+            if point.weight != 0.0 {
+                samples.push(point.coordinates, point.weight);
+                samples.normals.extend((region == Region::Surface).then_some(point.normal));
+            }
+        };
+        self.cut::<D>(part, time, |piece, levels| {
+            if piece.region == region {
+                rule.on_piece((&simplex, levels), &piece, None, &mut push);
+            }
+        });
+    }
+
+    /// Visits the flat simplices that a part has of a region at a quadrature time, with their corners' barycentric
+    /// coordinates and their measures in the mesh.
     pub fn visit_pieces<const D: usize>(
         &self,
-        (cell, region, time): (usize, Region, usize),
+        (part, region, time): (u32, Region, usize),
         mut visit: impl FnMut(&[Vector4<f64>], f64),
     ) {
-        let phase = self.statuses[cell].at[time];
-        if phase.is_within(region) {
-            visit(&self.space.element.lattice.coordinates[..=D], self.mesh.volumes[cell]);
-        } else if phase == Phase::Cut {
-            let simplex = self.mesh.simplex::<D>(cell);
-            cut::<D>(&LevelSet::of_cell(self.levels, self.mesh, cell, time), |piece| {
-                let measure = if piece.region == region { piece.measure(&simplex) } else { 0.0 };
-                if measure > 0.0 {
-                    let corners: [_; 4] =
-                        std::array::from_fn(|corner| piece.corners[corner % piece.corners.len()].barycentric);
-                    visit(&corners[..piece.corners.len()], measure);
-                }
-            });
+        let cell = self.parts.cell(part) as usize;
+        match self.phase(part, time) {
+            Some(Phase::Cut) => {
+                let simplex = self.mesh.simplex::<D>(cell);
+                self.cut::<D>(part, time, |piece, _| {
+                    let measure = if piece.region == region { piece.measure(&simplex) } else { 0.0 };
+                    if measure > 0.0 {
+                        let corners: [_; 4] = std::array::from_fn(|corner| {
+                            piece.corners[corner % piece.corners.len()].barycentric
+                        });
+                        visit(&corners[..piece.corners.len()], measure);
+                    }
+                });
+            }
+            Some(side) if side.is_within(region) => {
+                visit(&self.space.element.lattice.coordinates[..=D], self.mesh.volumes[cell])
+            }
+            _ => {}
         }
     }
 
-    /// Visits the places in that part at which a species' extremes are sought: the nodes of its element, and the
-    /// corners of the cut's pieces. A linear species has them there.
+    /// Visits the places there at which a species' extremes are sought: the nodes of its element, and the corners of
+    /// the cut's pieces. A linear species has them there.
     pub fn visit_corners<const D: usize>(
         &self,
-        part: (usize, Region, usize),
+        (part, region, time): (u32, Region, usize),
         mut visit: impl FnMut(&Vector4<f64>),
     ) {
-        let (cell, region, time) = part;
-        if self.statuses[cell].at[time].is_within(region) {
+        if self.phase(part, time).is_some_and(|phase| phase.is_within(region)) {
             self.space.element.lattice.coordinates.iter().for_each(visit);
         } else {
-            self.visit_pieces::<D>(part, |corners, _| corners.iter().for_each(&mut visit));
+            self.visit_pieces::<D>((part, region, time), |corners, _| corners.iter().for_each(&mut visit));
         }
     }
 }

@@ -8,6 +8,7 @@ use bevy_ecs::system::SystemParam;
 use multiversion::multiversion;
 
 use super::band_components::survey_components;
+use super::gaps;
 use crate::cut::Region;
 use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
@@ -20,14 +21,14 @@ impl Plugin for IntegratePlugin {
     fn build(&self, app: &mut App) {
         let offer =
             |clock: Res<Clock>, mut index: ResMut<QuadratureIndex>| index.reusable = Some(clock.last());
-        app.add_systems(Commit, offer);
+        app.add_systems(Commit, offer).init_resource::<gaps::Found>();
         app.add_systems(RollBack, |mut index: ResMut<QuadratureIndex>| index.reusable = None);
     }
 
     fn finish(&self, app: &mut App) {
         with_dimension!(Setup::of(app).dimension(), D => app.add_stage(
             Stage::Integrate,
-            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_components::<D>.pipe(report)),
+            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_components::<D>.pipe(report), gaps::find_parts, gaps::adopt_parts),
         ));
     }
 }

@@ -7,6 +7,7 @@ mod bounds;
 mod classify;
 pub(crate) mod coupling;
 mod frame;
+mod gaps;
 mod geometry;
 mod initial;
 mod integrate;

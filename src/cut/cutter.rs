@@ -33,6 +33,7 @@ pub struct Piece<'a> {
     pub corners: &'a [Corner],
     /// The child of the cell that it is part of.
     child: &'static [usize; 4],
+    pub child_index: usize,
     /// For a piece of a wall, the corner of the cell that it lies opposite.
     wall: Option<usize>,
 }
@@ -57,7 +58,7 @@ impl Corner {
 pub fn cut<const D: usize>(cell: &CellLevels, mut visit: impl FnMut(Piece)) {
     let levels = &cell.values;
     let node = |node: usize| Corner { barycentric: cell.lattice.coordinates[node], nodes: [node; 2] };
-    for child in &cell.lattice.children {
+    for (child_index, child) in cell.lattice.children.iter().enumerate() {
         let (mut sides, mut counts) = ([[Corner::default(); 4]; 2], [0; 2]);
         for &index in &child[..=D] {
             let side = usize::from(!is_inside(levels[index]));
@@ -94,13 +95,26 @@ pub fn cut<const D: usize>(cell: &CellLevels, mut visit: impl FnMut(Piece)) {
                     *place = corner(row, step - row);
                     row += usize::from(path >> step & 1);
                 }
-                visit(Piece { region, corners: &corners[..rows + columns - 1], child, wall: None });
+                visit(Piece {
+                    region,
+                    corners: &corners[..rows + columns - 1],
+                    child,
+                    child_index,
+                    wall: None,
+                });
             }
         }
     }
     if cell.may_have_walls() {
         for (child, opposite, nodes) in walls::<D>(cell) {
-            visit(Piece { region: Region::Surface, corners: &nodes.map(node), child, wall: Some(opposite) });
+            let child_index = cell.lattice.children.iter().position(|other| other == child).unwrap_or(0);
+            visit(Piece {
+                child_index,
+                region: Region::Surface,
+                corners: &nodes.map(node),
+                child,
+                wall: Some(opposite),
+            });
         }
     }
 }

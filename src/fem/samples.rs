@@ -16,6 +16,8 @@ pub const BATCH: usize = 64;
 pub struct Samples<const D: usize> {
     pub element: &'static Element,
     pub cells: Vec<u32>,
+    /// Where a gap divides a cell, each of its parts is sampled as a cell is. Otherwise these are the cells again.
+    pub parts: Vec<u32>,
     pub simplices: Vec<Simplex<D>>,
     /// Where each cell's points end.
     ends: Vec<usize>,
@@ -36,6 +38,7 @@ impl<const D: usize> Samples<D> {
         Self {
             element,
             cells: Vec::new(),
+            parts: Vec::new(),
             simplices: Vec::new(),
             ends: Vec::new(),
             hosts: Vec::new(),
@@ -50,9 +53,17 @@ impl<const D: usize> Samples<D> {
     /// Starts on new cells.
     #[inline(always)]
     pub fn select(&mut self, mesh: &Mesh, cells: impl Iterator<Item = u32>) {
+        self.select_parts(mesh, cells.map(|cell| (cell, cell)));
+    }
+
+    /// Starts on new parts, each with its cell.
+    #[inline(always)]
+    pub fn select_parts(&mut self, mesh: &Mesh, parts: impl Iterator<Item = (u32, u32)>) {
+        self.parts.clear();
         self.cells.clear();
         self.simplices.clear();
-        for cell in cells {
+        for (part, cell) in parts {
+            self.parts.push(part);
             self.cells.push(cell);
             self.simplices.push(mesh.simplex(cell as usize));
         }
@@ -178,6 +189,7 @@ impl<const D: usize> Samples<D> {
     /// weight ∫ φ. It lies at the centre of that weight, since the node itself may be where formulas do not hold.
     pub fn lump(&mut self, other: &Self) -> &Self {
         self.cells.clone_from(&other.cells);
+        self.parts.clone_from(&other.parts);
         self.simplices.clone_from(&other.simplices);
         self.clear_points();
         let Element { lattice, width, .. } = *self.element;

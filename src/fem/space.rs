@@ -72,6 +72,14 @@ impl Space {
             .map_or_else(|| self.mesh.vertices[dof], |links| links.nodes.position(&self.mesh, dof))
     }
 
+    /// The vertex that a dof lies at, if it does.
+    #[inline]
+    pub fn vertex_at(&self, dof: u32) -> Option<u32> {
+        let Some(links) = &self.links else { return Some(dof) };
+        let parents = links.nodes.parents(dof as usize);
+        (parents[0] == parents[parents.len() - 1]).then_some(parents[0])
+    }
+
     /// For each dof, the vertices whose mean a linear function has as its coefficient. There are none for degree 1.
     pub fn linear_parents(&self) -> Option<Graph> {
         let nodes = &self.links.as_ref()?.nodes;
@@ -79,14 +87,11 @@ impl Space {
         Some(Graph::from_pairs(nodes.count(), (0..nodes.count()).flat_map(of_dof)))
     }
 
-    /// A function's coefficients in a cell, given the one at each dof.
+    /// A function's coefficients in a cell that has these dofs, given the one at each.
     #[inline(always)]
-    pub fn gather(&self, cell: usize, at_dof: impl Fn(u32) -> f64) -> Local {
+    pub fn gather(&self, dofs: &[u32], at_dof: impl Fn(u32) -> f64) -> Local {
         let mut coefficients = self.element.zeros();
-        coefficients
-            .iter_mut()
-            .zip(self.dofs_of(cell))
-            .for_each(|(coefficient, &dof)| *coefficient = at_dof(dof));
+        coefficients.iter_mut().zip(dofs).for_each(|(coefficient, &dof)| *coefficient = at_dof(dof));
         coefficients
     }
 
@@ -103,7 +108,7 @@ impl Space {
 
     /// A cell's dofs that are not on the facet opposite a corner.
     #[inline]
-    pub fn dofs_off_facet(&self, cell: usize, opposite: usize) -> impl Iterator<Item = u32> + Clone {
+    fn dofs_off_facet(&self, cell: usize, opposite: usize) -> impl Iterator<Item = u32> + Clone {
         let all = self.dofs_of(cell).iter().zip(&self.element.lattice.indices);
         all.filter(move |(_, index)| index[opposite] > 0).map(|(&dof, _)| dof)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::LazyLock;
 
-use nalgebra::Vector4;
+use nalgebra::{Matrix4, Vector4};
 
 use super::refinement;
 
@@ -58,6 +58,23 @@ impl Lattice {
     /// The corners whose mean is a node, in rising order and with repeats.
     pub fn parents(&self, node: usize) -> impl Iterator<Item = usize> {
         (0..4).zip(self.indices[node]).flat_map(|(corner, count)| std::iter::repeat_n(corner, count))
+    }
+
+    /// The child that holds the point with these barycentric coordinates, or is nearest to it.
+    pub fn child_at(&self, point: &Vector4<f64>) -> usize {
+        let least_weight = |child: &[usize; 4]| {
+            let corner = |corner: usize| {
+                if corner <= self.dimension {
+                    self.coordinates[child[corner]]
+                } else {
+                    Vector4::ith(corner, 1.0)
+                }
+            };
+            let inverse = Matrix4::from_columns(&[0, 1, 2, 3].map(corner)).try_inverse().unwrap_or_default();
+            (inverse * point).rows(0, self.dimension + 1).min()
+        };
+        let weights = self.children.iter().map(least_weight).enumerate();
+        weights.max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |(child, _)| child)
     }
 
     /// For each node, a bit for every node that shares a child with it.

@@ -101,6 +101,7 @@ impl Plugin for WorldPlugin {
             .init_resource::<Timings>();
         app.init_resource::<SavedState>()
             .init_resource::<BandComponents>()
+            .init_resource::<Parts>()
             .init_resource::<QuadratureIndex>()
             .init_resource::<Equations>();
         app.roll_back_resource::<Clock>().roll_back_resource::<Ledger>().roll_back_resource::<Series>();

@@ -5,7 +5,8 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use bevy_ecs::prelude::*;
 
-use super::{Band, Phase};
+use super::{Band, Parts, Phase};
+use crate::cut::Region;
 use crate::graph::NONE;
 use crate::mesh::MAX_NODES;
 use crate::parallel;
@@ -16,13 +17,16 @@ use crate::scene::Scene;
 pub struct Unknowns {
     /// The dof and species of each row.
     pub labels: Vec<[u32; 2]>,
+    /// The same with the original of each copy, if there are any.
+    original_labels: Vec<[u32; 2]>,
     /// The rows at the band's dofs.
     pub band_rows: Vec<u32>,
-    /// For dofs that have rows: the first of them, and the dof's phase.
-    firsts: Vec<(u32, Phase)>,
-    /// For each phase, the species that are active there, and each species' place among those.
-    active: [Vec<u32>; 3],
-    ranks: [Vec<u32>; 3],
+    /// For dofs that have rows: the first of them, and the dof's kind.
+    firsts: Vec<(u32, u8)>,
+    /// For each kind of dof, the species that are active there, and each species' place among those. The kinds
+    /// are the three phases, and then the copies for each region.
+    active: [Vec<u32>; 6],
+    ranks: [Vec<u32>; 6],
     /// The work on a row, relative to degree 1.
     cost: usize,
 }
@@ -30,10 +34,12 @@ pub struct Unknowns {
 impl Unknowns {
     pub fn new(scene: &Scene, dofs: usize) -> Self {
         let all = 0..scene.species.len() as u32;
-        let active = [Phase::Inside, Phase::Outside, Phase::Cut].map(|phase| {
-            all.clone()
-                .filter(|&species| phase.meets(scene.species[species as usize].region))
-                .collect::<Vec<_>>()
+        let is_active = |kind: usize, region: Region| match kind {
+            0..3 => [Phase::Inside, Phase::Outside, Phase::Cut][kind].meets(region),
+            _ => Region::ALL[kind - 3] == region,
+        };
+        let active: [Vec<u32>; 6] = std::array::from_fn(|kind| {
+            all.clone().filter(|&species| is_active(kind, scene.species[species as usize].region)).collect()
         });
         let rank = |active: &Vec<u32>| {
             all.clone()
@@ -43,30 +49,44 @@ impl Unknowns {
         let ranks = active.each_ref().map(rank);
         Self {
             labels: Vec::new(),
+            original_labels: Vec::new(),
             band_rows: Vec::new(),
-            firsts: vec![(NONE, Phase::Cut); dofs],
+            firsts: vec![(NONE, 0); dofs],
             active,
             ranks,
             cost: scene.space.degree.pow(3),
         }
     }
 
-    pub fn renumber(&mut self, band: &Band) {
+    pub fn renumber(&mut self, band: &Band, parts: &Parts) {
         self.labels.clear();
         self.band_rows.clear();
         let has_bulk = self.active[..2].iter().any(|species| !species.is_empty());
-        let mut number = |dof: u32| {
-            let (first, phase) = (self.labels.len() as u32, band.dof_phases[dof as usize]);
-            self.firsts[dof as usize] = (first, phase);
-            self.active[phase as usize].iter().for_each(|&species| self.labels.push([dof, species]));
-            if phase == Phase::Cut {
+        let dof_count = band.dof_phases.len() as u32;
+        self.firsts.resize(dof_count as usize + parts.copies.len(), (NONE, 0));
+        let mut number = |dof: u32, kind: usize| {
+            let first = self.labels.len() as u32;
+            self.firsts[dof as usize] = (first, kind as u8);
+            self.active[kind].iter().for_each(|&species| self.labels.push([dof, species]));
+            if kind >= Phase::Cut as usize {
                 self.band_rows.extend(first..self.labels.len() as u32);
             }
         };
         match has_bulk {
-            true => (0..band.dof_phases.len() as u32).for_each(number),
-            false => band.dofs.iter().for_each(|&dof| number(dof)),
+            true => (0..).zip(&band.dof_phases).for_each(|(dof, &phase)| number(dof, phase as usize)),
+            false => band.dofs.iter().for_each(|&dof| number(dof, Phase::Cut as usize)),
         }
+        (dof_count..).zip(&parts.copies).for_each(|(dof, &(_, region))| number(dof, 3 + region as usize));
+        self.original_labels.clear();
+        if !parts.copies.is_empty() {
+            self.original_labels
+                .extend(self.labels.iter().map(|&[dof, species]| [parts.original(dof), species]));
+        }
+    }
+
+    /// The labels, with the space's dof in place of each copy.
+    pub fn original_labels(&self) -> &[[u32; 2]] {
+        if self.original_labels.is_empty() { &self.labels } else { &self.original_labels }
     }
 
     pub fn rows(&self) -> usize {
@@ -76,8 +96,8 @@ impl Unknowns {
     /// The row of a species that is active at the dof.
     #[inline]
     pub fn row(&self, dof: u32, species: usize) -> usize {
-        let (first, phase) = self.firsts[dof as usize];
-        (first + self.ranks[phase as usize][species]) as usize
+        let (first, kind) = self.firsts[dof as usize];
+        (first + self.ranks[kind as usize][species]) as usize
     }
 
     /// The row of a species at a dof of this phase, if it is active there.

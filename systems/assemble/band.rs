@@ -6,7 +6,7 @@ use super::form::{Integral, Points, Role};
 use super::inputs::Inputs;
 use crate::cut::Region;
 use crate::error::Result;
-use crate::fem::{BATCH, Integrand, Samples, column_sums, product};
+use crate::fem::{BATCH, Integrand, Local, Samples, column_sums, product};
 use crate::parallel;
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::world::{BandComponents, Equations, TimeMatrix, Writer};
@@ -40,8 +40,8 @@ pub fn add_band<const D: usize>(
     let in_time: Vec<TimeMatrix> = (0..clock.times().len()).flat_map(factors).collect();
     let area = geometry.space.element.width.pow(2);
     parallel::try_each(equations.writers(unknowns.band_ranges()), |writer| {
-        let (cells, mut samples) =
-            (geometry.band_cells_touching(unknowns, &writer.strip.rows), geometry.samples::<D>());
+        let (parts, mut samples) =
+            (geometry.band_parts_touching(unknowns, &writer.strip.rows), geometry.samples::<D>());
         let in_space = vec![vec![0.0; BATCH * in_time.len() * area]; form.0.len()];
         let mut assembler = Assembler {
             inputs: &inputs,
@@ -53,14 +53,14 @@ pub fn add_band<const D: usize>(
             in_space,
             area,
         };
-        cells.chunks(BATCH).try_for_each(|cells| assembler.add_batch(&mut samples, cells))
+        parts.chunks(BATCH).try_for_each(|parts| assembler.add_batch(&mut samples, parts))
     })
 }
 
 impl Assembler<'_> {
-    fn add_batch<const D: usize>(&mut self, samples: &mut Samples<D>, cells: &[u32]) -> Result<()> {
+    fn add_batch<const D: usize>(&mut self, samples: &mut Samples<D>, parts: &[u32]) -> Result<()> {
         let (geometry, Inputs { form, clock, .. }) = (self.geometry, self.inputs);
-        samples.select(geometry.mesh, cells.iter().copied());
+        geometry.select(samples, parts.iter().copied());
         for (time, &instant) in clock.times().iter().enumerate() {
             for region in Region::ALL.into_iter().filter(|&region| form.over(region).next().is_some()) {
                 geometry.cover(samples, region, time);
@@ -79,7 +79,7 @@ impl Assembler<'_> {
             }
         }
         for species in 0..form.0.len() {
-            cells.iter().enumerate().for_each(|(index, &cell)| self.add_cell(species, index, cell as usize));
+            parts.iter().enumerate().for_each(|(index, &part)| self.add_part(species, index, part));
         }
         Ok(())
     }
@@ -92,14 +92,12 @@ impl Assembler<'_> {
         integral: &Integral,
         time: usize,
     ) {
-        let (space, Inputs { clock, scheme, unknowns, solution, .. }) = (self.geometry.space, self.inputs);
+        let (geometry, inputs @ Inputs { clock, scheme, unknowns, .. }) = (self.geometry, self.inputs);
         let (area, stride, integrands) = (self.area, self.in_time.len() * self.area, &self.integrands);
         let of_load = scheme.of_load(time, clock.length());
         let each_cell =
-            samples.cells.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty());
-        let each_cell = each_cell.map(|(index, &cell)| {
-            (index, cell as usize, unknowns.rows_at(space.dofs_of(cell as usize), species))
-        });
+            samples.parts.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty());
+        let each_cell = each_cell.map(|(index, &part)| (index, part, geometry.rows(unknowns, part, species)));
         let own_matrices = || {
             let mut matrices = vec![0.0; samples.cells.len() * area];
             samples.add_matrices(integrands, &mut matrices, area);
@@ -131,9 +129,9 @@ impl Assembler<'_> {
             Role::Inertia if integrands.iter().all(|integrand| *integrand == Integrand::default()) => {}
             Role::Inertia => {
                 let (matrices, in_time) = (own_matrices(), [scheme.of_constant_mass()]);
-                for (index, cell, rows) in each_cell {
+                for (index, part, rows) in each_cell {
                     let matrix = &matrices[index * area..][..area];
-                    let before = product(matrix, &solution.in_cell(space, species, cell));
+                    let before = product(matrix, &previous(geometry, inputs, species, part));
                     self.writer.strip.add_products(&rows, &rows, &in_time, matrix);
                     self.writer.add_at_start(&rows, scheme, |shape| before[shape]);
                 }
@@ -141,18 +139,15 @@ impl Assembler<'_> {
         }
     }
 
-    /// Adds a cell's matrices and its share of the jump in time, and clears them for the next batch.
-    fn add_cell(&mut self, species: usize, index: usize, cell: usize) {
-        let (Geometry { space, band, .. }, Inputs { scheme, unknowns, solution, .. }) =
-            (self.geometry, self.inputs);
+    /// Adds a part's matrices and its share of the jump in time, and clears them for the next batch.
+    fn add_part(&mut self, species: usize, index: usize, part: u32) {
+        let (geometry, Inputs { scheme, unknowns, .. }) = (self.geometry, self.inputs);
         let (area, stride) = (self.area, self.in_time.len() * self.area);
         let in_space = &mut self.in_space[species][index * stride..][..stride];
-        let rows = unknowns.rows_at(space.dofs_of(cell), species);
+        let (rows, cell) = (geometry.rows(unknowns, part, species), geometry.parts.cell(part) as usize);
         self.writer.strip.add_products(&rows, &rows, self.in_time, in_space);
 
-        // A dof with no value yet belongs to no cell that the region met at the slab's start.
-        let mut previous = solution.in_cell(space, species, cell);
-        previous.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+        let previous = previous(geometry, self.inputs, species, part);
         let start_masses = product(&in_space[..area], &previous);
         let end_weights = column_sums(&in_space[stride - 2 * area..][..area], previous.len());
         self.writer.add_at_start(&rows, scheme, |shape| start_masses[shape]);
@@ -162,7 +157,7 @@ impl Assembler<'_> {
         });
         in_space.fill(0.0);
 
-        if self.components.of(band, cell).is_vanishing {
+        if self.components.of(geometry.band, cell).is_vanishing {
             self.anchor(species, cell, &rows, &previous);
         }
     }
@@ -181,4 +176,18 @@ impl Assembler<'_> {
         }
         self.writer.edit(rows, |shape, load, _| load[0] += weight * previous[shape]);
     }
+}
+
+/// A species in a part, just before the slab.
+#[inline]
+fn previous(geometry: &Geometry, inputs: &Inputs, species: usize, part: u32) -> Local {
+    let region = geometry.setup.scene.species[species].region;
+    let dofs = geometry
+        .parts
+        .get(part)
+        .map_or_else(|| geometry.space.dofs_of(part as usize), |part| &part.before[region as usize]);
+    let mut values = inputs.solution.at_dofs(geometry.setup, species, dofs);
+    // A dof with no value yet belongs to no cell that the region met at the slab's start.
+    values.iter_mut().filter(|value| value.is_nan()).for_each(|value| *value = 0.0);
+    values
 }

@@ -4,13 +4,13 @@ use bevy_ecs::prelude::*;
 
 use super::form::{Domain, Integral, Points, Role};
 use super::inputs::Inputs;
-use crate::cut::{Corner, Point, Region, cut, is_on_wall};
+use crate::cut::{CellLevels, Corner, Point, Region, is_on_wall};
 use crate::error::Result;
 use crate::fem::{BATCH, Integrand, Samples};
 use crate::mesh::Facet;
 use crate::parallel;
 use crate::systems::geometry::{Geometry, GeometryQuery};
-use crate::world::{Equations, LevelSet, Phase, Writer};
+use crate::world::{Equations, Phase, Writer};
 
 struct Assembler<'a, const D: usize> {
     inputs: &'a Inputs<'a>,
@@ -42,13 +42,15 @@ pub fn add_boundary<const D: usize>(
         };
         for (species, integrals) in inputs.form.0.iter().enumerate() {
             let side = geometry.setup.scene.species[species].region;
-            let is_mine = |facet: &&Facet| {
+            let is_mine = |&(facet, part): &(Facet, u32)| {
                 geometry.statuses[facet.cell].slab.meets(side)
-                    && inputs.unknowns.may_touch(&rows, geometry.space.dofs_of(facet.cell))
+                    && inputs.unknowns.may_touch(&rows, geometry.dofs(part, species))
             };
+            let with_parts =
+                |&facet: &Facet| geometry.parts.of_cell(facet.cell as u32).map(move |part| (facet, part));
             for integrals in integrals.chunk_by(|a, b| a.domain == b.domain) {
                 let Domain::Boundary(facets) = &integrals[0].domain else { continue };
-                let facets: Vec<Facet> = facets.iter().filter(is_mine).copied().collect();
+                let facets: Vec<_> = facets.iter().flat_map(with_parts).filter(is_mine).collect();
                 facets
                     .chunks(BATCH)
                     .try_for_each(|facets| assembler.add_batch(species, integrals, facets))?;
@@ -59,14 +61,14 @@ pub fn add_boundary<const D: usize>(
 }
 
 impl<const D: usize> Assembler<'_, D> {
-    fn add_batch(&mut self, species: usize, integrals: &[Integral], facets: &[Facet]) -> Result<()> {
+    fn add_batch(&mut self, species: usize, integrals: &[Integral], facets: &[(Facet, u32)]) -> Result<()> {
         let (geometry, Inputs { clock, scheme, unknowns, .. }) = (self.geometry, self.inputs);
         let (side, area) =
             (geometry.setup.scene.species[species].region, geometry.space.element.width.pow(2));
-        self.samples.select(geometry.mesh, facets.iter().map(|facet| facet.cell as u32));
+        geometry.select(&mut self.samples, facets.iter().map(|&(_, part)| part));
         // If nothing here changes during the slab, one time stands for all.
         let is_still = integrals.iter().all(Integral::is_steady)
-            && facets.iter().all(|facet| geometry.statuses[facet.cell].slab != Phase::Cut);
+            && facets.iter().all(|(facet, _)| geometry.statuses[facet.cell].slab != Phase::Cut);
         let times: Vec<usize> = (0..clock.times().len()).collect();
         for times in times.chunks(if is_still { times.len() } else { 1 }) {
             self.cover(facets, side, times[0]);
@@ -82,8 +84,9 @@ impl<const D: usize> Assembler<'_, D> {
                 self.matrices.clear();
                 self.matrices.resize(facets.len() * area, 0.0);
                 self.samples.add_matrices(&self.integrands, &mut self.matrices, area);
-                for (index, (facet, matrix)) in facets.iter().zip(self.matrices.chunks(area)).enumerate() {
-                    let rows = unknowns.rows_at(geometry.space.dofs_of(facet.cell), species);
+                for (index, (&(_, part), matrix)) in facets.iter().zip(self.matrices.chunks(area)).enumerate()
+                {
+                    let rows = geometry.rows(unknowns, part, species);
                     self.writer.book_outflow(&rows, &of_load, matrix);
                     if integral.role != Role::Outflow {
                         self.writer.strip.add_products(&rows, &rows, &of_operator, matrix);
@@ -96,34 +99,33 @@ impl<const D: usize> Assembler<'_, D> {
     }
 
     /// Samples the part of each facet that lies on `side` at a quadrature time.
-    fn cover(&mut self, facets: &[Facet], side: Region, time: usize) {
+    fn cover(&mut self, facets: &[(Facet, u32)], side: Region, time: usize) {
         let (geometry, samples) = (self.geometry, &mut self.samples);
         samples.clear_points();
         self.heights.clear();
-        for (index, &Facet { cell, opposite }) in facets.iter().enumerate() {
-            let (simplex, phase) = (samples.simplices[index], geometry.statuses[cell].at[time]);
+        for (index, &(Facet { opposite, .. }, part)) in facets.iter().enumerate() {
+            let (simplex, phase) = (samples.simplices[index], geometry.phase(part, time));
             let (area, normal) = simplex.facet(opposite);
             let mut push = |point: Point| {
                 samples.push(point.coordinates, point.weight);
                 samples.normals.push(point.normal);
                 self.heights.push(D as f64 * simplex.volume / area);
             };
-            if phase.is_within(side) {
+            if phase.is_some_and(|phase| phase.is_within(side)) {
                 geometry.quadrature.on_facet(&simplex, opposite, push);
-            } else if phase == Phase::Cut {
-                let levels = LevelSet::of_cell(geometry.levels, geometry.mesh, cell, time);
+            } else if phase == Some(Phase::Cut) {
                 // On a wall, a manufactured solution's flux comes in through the interface.
-                let is_supplied = |corners: &[Corner; D]| {
+                let is_supplied = |corners: &[Corner; D], levels: &CellLevels| {
                     let mut nodes = corners.iter().flat_map(|corner| corner.nodes);
                     geometry.setup.scene.manufactured && nodes.all(|node| is_on_wall(levels.values[node]))
                 };
-                cut::<D>(&levels, |piece| {
+                geometry.cut::<D>(part, time, |piece, levels| {
                     if let Some(corners) = piece
                         .on_facet::<D>(levels.lattice, opposite)
-                        .filter(|corners| piece.region == side && !is_supplied(corners))
+                        .filter(|corners| piece.region == side && !is_supplied(corners, levels))
                     {
                         geometry.quadrature.on_piece(
-                            (&simplex, &levels),
+                            (&simplex, levels),
                             &piece.with_corners(&corners),
                             Some(normal),
                             &mut push,

@@ -12,10 +12,10 @@ use crate::fem::{Space, Stencil, add_gram, rules};
 use crate::geometry::Simplex;
 use crate::parallel;
 use crate::systems::penalties::Strength;
-use crate::world::{Column, Equations, GhostPenalty, Setup, TimeMatrix};
+use crate::world::{Column, Equations, GhostPenalty, Parts, Setup, TimeMatrix};
 
 pub fn add_ghost_penalty<const D: usize>(
-    setup: Res<Setup>,
+    (setup, parts): (Res<Setup>, Res<Parts>),
     inputs: Inputs,
     marks: Query<&GhostPenalty>,
     mut equations: ResMut<Equations>,
@@ -28,10 +28,9 @@ pub fn add_ghost_penalty<const D: usize>(
     parallel::map(equations.writers(ranges), |mut writer| {
         let mut jumps = Jumps::new(space);
         for face in penalties.faces.iter().map(|&face| face as usize) {
-            if !mesh.face_to_cells[face]
-                .iter()
-                .any(|&cell| unknowns.may_touch(&writer.strip.rows, space.dofs_of(cell as usize)))
-            {
+            if !mesh.face_to_cells[face].iter().any(|&cell| {
+                parts.is_divided(cell) || unknowns.may_touch(&writer.strip.rows, space.dofs_of(cell as usize))
+            }) {
                 continue;
             }
             let stencil = space.stencil(face);
@@ -42,22 +41,23 @@ pub fn add_ghost_penalty<const D: usize>(
                 scene.species.iter().enumerate().filter(|(_, own)| marks[face].acts_on(own.region))
             {
                 let tau = penalties.on_face(&setup, clock, &stencil, marks[face], species);
-                let Strength { on_value, mut inertia } =
-                    ghost_penalty(own.region, tau, size).times(revolution);
-                let rows = unknowns.rows_at(&stencil.dofs, species);
-                if inertia != 0.0 {
-                    let before: Vec<f64> =
-                        stencil.dofs.iter().map(|&dof| solution.values[species][dof as usize]).collect();
-                    // A dof that is new has no value to change from. Only if nothing else holds it does it start flat.
-                    if !before.iter().any(|value| value.is_nan()) {
-                        writer.add_at_start(&rows, scheme, |test| inertia * jumps.apply(test, &before));
-                    } else if on_value != 0.0 {
-                        inertia = 0.0;
+                let Strength { on_value, inertia } = ghost_penalty(own.region, tau, size).times(revolution);
+                parts.visit_stencils(space, &stencil, own.region, |dofs| {
+                    let (rows, mut inertia) = (unknowns.rows_at(dofs, species), inertia);
+                    if inertia != 0.0 {
+                        let before: Vec<f64> =
+                            dofs.iter().map(|&dof| solution.before((&setup, &parts), dof, species)).collect();
+                        // A dof that is new has no value to change from. Only if nothing else holds it does it start flat.
+                        if !before.iter().any(|value| value.is_nan()) {
+                            writer.add_at_start(&rows, scheme, |test| inertia * jumps.apply(test, &before));
+                        } else if on_value != 0.0 {
+                            inertia = 0.0;
+                        }
                     }
-                }
-                let in_time: TimeMatrix =
-                    std::array::from_fn(|entry| on_value * of_value[entry] + inertia * of_inertia[entry]);
-                writer.strip.add_products(&rows, &rows, &[in_time], &jumps.matrix);
+                    let in_time: TimeMatrix =
+                        std::array::from_fn(|entry| on_value * of_value[entry] + inertia * of_inertia[entry]);
+                    writer.strip.add_products(&rows, &rows, &[in_time], &jumps.matrix);
+                });
             }
         }
     });

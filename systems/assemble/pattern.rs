@@ -1,6 +1,7 @@
 //! Which unknowns the slab has, and which of them its equations link.
 
 use bevy_ecs::prelude::*;
+use fixedbitset::FixedBitSet;
 
 use crate::cut::Region;
 use crate::graph::Graph;
@@ -9,8 +10,8 @@ use crate::scene::Scene;
 use crate::systems::penalties::Penalties;
 use crate::world::*;
 
-pub fn number_unknowns(band: Res<Band>, mut unknowns: ResMut<Unknowns>) {
-    unknowns.renumber(&band);
+pub fn number_unknowns(band: Res<Band>, parts: Res<Parts>, mut unknowns: ResMut<Unknowns>) {
+    unknowns.renumber(&band, &parts);
 }
 
 #[derive(Default)]
@@ -18,7 +19,7 @@ pub struct Workspace {
     /// For each species, those that it reacts or exchanges with, itself included: anywhere, and in the bulk.
     partners: Vec<Vec<usize>>,
     bulk_partners: Vec<Vec<usize>>,
-    /// For each row, those across a penalised face.
+    /// For each row, those across a penalised face, and those that share a part with it beside a gap.
     across: Graph,
     pairs: Vec<(u32, u32)>,
     pieces: Vec<Graph>,
@@ -35,8 +36,8 @@ fn partners(scene: &Scene, counts: impl Fn(Region) -> bool) -> Vec<Vec<usize>> {
 
 pub fn build_pattern(
     (setup, band, scheme): (Res<Setup>, Res<Band>, Res<TimeScheme>),
-    (unknowns, penalties): (Res<Unknowns>, Res<Penalties>),
-    marks: Query<&GhostPenalty>,
+    (unknowns, penalties, parts): (Res<Unknowns>, Res<Penalties>, Res<Parts>),
+    (marks, statuses): (Query<&GhostPenalty>, Query<&CutStatus>),
     mut equations: ResMut<Equations>,
     mut workspace: Local<Workspace>,
 ) {
@@ -46,24 +47,27 @@ pub fn build_pattern(
         *partners = self::partners(&setup.scene, |_| true);
         *bulk_partners = self::partners(&setup.scene, |region| region != Region::Surface);
     }
+    let lattice = space.element.lattice;
     pairs.clear();
     for &face in &penalties.faces {
         let stencil = space.stencil(face as usize);
-        let [near, far] =
-            [0, 1].map(|side| space.dofs_off_facet(stencil.cells[side], stencil.opposites[side]));
-        for (species, _) in setup
-            .scene
-            .species
-            .iter()
-            .enumerate()
-            .filter(|(_, species)| marks[face as usize].acts_on(species.region))
+        for (species, own) in
+            setup.scene.species.iter().enumerate().filter(|(_, own)| marks[face as usize].acts_on(own.region))
         {
-            let row = |dof: u32| unknowns.row(dof, species) as u32;
-            for a in near.clone().map(row) {
-                far.clone().map(row).for_each(|b| pairs.extend([(a, b), (b, a)]));
-            }
+            parts.visit_stencils(space, &stencil, own.region, |dofs| {
+                let (row, (near, far)) =
+                    (|&dof: &u32| unknowns.row(dof, species) as u32, dofs.split_at(lattice.node_count()));
+                let off_face = near
+                    .iter()
+                    .enumerate()
+                    .filter(|&(shape, _)| !lattice.is_on_facet(shape, stencil.opposites[0]));
+                for a in off_face.map(|(_, dof)| row(dof)) {
+                    far.iter().map(row).for_each(|b| pairs.extend([(a, b), (b, a)]));
+                }
+            });
         }
     }
+    let beside_gaps = link_beside_gaps((&setup, &parts, statuses.column()), &unknowns, partners, pairs);
     across.regroup(unknowns.rows(), pairs.iter().copied());
 
     // Away from the band, the reactions of degree 1 act at the vertices.
@@ -78,9 +82,11 @@ pub fn build_pattern(
         piece.clear();
         for row in rows {
             let (dof, species) = (unknowns.labels[row][0], unknowns.labels[row][1] as usize);
-            let neighbours = space.neighbours().row(dof as usize);
-            if band.dof_phases[dof as usize] == Phase::Cut {
-                for &other in neighbours {
+            let neighbours = if parts.is_copy(dof) { &[] } else { space.neighbours().row(dof as usize) };
+            if parts.is_copy(dof) || band.dof_phases[dof as usize] == Phase::Cut {
+                let is_listed =
+                    |other: u32| beside_gaps.contains(dof as usize) && beside_gaps.contains(other as usize);
+                for &other in neighbours.iter().filter(|&&other| !is_listed(other)) {
                     let phase = band.dof_phases[other as usize];
                     let linked = if phase == Phase::Cut {
                         &partners[species][..]
@@ -112,4 +118,54 @@ pub fn build_pattern(
     equations.matrix.reshape(scheme.modes);
     equations.load.resize(unknowns.rows() * scheme.modes, 0.0);
     equations.budgets.resize(unknowns.rows(), Budget::default());
+}
+
+/// Among the dofs of divided cells, sharing a cell no longer means being linked. Gives those dofs, and lists the links
+/// between their rows.
+fn link_beside_gaps(
+    (setup, parts, statuses): (&Setup, &Parts, &[CutStatus]),
+    unknowns: &Unknowns,
+    partners: &[Vec<usize>],
+    pairs: &mut Vec<(u32, u32)>,
+) -> FixedBitSet {
+    let (space, region) = (&*setup.space, |species: usize| setup.scene.species[species].region);
+    let dofs: FixedBitSet = parts
+        .divided_cells()
+        .flat_map(|cell| space.dofs_of(cell as usize))
+        .map(|&dof| dof as usize)
+        .collect();
+    let cells: FixedBitSet =
+        dofs.ones().flat_map(|dof| space.cells_of(dof)).map(|&cell| cell as usize).collect();
+    for cell in cells.ones() {
+        let rows_of = |part: u32, species: usize| {
+            let own = if statuses[cell].slab.meets(region(species)) {
+                parts.dofs(space, part, region(species))
+            } else {
+                &[]
+            };
+            own.iter()
+                .filter(|&&dof| dofs.contains(parts.original(dof) as usize))
+                .map(move |&dof| unknowns.row(dof, species) as u32)
+        };
+        let first = pairs.len();
+        for (part, species) in parts
+            .of_cell(cell as u32)
+            .flat_map(|part| (0..partners.len()).map(move |species| (part, species)))
+        {
+            for row in rows_of(part, species) {
+                pairs.extend(
+                    partners[species]
+                        .iter()
+                        .flat_map(|&partner| rows_of(part, partner))
+                        .map(|column| (row, column)),
+                );
+            }
+        }
+        // The parts of a cell have most of their links in common.
+        let mut own = pairs.split_off(first);
+        own.sort_unstable();
+        own.dedup();
+        pairs.append(&mut own);
+    }
+    dofs
 }

@@ -91,12 +91,14 @@ fn write_strip<const M: usize>(
     let mut blocks = Vec::new();
     for ((row, load), budget) in strip.rows.clone().zip(load.as_chunks_mut::<M>().0).zip(budgets) {
         let [dof, species] = unknowns.labels[row].map(|index| index as usize);
-        let (recipe, span) = (&recipes[species], neighbours.span(dof));
+        let recipe = &recipes[species];
         (*load, *budget) = ([0.0; M], Budget::default());
-        if recipe.mass.is_empty() {
+        // A copy of a dof lies in the band alone.
+        if recipe.mass.is_empty() || dof >= neighbours.rows() {
             strip.row(row).fill(0.0);
             continue;
         }
+        let span = neighbours.span(dof);
         let (others, masses) = (&neighbours.targets[span.clone()], &recipe.mass[span.clone()]);
         // A neighbour with no mass here shares no interior cell, and may have no value or no row.
         for (&other, &mass) in others.iter().zip(masses).filter(|&(_, &mass)| mass != 0.0) {

@@ -37,12 +37,11 @@ impl Corner {
 
 impl Limits {
     pub fn new<const D: usize>(geometry: &Geometry, species: &Species, time: usize) -> Self {
-        let Geometry { space, band, statuses, .. } = geometry;
+        let Geometry { space, band, statuses, parts, .. } = geometry;
         let is_whole = |&dof: &u32| match band.dof_phases[dof as usize] {
-            Phase::Cut => space
-                .cells_of(dof as usize)
-                .iter()
-                .any(|&cell| statuses[cell as usize].at[time].is_within(species.region)),
+            Phase::Cut => space.cells_of(dof as usize).iter().any(|&cell| {
+                !parts.is_divided(cell) && statuses[cell as usize].at[time].is_within(species.region)
+            }),
             phase => phase.is_within(species.region),
         };
         // The coefficients of a higher degree lie beyond its values, so it is held at the nodes in whole cells too.
@@ -54,16 +53,19 @@ impl Limits {
                 .cells
                 .iter()
                 .map(|&cell| cell as usize)
-                .filter(|&cell| statuses[cell].at[time] == Phase::Cut)
+                .filter(|&cell| statuses[cell].at[time] == Phase::Cut || parts.is_divided(cell as u32))
                 .collect(),
             false => (0..space.mesh.cell_count()).collect(),
         };
         let mut corners: Vec<Corner> = Vec::new();
-        for cell in cells {
+        for part in geometry.parts_of(cells.into_iter().map(|cell| cell as u32)) {
             let first = corners.len();
-            geometry.visit_corners::<D>((cell, species.region, time), |at| {
-                let weights =
-                    space.dofs_of(cell).iter().map(|&dof| dof as usize).zip(space.element.shapes(at));
+            geometry.visit_corners::<D>((part, species.region, time), |at| {
+                let weights = parts
+                    .dofs(space, part, species.region)
+                    .iter()
+                    .map(|&dof| dof as usize)
+                    .zip(space.element.shapes(at));
                 let corner = Corner(weights.filter(|&(_, weight)| weight > 0.0).collect());
                 if !corners[first..].contains(&corner) {
                     corners.push(corner);

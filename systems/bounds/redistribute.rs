@@ -1,7 +1,10 @@
 //! Gives back the mass that clipping took, and takes back what it gave, as near as there is room.
 
+use std::borrow::Cow;
+
 use super::clip::Limits;
 use crate::fem::Space;
+use crate::graph::Graph;
 use crate::systems::newton::Pools;
 use crate::world::{Equations, Unknowns};
 
@@ -14,7 +17,7 @@ const AMPLE: f64 = 1e6;
 
 /// The mass that each dof has to get rid of, or if it is negative, to find.
 pub struct Debts<'a> {
-    space: &'a Space,
+    neighbours: Cow<'a, Graph>,
     debts: Vec<f64>,
     /// ∫ φ of each dof, and its pool.
     weights: Vec<f64>,
@@ -29,9 +32,20 @@ impl<'a> Debts<'a> {
         species: usize,
         changes: &[(u32, f64)],
     ) -> Self {
-        let count = space.dof_count();
+        let count = space.dof_count().max(unknowns.labels.last().map_or(0, |label| label[0] as usize + 1));
+        // Only the equations know who a copy's neighbours are.
+        let of_rows = |(row, column): (u32, u32)| {
+            let [own, other] = [row, column].map(|row| unknowns.labels[row as usize]);
+            (own[1] as usize == species && other[1] as usize == species).then_some((own[0], other[0]))
+        };
+        let neighbours = match count == space.dof_count() {
+            true => Cow::Borrowed(space.neighbours()),
+            false => {
+                Cow::Owned(Graph::from_pairs(count, equations.matrix.pattern.pairs().filter_map(of_rows)))
+            }
+        };
         let mut own = Self {
-            space,
+            neighbours,
             debts: vec![0.0; count],
             weights: vec![0.0; count],
             pools: vec![0; count],
@@ -62,7 +76,7 @@ impl<'a> Debts<'a> {
 
     /// A dof and its neighbours, if they carry mass of the same pool.
     fn around(&self, dof: usize) -> impl Iterator<Item = usize> + Clone {
-        let all = self.space.neighbours().row(dof).iter().map(|&other| other as usize);
+        let all = self.neighbours.row(dof).iter().map(|&other| other as usize);
         all.filter(move |&other| self.weights[other] > 0.0 && self.pools[other] == self.pools[dof])
     }
 

@@ -27,12 +27,18 @@ pub fn set_values<const D: usize>(
     (mut solution, mut ranges): (ResMut<Solution>, ResMut<InitialRanges>),
 ) -> Result<()> {
     let geometry = geometry.get();
+    solution.parts = geometry.parts.at_time(geometry.space, 0);
+    let dof_count = geometry.space.dof_count() + geometry.parts.copies.len();
+    solution.trends.iter_mut().for_each(|trends| trends.resize(dof_count, 0.0));
     for (species, values) in geometry.setup.scene.species.iter().zip(&mut solution.values) {
         let initial = Coefficient::new(&species.initial, Range::Any, D);
         interpolate::<D>(&geometry, &initial, species.region, values)?;
         let range = range_of::<D>(&geometry, &initial, species, values)?;
         let at_nodes = values.clone();
         to_coefficients(&geometry, species.region, &at_nodes, values);
+        for &(original, region) in &geometry.parts.copies {
+            values.push(if region == species.region { values[original as usize] } else { f64::NAN });
+        }
         sharp::average::<D>(&geometry, &initial, species, range, values);
         ranges.0.push(range);
     }
@@ -82,7 +88,7 @@ fn to_coefficients(geometry: &Geometry, region: Region, at_nodes: &[f64], coeffi
     for cell in (0..geometry.mesh.cell_count())
         .filter(|&cell| !space.element.is_linear() && geometry.statuses[cell].slab.meets(region))
     {
-        let values = space.gather(cell, |dof| at_nodes[dof as usize]);
+        let values = space.gather(space.dofs_of(cell), |dof| at_nodes[dof as usize]);
         for (shape, &dof) in space.dofs_of(cell).iter().enumerate().skip(corners) {
             coefficients[dof as usize] = space.element.interpolate(&values, shape);
         }

@@ -41,23 +41,26 @@ pub fn average<const D: usize>(
     dofs.extend(sharp.flat_map(|(&cell, _)| space.dofs_of(cell as usize)).map(|&dof| dof as usize));
     let is_needed =
         |(cell, _): &(u32, Sharpness)| space.dofs_of(*cell as usize).iter().any(|&dof| dofs[dof as usize]);
-    let cells: Vec<_> = active.into_iter().zip(kinds).filter(is_needed).collect();
-    let moments = parallel::collect(&cells, 10_000, |cells| {
-        cells
+    let with_parts =
+        |(cell, kind): (u32, Sharpness)| geometry.parts.of_cell(cell).map(move |part| (part, kind));
+    let parts: Vec<_> = active.into_iter().zip(kinds).filter(is_needed).flat_map(with_parts).collect();
+    let moments = parallel::collect(&parts, 10_000, |parts| {
+        parts
             .iter()
-            .map(|&(cell, kind)| integrate::<D>(geometry, (initial, species), &switches, cell as usize, kind))
+            .map(|&(part, kind)| integrate::<D>(geometry, (initial, species), &switches, part, kind))
             .collect()
     });
 
     let mut sums = vec![[0.0; 2]; values.len()];
-    for ((cell, _), moments) in cells.into_iter().zip(moments) {
+    for ((part, _), moments) in parts.into_iter().zip(moments) {
         let [masses, weights] = moments;
-        for (shape, &dof) in space.dofs_of(cell as usize).iter().enumerate() {
+        for (shape, &dof) in geometry.parts.dofs(space, part, species.region).iter().enumerate() {
             let [mass, weight] = &mut sums[dof as usize];
             (*mass, *weight) = (*mass + masses[shape], *weight + weights[shape]);
         }
     }
-    for dof in dofs.ones().filter(|&dof| sums[dof][1] > 0.0) {
+    let is_sharp = |&dof: &usize| dofs[geometry.parts.original(dof as u32) as usize] && sums[dof][1] > 0.0;
+    for dof in (0..values.len()).filter(is_sharp) {
         values[dof] = sums[dof][0] / sums[dof][1];
     }
 }
@@ -107,18 +110,18 @@ fn find_sharp<const D: usize>(
     kinds
 }
 
-/// ∫ u φ and ∫ φ over a cell's part of the species' region.
+/// ∫ u φ and ∫ φ over what a part has of the species' region.
 fn integrate<const D: usize>(
     geometry: &Geometry,
     (initial, species): (&Coefficient, &Species),
     switches: &Switches,
-    cell: usize,
+    part: u32,
     kind: Sharpness,
 ) -> [Local; 2] {
-    let simplex = geometry.mesh.simplex::<D>(cell);
+    let simplex = geometry.mesh.simplex::<D>(geometry.parts.cell(part) as usize);
     let mut splitter = Splitter::new(&simplex, switches, kind == Sharpness::Steep);
     geometry
-        .visit_pieces::<D>((cell, species.region, 0), |corners, measure| splitter.split(corners, measure));
+        .visit_pieces::<D>((part, species.region, 0), |corners, measure| splitter.split(corners, measure));
     let (mut samples, mut points, mut values) = (Vec::new(), Vec::new(), Vec::new());
     for piece in &splitter.pieces {
         for (point, share) in quadratic(piece.corners().len()) {

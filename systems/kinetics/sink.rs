@@ -43,18 +43,21 @@ impl<'a> Sink<'a> {
         modes.zip(scheme.values[time]).map(|(mode, value)| mode * value).sum()
     }
 
-    /// A species' coefficients in a cell.
+    /// A species' coefficients in a part.
     #[inline(always)]
-    pub fn in_cell(&self, cell: u32, species: usize, time: usize) -> Local {
+    pub fn in_part(&self, part: u32, species: usize, time: usize) -> Local {
         let Context { geometry, unknowns, .. } = self.context;
-        geometry.space.gather(cell as usize, |dof| self.value(unknowns.row(dof, species), time))
+        geometry
+            .space
+            .gather(geometry.dofs(part, species), |dof| self.value(unknowns.row(dof, species), time))
     }
 
     /// Whether this thread, and so no other, counts what a network does in a cell toward the activity.
     #[inline(always)]
-    pub fn counts(&self, network: &Network, cell: u32) -> bool {
+    pub fn counts(&self, network: &Network, part: u32) -> bool {
         let Context { geometry, unknowns, .. } = self.context;
-        self.strip.rows.contains(&unknowns.row(geometry.space.dofs_of(cell as usize)[0], network.species[0]))
+        let (species, rows) = (network.species[0], &self.strip.rows);
+        geometry.dofs(part, species).first().is_some_and(|&dof| rows.contains(&unknowns.row(dof, species)))
     }
 
     /// Fills `rates.outputs` from `rates.inputs`, with finite numbers.

@@ -16,7 +16,7 @@ const VERTEX_BATCH: usize = 256;
 
 pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
     let Context { geometry, unknowns, .. } = *sink.context;
-    add_cells::<D>(sink, networks, &geometry.band_cells_touching(unknowns, &sink.strip.rows), &Region::ALL)
+    add_parts::<D>(sink, networks, &geometry.band_parts_touching(unknowns, &sink.strip.rows), &Region::ALL)
 }
 
 pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
@@ -32,16 +32,16 @@ pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Re
             statuses[cell].slab.is_within(side) && unknowns.may_touch(&sink.strip.rows, space.dofs_of(cell))
         };
         let cells: Vec<u32> = (0..mesh.cell_count()).filter(is_own).map(|cell| cell as u32).collect();
-        add_cells::<D>(sink, networks, &cells, &[side])?;
+        add_parts::<D>(sink, networks, &cells, &[side])?;
     }
     Ok(())
 }
 
 /// Adds the networks that act in `regions`.
-fn add_cells<const D: usize>(
+fn add_parts<const D: usize>(
     sink: &mut Sink,
     networks: &[Network],
-    cells: &[u32],
+    parts: &[u32],
     regions: &[Region],
 ) -> Result<(), Fault> {
     let Context { geometry, clock, .. } = *sink.context;
@@ -52,8 +52,8 @@ fn add_cells<const D: usize>(
     // For each process: a matrix per cell, input and time.
     let mut slopes: Vec<_> =
         processes().map(|process| vec![0.0; BATCH * process.inputs.len() * times * area]).collect();
-    for cells in cells.chunks(BATCH) {
-        samples.select(geometry.mesh, cells.iter().copied());
+    for parts in parts.chunks(BATCH) {
+        geometry.select(&mut samples, parts.iter().copied());
         for (time, region) in (0..times).flat_map(|time| regions.iter().map(move |&region| (time, region))) {
             if networks.iter().any(|network| network.region == region) {
                 geometry.cover(&mut samples, region, time);
@@ -95,23 +95,23 @@ fn add_cells<const D: usize>(
             .filter(|network| regions.contains(&network.region) && !network.has_layer())
             .flat_map(|network| &network.processes)
         {
-            add_slopes(sink, process, cells, &slopes[process.index]);
+            add_slopes(sink, process, parts, &slopes[process.index]);
         }
     }
     Ok(())
 }
 
-fn add_slopes(sink: &mut Sink, process: &Process, cells: &[u32], slopes: &[f64]) {
+fn add_slopes(sink: &mut Sink, process: &Process, parts: &[u32], slopes: &[f64]) {
     let Context { geometry, clock, scheme, unknowns, .. } = *sink.context;
     let times = clock.times().len();
     for &(changed, change) in &process.changes {
         let in_time: Vec<_> =
             (0..times).map(|time| scheme.of_operator(time, -change * clock.length())).collect();
         let mut slopes = slopes.chunks(times * geometry.space.element.width.pow(2));
-        for dofs in cells.iter().map(|&cell| geometry.space.dofs_of(cell as usize)) {
-            let rows = unknowns.rows_at(dofs, changed);
+        for &part in parts {
+            let rows = geometry.rows(unknowns, part, changed);
             for (&input, in_space) in process.inputs.iter().zip(&mut slopes) {
-                sink.strip.add_products(&rows, &unknowns.rows_at(dofs, input), &in_time, in_space);
+                sink.strip.add_products(&rows, &geometry.rows(unknowns, part, input), &in_time, in_space);
             }
         }
     }
@@ -127,8 +127,8 @@ fn interpolate_inputs<const D: usize>(
 ) {
     rates.inputs.clear();
     for &input in &process.inputs {
-        for (index, &cell) in samples.cells.iter().enumerate() {
-            let own = sink.in_cell(cell, input, time);
+        for (index, &part) in samples.parts.iter().enumerate() {
+            let own = sink.in_part(part, input, time);
             rates.inputs.extend(samples.points_of(index).map(|point| samples.value(point, &own)));
         }
     }
@@ -147,14 +147,14 @@ fn integrate_rates<const D: usize>(
     let (Context { geometry, clock, scheme, unknowns, .. }, (network, process)) = (sink.context, of);
     let (in_time, count) = (scheme.of_load(time, clock.length()), samples.weights.len());
     let mut sums = vec![SlopeSums::default(); process.inputs.len()];
-    for (index, &cell) in samples.cells.iter().enumerate() {
+    for (index, &part) in samples.parts.iter().enumerate() {
         let (points, amounts) = (samples.points_of(index), samples.load(index, |point| rates.outputs[point]));
         for &(changed, change) in &process.changes {
-            for (&dof, amount) in geometry.space.dofs_of(cell as usize).iter().zip(&amounts) {
+            for (&dof, amount) in geometry.dofs(part, changed).iter().zip(&amounts) {
                 sink.gain(unknowns.row(dof, changed), &in_time, change * amount, network.is_booked);
             }
         }
-        let counts = sink.counts(network, cell);
+        let counts = sink.counts(network, part);
         for (input, sums) in sums.iter_mut().enumerate() {
             let (derivatives, area) = (&rates.outputs[(1 + input) * count..], samples.element.width.pow(2));
             let matrix = &mut slopes
@@ -194,6 +194,8 @@ fn add_linear_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) ->
     let mut vertices: Vec<u32> =
         unknowns.labels[sink.strip.rows.clone()].iter().map(|label| label[0]).collect();
     vertices.dedup();
+    // Copies lie in the band.
+    vertices.retain(|&vertex| (vertex as usize) < mesh.vertices.len());
     let mut rates = Rates::default();
     for side in [Region::Inside, Region::Outside] {
         let own = networks.iter().filter(|network| network.region == side);

@@ -55,7 +55,7 @@ fn measure<const D: usize>(
     geometry: GeometryQuery,
     (mut ledger, mut series): (ResMut<Ledger>, ResMut<Series>),
 ) -> Result<()> {
-    let geometry = geometry.get();
+    let geometry = geometry.get().of(&solution);
     let counter = Counter::<D> { geometry: &geometry, solution: &solution, time: clock.last() };
     let census = counter.census();
     let enclosed = geometry.band.inside_volume() + census.measures[Region::Inside as usize];

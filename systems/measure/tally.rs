@@ -81,12 +81,9 @@ impl<const D: usize> Counter<'_, D> {
     pub fn census(&self) -> Census {
         let Geometry { setup, mesh, band, space, .. } = self.geometry;
         let has_closed_form = space.element.is_linear() && !setup.scene.space.is_axisymmetric;
-        let mut census = self.count(
-            band.cells.len(),
-            500,
-            BATCH,
-            if has_closed_form { count_linear_band } else { count_band },
-        );
+        let is_plain = has_closed_form && self.solution.parts.is_empty();
+        let mut census =
+            self.count(band.cells.len(), 500, BATCH, if is_plain { count_linear_band } else { count_band });
         if setup.sides().next().is_some() {
             census.merge(&self.count(
                 mesh.cell_count(),
@@ -128,12 +125,12 @@ impl<const D: usize> Counter<'_, D> {
         self.geometry.cover_afresh(samples, quadrature, region, self.time);
         for (species, _) in setup.species_in(region) {
             let tally = &mut census.tallies[species];
-            for (index, &cell) in samples.cells.iter().enumerate() {
-                let own = self.solution.in_cell(space, species, cell as usize);
+            for (index, &part) in samples.parts.iter().enumerate() {
+                let own = self.solution.in_part(setup, species, part);
                 samples
                     .points_of(index)
                     .for_each(|point| tally.add_point(samples.weights[point], samples.value(point, &own)));
-                self.geometry.visit_corners::<D>((cell as usize, region, self.time), |at| {
+                self.geometry.visit_corners::<D>((part, region, self.time), |at| {
                     tally.include(space.element.value(&own, at))
                 });
             }
@@ -148,7 +145,7 @@ impl<const D: usize> Counter<'_, D> {
         (exact, time): (&Coefficient, f64),
         rule: &CutQuadrature,
     ) -> Result<[f64; 2]> {
-        let Geometry { setup, mesh, space, band, statuses, .. } = self.geometry;
+        let Geometry { setup, mesh, band, statuses, .. } = self.geometry;
         let region = setup.scene.species[species].region;
         let cells: Vec<u32> = match region {
             Region::Surface => band.cells.clone(),
@@ -161,11 +158,11 @@ impl<const D: usize> Counter<'_, D> {
                 let (mut samples, mut values, mut sums) =
                     (self.geometry.samples::<D>(), Vec::new(), vec![0.0; 2]);
                 for cells in cells[range].chunks(BATCH) {
-                    samples.select(mesh, cells.iter().copied());
+                    self.geometry.select(&mut samples, self.geometry.parts_of(cells.iter().copied()));
                     self.geometry.cover_afresh(&mut samples, rule, region, self.time);
                     exact.evaluate(time, &samples.positions, &mut values)?;
-                    for (index, &cell) in cells.iter().enumerate() {
-                        let own = self.solution.in_cell(space, species, cell as usize);
+                    for (index, &part) in samples.parts.iter().enumerate() {
+                        let own = self.solution.in_part(setup, species, part);
                         for point in samples.points_of(index) {
                             let error = samples.value(point, &own) - values[point];
                             sums[0] += samples.weights[point] * error.abs();
@@ -193,8 +190,9 @@ fn count_interior<const D: usize>(counter: &Counter<D>, cells: Range<usize>, cen
 }
 
 fn count_band<const D: usize>(counter: &Counter<D>, places: Range<usize>, census: &mut Census) {
-    let (Geometry { setup, mesh, band, .. }, mut samples) = (counter.geometry, counter.geometry.samples());
-    samples.select(mesh, band.cells[places].iter().copied());
+    let (geometry @ Geometry { setup, band, .. }, mut samples) =
+        (counter.geometry, counter.geometry.samples());
+    geometry.select(&mut samples, geometry.parts_of(band.cells[places].iter().copied()));
     for region in
         Region::ALL.into_iter().filter(|&region| region != Region::Outside || setup.holds_species(region))
     {
@@ -227,8 +225,10 @@ fn count_linear_band<const D: usize>(counter: &Counter<D>, places: Range<usize>,
     for cell in band.cells[places].iter().map(|&cell| cell as usize) {
         let simplex = mesh.simplex::<D>(cell);
         values.clear();
-        values
-            .extend((0..census.tallies.len()).map(|species| counter.solution.in_cell(space, species, cell)));
+        values.extend(
+            (0..census.tallies.len())
+                .map(|species| counter.solution.at_dofs(setup, species, mesh.vertices_of(cell))),
+        );
         cut::<D>(
             &LevelSet::of_cell(levels, mesh, cell, counter.time),
             #[inline(always)]

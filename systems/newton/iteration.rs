@@ -185,7 +185,8 @@ fn problem<'a>(
 ) -> Problem<'a> {
     let precision =
         if kinetics.activity.stiffness() > NEEDS_DOUBLE { Precision::Double } else { Precision::Single };
-    let (labels, fields, hard_rows) = (&unknowns.labels, kinetics.ranges.len(), &unknowns.band_rows);
+    let (labels, fields, hard_rows) =
+        (unknowns.original_labels(), kinetics.ranges.len(), &unknowns.band_rows);
     let structure = Some(Structure {
         hierarchy,
         labels,

@@ -9,9 +9,10 @@ use super::scales::SMALLEST_SIZE;
 use super::state::Iterate;
 use crate::cut::Region;
 use crate::graph::components;
-use crate::linear::{BlockMatrix, Border};
+use crate::linear::Border;
 use crate::parallel;
 use crate::scene::{Conservation, Formulation, Scene, Stabilization};
+use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::systems::kinetics::Kinetics;
 use crate::world::*;
 
@@ -37,7 +38,7 @@ pub struct Pool {
     pub keeping: Keeping,
     pub measure: f64,
     pub start_mass: f64,
-    /// ∫ |u| of the guess, which is what a unit of its multiplier takes from it.
+    /// ∫ |u|, which is what a unit of its multiplier takes from it.
     pub size: f64,
     /// What the mass should gain during the slab at the last iterate, apart from its [`outflow`].
     pub due: f64,
@@ -55,6 +56,38 @@ pub enum Keeping {
     Free,
     /// Nothing can tell what is due, so its change is booked as it comes.
     Unchecked,
+}
+
+/// How a multiplier's source is spread over its pool.
+#[derive(Clone, Copy, PartialEq)]
+enum Sourcing {
+    /// The paper's: at the slab's end, and the same per volume and per area.
+    Uniform,
+    /// At the end, in proportion to the concentration. That is free of units, and keeps zero zero.
+    AsAtEnd,
+    /// The same at the start. The coefficients of a higher degree are rough beyond their region, and only the
+    /// start has the integrals ∫ u φ, which are not.
+    AsAtStart,
+}
+
+impl Sourcing {
+    fn of(scene: &Scene) -> Self {
+        match scene.stabilization {
+            Stabilization::Fixed { .. } => Self::Uniform,
+            Stabilization::Scaled if scene.space.degree == 1 => Self::AsAtEnd,
+            Stabilization::Scaled => Self::AsAtStart,
+        }
+    }
+
+    /// A row's share of ∫ |u|.
+    #[inline(always)]
+    fn size(self, budget: &Budget, guess: &[f64]) -> f64 {
+        if self == Self::AsAtStart {
+            budget.start_mass.abs()
+        } else {
+            budget.end_weight * guess.iter().sum::<f64>().abs()
+        }
+    }
 }
 
 impl Pool {
@@ -130,12 +163,14 @@ pub fn outflow(scene: &Scene, budget: &Budget, modes: &[f64]) -> f64 {
 }
 
 pub fn form_pools(
-    (setup, band, band_components, unknowns): (Res<Setup>, Res<Band>, Res<BandComponents>, Res<Unknowns>),
+    (geometry, band_components, unknowns): (GeometryQuery, Res<BandComponents>, Res<Unknowns>),
     (equations, ledger, kinetics): (Res<Equations>, Res<Ledger>, Res<Kinetics>),
     (mut iterate, pools): (ResMut<Iterate>, ResMut<Pools>),
 ) {
+    let geometry = geometry.get();
+    let Geometry { setup, band, .. } = geometry;
     let (scene, pools, modes) = (&setup.scene, pools.into_inner(), equations.matrix.size);
-    pools.label(&band_components, &unknowns, &ledger, &equations.matrix);
+    pools.label(&geometry, &band_components, &unknowns, &ledger);
     for (&cell, _) in band
         .cells
         .iter()
@@ -143,19 +178,23 @@ pub fn form_pools(
         .filter(|(_, component)| band_components.list[**component as usize].is_open)
     {
         for (index, species) in scene.species.iter().enumerate() {
-            let row = unknowns.row(setup.space.dofs_of(cell as usize)[0], index);
+            let Some(&dof) = geometry.parts_of([cell]).find_map(|part| geometry.dofs(part, index).first())
+            else {
+                continue;
+            };
+            let row = unknowns.row(dof, index);
             let pool = &mut pools.list[pools.border.row_to_multiplier[row] as usize];
             pool.is_open |= species.region == Region::Surface;
             pool.open_band += ledger.worths[index] * setup.cell_measure(cell as usize);
         }
     }
     let sums = pool_sums(pools, &ledger, &unknowns, |row| {
-        let Budget { end_weight, start_mass, supplied, .. } = equations.budgets[row];
+        let budget @ Budget { end_weight, start_mass, supplied, .. } = equations.budgets[row];
         [
             end_weight,
             start_mass,
             supplied,
-            end_weight * modes_of(&iterate.0, row, modes).iter().sum::<f64>().abs(),
+            Sourcing::of(scene).size(&budget, modes_of(&iterate.0, row, modes)),
         ]
     });
     for (pool, [measure, start_mass, supplied, size]) in pools.list.iter_mut().zip(sums) {
@@ -166,9 +205,42 @@ pub fn form_pools(
     pools.is_reduced =
         scene.conservation == Conservation::Balance && (has_conditions || kinetics.is_booked());
     if pools.are_held() {
-        pools.write_border(&setup, &unknowns, &ledger, &equations, &iterate.0);
+        pools.write_border(setup, &unknowns, &ledger, &equations, &iterate.0);
         iterate.0.extend(pools.list.iter().map(|_| 0.0));
     }
+}
+
+/// Links between rows of one substance that share a part: within each species, and from one to another where the two
+/// share a region or meet on the interface.
+fn links<'a>(
+    geometry: &'a Geometry,
+    unknowns: &'a Unknowns,
+    ledger: &'a Ledger,
+) -> impl Iterator<Item = (u32, u32)> {
+    let Geometry { setup, mesh, space, band, statuses, parts, .. } = geometry;
+    let cells: Vec<u32> = if setup.sides().next().is_some() {
+        (0..mesh.cell_count() as u32).collect()
+    } else {
+        band.cells.clone()
+    };
+    let region = |species: usize| setup.scene.species[species].region;
+    geometry.parts_of(cells).flat_map(move |part| {
+        let has = move |region: Region| {
+            statuses[parts.cell(part) as usize].slab.meets(region)
+                && !parts.dofs(space, part, region).is_empty()
+        };
+        let present = (0..ledger.worths.len()).filter(move |&species| has(region(species)));
+        present.clone().flat_map(move |species| {
+            let substance = |species: usize| ledger.species_to_substance[species];
+            let meets = |&other: &usize| {
+                substance(other) == substance(species)
+                    && (region(other) == region(species) || has(Region::Surface))
+            };
+            let first = present.clone().find(meets).unwrap_or(species);
+            let anchor = unknowns.row(geometry.dofs(part, first)[0], first) as u32;
+            geometry.dofs(part, species).iter().map(move |&dof| (anchor, unknowns.row(dof, species) as u32))
+        })
+    })
 }
 
 impl Pools {
@@ -178,28 +250,21 @@ impl Pools {
 
     fn label(
         &mut self,
+        geometry: &Geometry,
         band_components: &BandComponents,
         unknowns: &Unknowns,
         ledger: &Ledger,
-        matrix: &BlockMatrix,
     ) {
         let substance =
             |row: u32| ledger.species_to_substance[unknowns.labels[row as usize][1] as usize] as u32;
         let labels = &mut self.border.row_to_multiplier;
         // Every part of the bulk borders the band, so one component connects them all.
-        let count = if band_components.list.len() == 1 {
+        let count = if band_components.list.len() == 1 && geometry.parts.copies.is_empty() {
             labels.clear();
             labels.extend((0..unknowns.rows() as u32).map(substance));
             ledger.accounts.len()
         } else {
-            components(
-                unknowns.rows(),
-                matrix
-                    .pattern
-                    .pairs()
-                    .filter(|&(row, column)| column < row && substance(row) == substance(column)),
-                labels,
-            )
+            components(unknowns.rows(), links(geometry, unknowns, ledger), labels)
         };
         self.list = vec![Pool::default(); count];
         for (row, &pool) in labels.iter().enumerate().rev() {
@@ -207,8 +272,6 @@ impl Pools {
         }
     }
 
-    /// A multiplier is a source at the slab's end. With `Fixed` it is the paper's, the same per volume and per
-    /// area. With `Scaled` it is in proportion to the concentration, which is free of units and keeps zero zero.
     fn write_border(
         &mut self,
         setup: &Setup,
@@ -221,10 +284,7 @@ impl Pools {
             (&setup.scene, equations.matrix.size, &mut self.border);
         let pool_of = |row: usize| &self.list[row_to_multiplier[row] as usize];
         let worth = |row: usize| ledger.worths[unknowns.labels[row][1] as usize];
-        let spread = |row: usize| match scene.stabilization {
-            Stabilization::Scaled => modes_of(guess, row, modes).iter().sum::<f64>().abs(),
-            Stabilization::Fixed { .. } => (pool_of(row).size / pool_of(row).measure).max(0.0),
-        };
+        let sourcing = Sourcing::of(scene);
         columns.resize(unknowns.rows() * modes, 0.0);
         rows.resize(columns.len(), 0.0);
         let counts_outflow = f64::from(scene.conservation == Conservation::Balance);
@@ -237,10 +297,21 @@ impl Pools {
                 range.zip(columns.chunks_exact_mut(modes)).zip(entries.chunks_exact_mut(modes))
             {
                 let (budget, held) = (&equations.budgets[row], f64::from(pool_of(row).is_held()));
-                let source = held * budget.end_weight * spread(row);
-                for ((column, entry), outflow) in column.iter_mut().zip(entries).zip(budget.outflow) {
-                    (*column, *entry) =
-                        (source, held * worth(row) * (budget.end_weight + counts_outflow * outflow));
+                let source = match sourcing {
+                    Sourcing::Uniform => {
+                        budget.end_weight * (pool_of(row).size / pool_of(row).measure).max(0.0)
+                    }
+                    _ => sourcing.size(budget, modes_of(guess, row, modes)),
+                };
+                for (mode, ((column, entry), outflow)) in
+                    column.iter_mut().zip(entries).zip(budget.outflow).enumerate()
+                {
+                    // Every mode is 1 at the slab's end, and they alternate in sign at its start.
+                    let sign = if sourcing == Sourcing::AsAtStart && mode % 2 == 1 { -1.0 } else { 1.0 };
+                    (*column, *entry) = (
+                        held * sign * source,
+                        held * worth(row) * (budget.end_weight + counts_outflow * outflow),
+                    );
                 }
             }
         });

@@ -96,7 +96,7 @@ pub fn settle(
         }
         if pool.measure == 0.0 && pool.keeping == Keeping::Free {
             let lost = pool.start_mass.abs() / account.scale;
-            report_loss((&setup, &clock, &reports), unknowns.labels[pool.first_row], lost)?;
+            report_loss((&setup, &clock, &reports), unknowns.original_labels()[pool.first_row], lost)?;
         }
     }
     parallel::fill(&unknowns.even_ranges(), &mut iterate.0, modes, |rows, values| {

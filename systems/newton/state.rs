@@ -2,7 +2,7 @@
 
 use bevy_ecs::prelude::*;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::parallel::{self, Splitter};
 use crate::systems::Pace;
 use crate::world::*;
@@ -13,7 +13,8 @@ pub struct Iterate(pub Vec<f64>);
 
 /// Continues each value along its trend. Fast kinetics leave wild trends, so with those it holds the values.
 pub fn guess(
-    (setup, clock, scheme, band): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Band>),
+    (setup, clock, scheme, parts): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Parts>),
+    equations: Res<Equations>,
     (unknowns, solution, pace): (Res<Unknowns>, Res<Solution>, Res<Pace>),
     mut iterate: ResMut<Iterate>,
 ) {
@@ -22,9 +23,12 @@ pub fn guess(
     values.resize(unknowns.rows() * modes, 0.0);
     parallel::fill(&unknowns.even_ranges(), values, modes, |rows, values| {
         for (label, values) in unknowns.labels[rows].iter().zip(values.chunks_exact_mut(modes)) {
-            let [dof, species] = label.map(|index| index as usize);
-            let rise = solution.trends[species][dof] * reach;
-            let guess = [solution.values[species][dof] + rise, rise, 0.0, 0.0];
+            let (dof, species) = (label[0], label[1] as usize);
+            let origin = parts.origin(dof, setup.scene.species[species].region);
+            let (value, rise) = origin.map_or((f64::NAN, 0.0), |dof| {
+                (solution.values[species][dof], solution.trends[species][dof] * reach)
+            });
+            let guess = [value + rise, rise, 0.0, 0.0];
             values.iter_mut().zip(guess).for_each(|(value, guess)| *value = guess);
         }
     });
@@ -38,10 +42,8 @@ pub fn guess(
         .collect();
     loop {
         let mean = |&row: &usize| {
-            let [dof, species] = unknowns.labels[row].map(|index| index as usize);
-            let around = setup.space.neighbours().row(dof).iter();
-            let rows =
-                around.filter_map(|&other| unknowns.find(other, band.dof_phases[other as usize], species));
+            let is_alike = |&other: &u32| unknowns.labels[other as usize][1] == unknowns.labels[row][1];
+            let rows = equations.matrix.pattern.row(row).iter().copied().filter(is_alike);
             let known = rows.map(|other| values[other as usize * modes]).filter(|value| !value.is_nan());
             known.clone().sum::<f64>() / known.count() as f64
         };
@@ -85,14 +87,20 @@ pub fn roll_back(mut replaced: ResMut<Replaced>, mut solution: ResMut<Solution>)
 /// Keeps the values at the slab's end.
 pub fn accept(
     (clock, scheme, band, unknowns): (Res<Clock>, Res<TimeScheme>, Res<Band>, Res<Unknowns>),
-    iterate: Res<Iterate>,
+    (setup, parts, iterate): (Res<Setup>, Res<Parts>, Res<Iterate>),
     (mut solution, mut replaced): (ResMut<Solution>, ResMut<Replaced>),
 ) {
     std::mem::swap(&mut *solution, &mut replaced.solution);
     replaced.is_committed = true;
-    let Solution { values, trends, band: own_band } = &mut *solution;
+    let Solution { values, trends, band: own_band, parts: own_parts } = &mut *solution;
+    *own_parts = parts.at_time(&setup.space, clock.last());
+    let dof_count = setup.space.dof_count() + parts.copies.len();
     // Only dofs of the two bands since these arrays were written can have fallen inactive.
     for (values, trends) in values.iter_mut().zip(trends.iter_mut()) {
+        for (own, unset) in [(&mut *values, f64::NAN), (&mut *trends, 0.0)] {
+            own.truncate(setup.space.dof_count());
+            own.resize(dof_count, unset);
+        }
         for &dof in own_band.iter().chain(&replaced.solution.band) {
             (values[dof as usize], trends[dof as usize]) = (f64::NAN, 0.0);
         }
@@ -102,14 +110,14 @@ pub fn accept(
     let slopes = scheme.slopes[clock.last()].map(|slope| slope / clock.length());
     let mut columns: Vec<_> =
         values.iter_mut().zip(trends).map(|(values, trends)| (Splitter(values), Splitter(trends))).collect();
-    let parts = parallel::even_ranges(band.dof_phases.len(), 5).into_iter().map(|dofs| {
+    let shares = parallel::even_ranges(dof_count, 5).into_iter().map(|dofs| {
         let own: Vec<_> = columns
             .iter_mut()
             .map(|(values, trends)| (values.take(dofs.len()), trends.take(dofs.len())))
             .collect();
         (dofs, own)
     });
-    parallel::map(parts, |(dofs, mut own)| {
+    parallel::map(shares, |(dofs, mut own)| {
         let [first, end] = [dofs.start, dofs.end]
             .map(|bound| unknowns.labels.partition_point(|label| (label[0] as usize) < bound));
         for (label, modes) in unknowns.labels[first..end]
@@ -123,20 +131,33 @@ pub fn accept(
     });
 }
 
+/// A state has these only if there is a gap.
+const SAVED_PARTS: [&str; 2] = ["copies_of_dofs", "parts_of_cells"];
+
 pub fn save(solution: Res<Solution>, mut saved: ResMut<SavedState>) {
     saved.put("concentrations", solution.values.iter().flatten().copied());
+    for (name, numbers) in
+        SAVED_PARTS.into_iter().zip(solution.parts.to_numbers()).filter(|(_, numbers)| !numbers.is_empty())
+    {
+        saved.put(name, numbers);
+    }
     saved.put("trends", solution.trends.iter().flatten().copied());
     saved.put("band_vertices", solution.band.iter().map(|&dof| f64::from(dof)));
 }
 
 pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut solution: ResMut<Solution>) -> Result<()> {
-    let (dofs, species) = (setup.space.dof_count(), setup.scene.species.len());
+    let parts =
+        Parts::from_numbers(&setup.space, SAVED_PARTS.map(|name| saved.get(name).unwrap_or_default()));
+    let parts =
+        parts.ok_or_else(|| Error::input("the saved state's cells beside gaps do not fit the mesh"))?;
+    let (dofs, species) = (setup.space.dof_count() + parts.copies.len(), setup.scene.species.len());
     let by_species =
         |name: &str| Ok(saved.get_exactly(name, species * dofs)?.chunks(dofs).map(<[f64]>::to_vec).collect());
     *solution = Solution {
         values: by_species("concentrations")?,
         trends: by_species("trends")?,
-        band: saved.get_indices("band_vertices", dofs)?,
+        band: saved.get_indices("band_vertices", setup.space.dof_count())?,
+        parts,
     };
     Ok(())
 }

@@ -138,10 +138,11 @@ pub fn note_excursions<const D: usize>(
         let excused_by = now.distance / allowed;
         if excused_by > flaw.excused_by.max(flaw.greatest) {
             (flaw.excused_by, flaw.value, flaw.time) = (excused_by, now.value, clock.end());
-            let (geometry, mut nearest) = (geometry.get(), f64::INFINITY);
-            for cell in 0..setup.mesh.cell_count() {
-                geometry.visit_corners::<D>((cell, own.region, clock.last()), |at| {
-                    let gap = (setup.space.element.value(&solution.in_cell(&setup.space, species, cell), at)
+            let (geometry, mut nearest) = (geometry.get().of(&solution), f64::INFINITY);
+            for part in geometry.parts_of(0..setup.mesh.cell_count() as u32) {
+                let cell = solution.parts.cell(part) as usize;
+                geometry.visit_corners::<D>((part, own.region, clock.last()), |at| {
+                    let gap = (setup.space.element.value(&solution.in_part(&setup, species, part), at)
                         - now.value)
                         .abs();
                     if gap < nearest {

@@ -14,7 +14,7 @@ use crate::parallel;
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::systems::kinetics::Kinetics;
 use crate::systems::newton::{Iterate, Newton, Replaced};
-use crate::world::{Committed, Equations, Ledger, Peaks, Phase, Setup, TimeScheme, Unknowns};
+use crate::world::{Committed, Equations, Ledger, Parts, Peaks, Phase, Setup, TimeScheme, Unknowns};
 
 #[derive(Resource)]
 pub struct Jumps(pub Vec<Jump>);
@@ -57,6 +57,8 @@ pub struct SlabSolution<'w> {
     equations: Res<'w, Equations>,
     iterate: Res<'w, Iterate>,
     replaced: Res<'w, Replaced>,
+    setup: Res<'w, Setup>,
+    parts: Res<'w, Parts>,
 }
 
 impl SlabSolution<'_> {
@@ -68,7 +70,7 @@ impl SlabSolution<'_> {
             self.iterate.0[row * self.scheme.modes..][..self.scheme.modes].iter().zip(self.scheme.values[0]);
         let (first, last) =
             modes.fold((0.0, 0.0), |(first, last), (mode, sign)| (first + mode * sign, last + mode));
-        let before = self.replaced.solution().values[species][dof];
+        let before = self.replaced.solution().before((&self.setup, &self.parts), dof as u32, species);
         if before.is_nan() { [0.0, 0.0, last] } else { [first - before, before, last] }
     }
 
@@ -125,7 +127,11 @@ impl SlabSolution<'_> {
     ) -> impl Iterator<Item = (usize, usize, f64)> {
         rows.filter_map(move |row| {
             let [dof, species] = self.unknowns.labels[row].map(|index| index as usize);
-            (geometry.band.dof_phases[dof] != Phase::Cut)
+            geometry
+                .band
+                .dof_phases
+                .get(dof)
+                .is_some_and(|&phase| phase != Phase::Cut)
                 .then(|| (row, species, self.equations.budgets[row].end_weight))
         })
     }
@@ -139,17 +145,12 @@ impl SlabSolution<'_> {
     ) {
         let mut samples = geometry.samples::<D>();
         for cells in geometry.band.cells[places].chunks(BATCH) {
-            samples.select(geometry.mesh, cells.iter().copied());
+            geometry.select(&mut samples, geometry.parts_of(cells.iter().copied()));
             for region in Region::ALL.into_iter().filter(|&region| geometry.setup.holds_species(region)) {
                 geometry.cover(&mut samples, region, 0);
                 for (species, _) in geometry.setup.species_in(region) {
-                    for (index, &cell) in cells.iter().enumerate() {
-                        visit(
-                            species,
-                            &self.unknowns.rows_at(geometry.space.dofs_of(cell as usize), species),
-                            &samples,
-                            index,
-                        );
+                    for (index, &part) in samples.parts.iter().enumerate() {
+                        visit(species, &geometry.rows(&self.unknowns, part, species), &samples, index);
                     }
                 }
             }

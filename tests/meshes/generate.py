@@ -90,6 +90,15 @@ def graded_meshes() -> None:
         write("disc", binary=True, folder=HERE.parents[1] / "scenes" / "meshes")
 
 
+def periodic_meshes() -> None:
+    with model():
+        square()
+        gmsh.model.mesh.setPeriodic(1, [2], [4], [1, 0, 0, 1, 0, 1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1])
+        gmsh.model.mesh.setPeriodic(1, [3], [1], [1, 0, 0, 0, 0, 1, 0, 1, 0, 0, 1, 0, 0, 0, 0, 1])
+        generate(2, lambda _x, _y, _z: 0.1)
+        write_every_format("periodic")
+
+
 def meshes_with_extras() -> None:
     """Parametric nodes, a `$Periodic` section, and groups that overlap or have no name."""
     with model({"Mesh.SaveParametric": 1}):
@@ -132,5 +141,6 @@ def unsuitable_meshes() -> None:
 
 if __name__ == "__main__":
     graded_meshes()
+    periodic_meshes()
     meshes_with_extras()
     unsuitable_meshes()

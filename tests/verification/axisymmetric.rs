@@ -41,8 +41,8 @@ fn a_torus_with_a_coupling_and_conditions_has_its_full_order() {
                       bulk: { "b": (side: Inside, diffusivity: 0.5, exact: "2 + cos(x) * sin(y + t)") },
                       surface: { "s": (diffusivity: 0.5, exact: "1 + x * y / 2") }, manufactured: true,
                       couplings: [(model: "henry", bulk: "b", surface: "s", parameters: { "k_a": 1, "k_d": 1 })]"#;
-    for (degree, least) in [(1, 1.8), (2, 2.7)] {
-        let runs = half_plane(degree, contents).run_each([24, 48]);
+    for (degree, cells, least) in [(1, [48, 96], 1.8), (2, [24, 48], 2.7)] {
+        let runs = half_plane(degree, contents).run_each(cells);
         ["b/l2_error", "s/l2_error"]
             .into_iter()
             .for_each(|column| assert_order(runs.each_ref().map(|run| run.get(column)), least));

@@ -5,6 +5,7 @@ mod axisymmetric;
 mod boundaries;
 mod degrees;
 mod fast_exchange;
+mod gaps;
 mod geometry;
 mod isotherms;
 mod kinetics;

@@ -104,8 +104,8 @@ impl Layer {
         }
         self.contact.start(network.species.len(), samples.weights.len());
         for (own, &species) in network.species.iter().enumerate() {
-            for (index, &cell) in samples.cells.iter().enumerate() {
-                let in_cell = sink.in_cell(cell, species, time);
+            for (index, &part) in samples.parts.iter().enumerate() {
+                let in_cell = sink.in_part(part, species, time);
                 for point in samples.points_of(index) {
                     let Side { step, conductance, supply } = self.sides[own][point];
                     let beyond_layer =
@@ -206,12 +206,11 @@ impl Layer {
             (scheme.of_load(time, clock.length()), [scheme.of_operator(time, clock.length())]);
         let (changed, sides) = (network.species[own], &self.sides[own]);
         let is_cut = |&(index, _): &(usize, &u32)| !samples.points_of(index).is_empty();
-        let cells = || samples.cells.iter().enumerate().filter(is_cut).map(|(index, &cell)| (index, cell));
-        let rows_of =
-            |cell: u32, species: usize| unknowns.rows_at(geometry.space.dofs_of(cell as usize), species);
+        let parts = || samples.parts.iter().enumerate().filter(is_cut).map(|(index, &part)| (index, part));
+        let rows_of = |part: u32, species: usize| geometry.rows(unknowns, part, species);
         let mut integrands = vec![Integrand::default(); sides.len()];
-        for (index, cell) in cells() {
-            let in_cell = sink.in_cell(cell, changed, time);
+        for (index, part) in parts() {
+            let in_cell = sink.in_part(part, changed, time);
             for point in samples.points_of(index) {
                 let (Side { step, conductance, supply }, gain) =
                     (sides[point], self.contact.gain(point, own));
@@ -220,7 +219,7 @@ impl Layer {
                 integrands[point].g_grad_v(step * (gain + supply - flux));
             }
             let amounts = samples.load_of(index, &integrands);
-            rows_of(cell, changed)
+            rows_of(part, changed)
                 .into_iter()
                 .zip(amounts)
                 .for_each(|(row, amount)| sink.gain(row, &of_load, amount, network.is_booked));
@@ -248,14 +247,14 @@ impl Layer {
             }
             let mut matrices = vec![0.0; samples.cells.len() * area];
             samples.add_matrices(&integrands, &mut matrices, area);
-            for (index, cell) in cells() {
+            for (index, part) in parts() {
                 sink.strip.add_products(
-                    &rows_of(cell, changed),
-                    &rows_of(cell, by),
+                    &rows_of(part, changed),
+                    &rows_of(part, by),
                     &of_operator,
                     &matrices[index * area..],
                 );
-                for point in samples.points_of(index).filter(|_| sink.counts(network, cell)) {
+                for point in samples.points_of(index).filter(|_| sink.counts(network, part)) {
                     sums[other].add(
                         &[samples.weights[point]],
                         &[self.contact.slope(point, own, other)],

@@ -1,0 +1,93 @@
+//! Gaps that are thinner than a shape function's support pass nothing.
+
+use crate::support::*;
+
+/// A wall across the box, `k` cells thick, with a full side and an empty one. `d` is the distance from its middle.
+fn wall(dimension: usize, motion: &str) -> Scene {
+    let (z, count, place) = if dimension == 3 { (", 1", r#", "n""#, " + z * sin(b)") } else { ("", "", "") };
+    let along_z = if dimension == 3 { r#", "v * sin(b)""# } else { "" };
+    Scene::new(format!(
+        r#"(parameters: {{ "n": 16, "k": 1.5, "a": 0, "b": 0, "v": 0, "d": "(x * cos(a) + y * sin(a)) * cos(b){place} - 0.013 - v * t" }},
+            mesh: Box(min: [-1, -1{}], max: [1, 1{z}], cells: ["n", "n"{count}]), time: (end: 0.5, step: "h / 2"),
+            interface: (level_set: "k * h / 2 - abs(d)", motion: {motion}),
+            velocity: ["v * cos(a) * cos(b)", "v * sin(a) * cos(b)"{along_z}],
+            bulk: {{ "u": (side: Inside, diffusivity: 1, exact: "d > 0") }}, surface: {{ "s": (diffusivity: 1, exact: "d > 0") }},
+            couplings: [(model: "henry", bulk: "u", surface: "s", parameters: {{ "k_a": 1, "k_d": 1 }})])"#,
+        z.replace('1', "-1")
+    ))
+}
+
+/// Both sides start at rest, so only the solver's tolerance is left.
+#[track_caller]
+fn assert_sealed(scene: &Scene) {
+    let run = scene.run_unbalanced();
+    assert!(
+        run.get("u/l2_error") < 1e-6 && run.get("s/l2_error") < 1e-6,
+        "{} and {}",
+        run.get("u/l2_error"),
+        run.get("s/l2_error")
+    );
+}
+
+#[test]
+fn a_wall_of_one_and_a_half_cells_passes_nothing_at_any_angle() {
+    for (angle, degree) in
+        [(0.0, 1), (0.3, 1), (PI / 4.0, 1), (2.0, 1), (0.75 * PI, 1), (0.3, 2), (0.75 * PI, 3)]
+    {
+        assert_sealed(&wall(2, "Advected").set("a", angle).set("n", 8 + 8 / degree).of_degree(degree));
+    }
+}
+
+#[test]
+fn nor_does_it_while_it_moves() {
+    for (angle, motion) in [(0.0, "Prescribed"), (0.7, "Prescribed"), (2.3, "Prescribed")] {
+        assert_sealed(&wall(2, motion).set("a", angle).set("v", 1));
+    }
+}
+
+#[test]
+fn nor_does_it_in_3d() {
+    for (a, b, speed) in [(PI / 4.0, 0.6155, 0.0), (2.4, -0.5, 0.0), (PI / 4.0, 0.6155, 1.0)] {
+        assert_sealed(&wall(3, "Prescribed").set("a", a).set("b", b).set("v", speed).set("n", 6));
+    }
+}
+
+#[test]
+fn an_empty_drop_stays_empty_beside_a_full_one() {
+    let scene = Scene::in_square(
+        r#"end: 1, step: "h / 2""#,
+        r#"interface: (level_set: "hypot(abs(x) - 0.35 - 0.75 * h, y) - 0.35"), velocity: ["-y", "x"],
+           bulk: { "u": (side: Inside, diffusivity: 1, initial: "x > 0") }, surface: { "s": (diffusivity: 1, initial: 0) },
+           couplings: [(model: "henry", bulk: "u", surface: "s", parameters: { "k_a": 1, "k_d": 1 })]"#,
+    );
+    for scene in [scene.set("n", 32), scene.set("n", 24).edit(r#""x > 0")"#, r#""x > 0", bounds: [0, 1])"#)] {
+        let run = scene.run();
+        let on_empty =
+            run.on_surface(
+                "s",
+                |[x, y, _], s| if x * 1_f64.cos() + y * 1_f64.sin() < 0.0 { s.abs() } else { 0.0 },
+            );
+        assert!(on_empty < 1e-6 * run.get("s/mass"), "{on_empty}");
+    }
+}
+
+#[test]
+fn the_faces_of_a_filament_stay_apart() {
+    let filament =
+        wall(2, "Advected").edit("k * h / 2 - abs(d)", "abs(d) - k * h / 2").edit("side: Inside, ", "");
+    assert_sealed(&filament.set("a", 0.4).set("k", 1.2));
+}
+
+#[test]
+fn drops_that_merge_and_part_keep_their_mass() {
+    let scene = Scene::in_square(
+        r#"end: 2, step: "h / 2""#,
+        r#"interface: (level_set: "hypot(abs(x) - 0.25 - 0.25 * (t - 1)^2, y) - 0.33", motion: Prescribed),
+           velocity: ["0.5 * (t - 1) * sign(x)", 0],
+           bulk: { "u": (side: Inside, diffusivity: 1, initial: "1 + (x > 0)") }, surface: { "s": (diffusivity: 1, initial: 1) }"#,
+    );
+    let (start, end) = (scene.start(), scene.run());
+    ["u/mass", "s/mass"]
+        .into_iter()
+        .for_each(|column| assert_close(end.get(column), start.get(column), 1e-12));
+}
