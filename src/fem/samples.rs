@@ -103,6 +103,21 @@ impl<const D: usize> Samples<D> {
         }
     }
 
+    /// Takes the shape functions at a distance from each point of a surface, to its two sides in turn.
+    pub fn look_along_normals(&mut self, distance: impl Fn(u32) -> f64) {
+        self.table.clear();
+        for (index, simplex) in self.simplices.iter().enumerate() {
+            let distance = distance(self.cells[index]);
+            let beside = |point: usize| {
+                self.coordinates[point]
+                    + simplex.slopes(&self.normals[point])
+                        * [distance, -distance][(point - self.points_of(index).start) % 2]
+            };
+            let places: Vec<Vector4<f64>> = self.points_of(index).map(beside).collect();
+            tabulate(self.element, simplex, &places, &mut self.table);
+        }
+    }
+
     /// The points of the cell at this place in the batch.
     #[inline(always)]
     pub fn points_of(&self, index: usize) -> Range<usize> {

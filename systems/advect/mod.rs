@@ -1,6 +1,7 @@
 //! Advect: the level set at each quadrature time.
 
 mod degradation;
+mod leak;
 mod markers;
 mod motion;
 mod narrow_band;
@@ -20,6 +21,7 @@ use bevy_ecs::prelude::*;
 use crate::geometry::with_dimension;
 use crate::scene::Motion;
 use crate::world::*;
+use leak::find_leaks;
 use motion::check_motion;
 use source::Source;
 use speck::find_specks;
@@ -57,6 +59,7 @@ fn add_prescribed<const D: usize>(app: &mut App, setup: &Setup) {
     use prescribed::*;
     let checks = (find_specks::<D>.run_if(at_start), check_motion::<D>.run_if(not(has_length))).chain();
     app.insert_resource(Prescription::new(setup));
+    app.add_systems(Slab, find_leaks::<D>.in_set(Stage::Integrate).after(Stage::Integrate.built_in()));
     app.add_systems(Begin, begin).add_systems(RollBack, roll_back);
     app.add_stage(Stage::Advect, (prescribe::<D>.pipe(report), checks, check_walls::<D>));
 }
@@ -70,6 +73,10 @@ fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
     };
     let state = Transported::new::<D>(setup, app.world().resource(), app.world().resource());
     app.insert_resource(state);
+    app.add_systems(
+        Slab,
+        find_leaks::<D>.run_if(at_start).in_set(Stage::Integrate).after(Stage::Integrate.built_in()),
+    );
     app.add_stage(
         Stage::Advect,
         (

@@ -2,7 +2,7 @@
 
 use bevy_ecs::prelude::*;
 
-use super::form::{Integral, Points, Role};
+use super::form::{Domain, Integral, Points, Role};
 use super::inputs::Inputs;
 use crate::cut::Region;
 use crate::error::Result;
@@ -61,25 +61,41 @@ impl Assembler<'_> {
     fn add_batch<const D: usize>(&mut self, samples: &mut Samples<D>, parts: &[u32]) -> Result<()> {
         let (geometry, Inputs { form, clock, .. }) = (self.geometry, self.inputs);
         geometry.select(samples, parts.iter().copied());
-        for (time, &instant) in clock.times().iter().enumerate() {
-            for region in Region::ALL.into_iter().filter(|&region| form.over(region).next().is_some()) {
+        let has_integrals = |domain: Domain| form.over(domain).next().is_some();
+        for time in 0..clock.times().len() {
+            for region in Region::ALL.into_iter().filter(|&region| has_integrals(Domain::Region(region))) {
                 geometry.cover(samples, region, time);
-                let at = Points::new(self.inputs.view(geometry), instant, samples);
-                for (species, integral) in form.over(region) {
-                    let is_due = match integral.role {
-                        Role::Inertia => time == 0,
-                        Role::Target => time == clock.last(),
-                        _ => true,
-                    };
-                    if is_due {
-                        integral.evaluate(&at, &mut self.integrands)?;
-                        self.integrate(samples, species, integral, time);
-                    }
+                self.integrate_all(samples, Domain::Region(region), time)?;
+                if region == Region::Surface && has_integrals(Domain::BesideInterface) {
+                    samples.look_along_normals(|cell| geometry.mesh.cell_size(cell as usize) / 2.0);
+                    self.integrate_all(samples, Domain::BesideInterface, time)?;
                 }
             }
         }
         for species in 0..form.0.len() {
             parts.iter().enumerate().for_each(|(index, &part)| self.add_part(species, index, part));
+        }
+        Ok(())
+    }
+
+    fn integrate_all<const D: usize>(
+        &mut self,
+        samples: &Samples<D>,
+        domain: Domain,
+        time: usize,
+    ) -> Result<()> {
+        let inputs @ Inputs { form, clock, .. } = self.inputs;
+        let at = Points::new(inputs.view(self.geometry), clock.times()[time], samples);
+        for (species, integral) in form.over(domain) {
+            let is_due = match integral.role {
+                Role::Inertia => time == 0,
+                Role::Target => time == clock.last(),
+                _ => true,
+            };
+            if is_due {
+                integral.evaluate(&at, &mut self.integrands)?;
+                self.integrate(samples, species, integral, time);
+            }
         }
         Ok(())
     }

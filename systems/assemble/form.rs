@@ -63,6 +63,8 @@ pub struct Integral {
 #[derive(Clone, PartialEq)]
 pub enum Domain {
     Region(Region),
+    /// The interface's points, with the functions taken half a cell along the normal, to either side in turn.
+    BesideInterface,
     /// The part of these outer facets that lies on the species' side.
     Boundary(Arc<[Facet]>),
 }
@@ -98,14 +100,14 @@ impl Form {
         }
     }
 
-    /// Each integral over a region, with its species.
-    pub fn over(&self, region: Region) -> impl Iterator<Item = (usize, &Integral)> + Clone {
+    /// Each integral over a domain, with its species.
+    pub fn over(&self, domain: Domain) -> impl Iterator<Item = (usize, &Integral)> + Clone {
         let all = self
             .0
             .iter()
             .enumerate()
             .flat_map(|(species, own)| own.iter().map(move |integral| (species, integral)));
-        all.filter(move |(_, integral)| integral.domain == Domain::Region(region))
+        all.filter(move |(_, integral)| integral.domain == domain)
     }
 
     /// Whether a plugin has added to a species' equation.

@@ -44,7 +44,7 @@ impl Interior {
     pub fn new(setup: &Setup, form: &Form) -> Self {
         let (space, mut sums) = (&*setup.space, Vec::new());
         let zeros = |count: usize, is_used: bool| vec![0.0; if is_used { count } else { 0 }];
-        for (species, integral) in setup.sides().flat_map(|side| form.over(side)) {
+        for (species, integral) in setup.sides().flat_map(|side| form.over(Domain::Region(side))) {
             for is_steady in [true, false] {
                 let terms: Vec<_> =
                     integral.terms.iter().filter(|term| term.is_steady() == is_steady).cloned().collect();

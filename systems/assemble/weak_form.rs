@@ -20,6 +20,10 @@ use crate::scene::{Formulation, Scene};
 use crate::systems::penalties::Strength;
 use crate::world::{Coefficient, Detail, Velocity};
 
+/// The square of the distance from the interface has no slope there, so higher degrees need the normal term beside it
+/// too. It is weak, since it costs accuracy where the normals turn, and only has to stand clear of rounding.
+const BESIDE_SHARE: f64 = 1e-4;
+
 pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity) -> Form {
     let mut form = Form::new(scene.species.len());
     for (species, own) in coefficients.0.iter().enumerate() {
@@ -34,15 +38,17 @@ pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity
             );
         }
         add(Role::Transport, Arc::new(Diffusion(own.diffusivity.clone())));
-        if region == Region::Surface {
-            add(Role::Transport, Arc::new(NormalDiffusion { species, part: |strength| strength.on_value }));
-            add(Role::Inertia, Arc::new(NormalDiffusion { species, part: |strength| strength.inertia }));
-        }
         if let Some(source) = &own.source {
             add(Role::Supply, Arc::new(Source(source.clone())));
         }
         if let Some(exact) = &own.target {
             add(Role::Target, Arc::new(Source(exact.clone())));
+        }
+        if region == Region::Surface {
+            add_normal_diffusion(&mut form, species, Domain::Region(region), 1.0);
+            if scene.space.degree > 1 {
+                add_normal_diffusion(&mut form, species, Domain::BesideInterface, BESIDE_SHARE);
+            }
         }
         if let Some(flux) = &own.interface_flux {
             form.add(species, Domain::Region(Region::Surface), Role::Supply, Arc::new(Source(flux.clone())));
@@ -133,7 +139,23 @@ impl Term for Source {
 /// interface would cost next to nothing.
 struct NormalDiffusion {
     species: usize,
+    share: f64,
     part: fn(Strength) -> f64,
+}
+
+fn add_normal_diffusion(form: &mut Form, species: usize, domain: Domain, share: f64) {
+    form.add(
+        species,
+        domain.clone(),
+        Role::Transport,
+        Arc::new(NormalDiffusion { species, share, part: |it| it.on_value }),
+    );
+    form.add(
+        species,
+        domain,
+        Role::Inertia,
+        Arc::new(NormalDiffusion { species, share, part: |it| it.inertia }),
+    );
 }
 
 impl Term for NormalDiffusion {
@@ -142,7 +164,7 @@ impl Term for NormalDiffusion {
         /// A wall does not move through the cells, and needs the term only to be regular.
         const WALL_SHARE: f64 = 1e-3;
         for (cell, points) in at.cells() {
-            let tau = (self.part)(at.slab.normal_penalty(cell, self.species));
+            let tau = self.share * (self.part)(at.slab.normal_penalty(cell, self.species));
             for (point, n) in
                 points.filter(|_| tau != 0.0).filter_map(|point| Some((point, at.normal(point)?)))
             {

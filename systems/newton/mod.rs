@@ -2,6 +2,7 @@
 
 mod absent;
 mod condition;
+mod connected;
 mod iteration;
 mod pools;
 mod scales;

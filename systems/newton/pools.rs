@@ -5,10 +5,10 @@
 
 use bevy_ecs::prelude::*;
 
+use super::connected;
 use super::scales::SMALLEST_SIZE;
 use super::state::Iterate;
 use crate::cut::Region;
-use crate::graph::components;
 use crate::linear::Border;
 use crate::parallel;
 use crate::scene::{Conservation, Formulation, Scene, Stabilization};
@@ -170,7 +170,14 @@ pub fn form_pools(
     let geometry = geometry.get();
     let Geometry { setup, band, .. } = geometry;
     let (scene, pools, modes) = (&setup.scene, pools.into_inner(), equations.matrix.size);
-    pools.label(&geometry, &band_components, &unknowns, &ledger);
+    let count = connected::label(
+        (&geometry, &band_components),
+        &unknowns,
+        &ledger,
+        &equations.budgets,
+        &mut pools.border.row_to_multiplier,
+    );
+    pools.list(count);
     for (&cell, _) in band
         .cells
         .iter()
@@ -210,64 +217,15 @@ pub fn form_pools(
     }
 }
 
-/// Links between rows of one substance that share a part: within each species, and from one to another where the two
-/// share a region or meet on the interface.
-fn links<'a>(
-    geometry: &'a Geometry,
-    unknowns: &'a Unknowns,
-    ledger: &'a Ledger,
-) -> impl Iterator<Item = (u32, u32)> {
-    let Geometry { setup, mesh, space, band, statuses, parts, .. } = geometry;
-    let cells: Vec<u32> = if setup.sides().next().is_some() {
-        (0..mesh.cell_count() as u32).collect()
-    } else {
-        band.cells.clone()
-    };
-    let region = |species: usize| setup.scene.species[species].region;
-    geometry.parts_of(cells).flat_map(move |part| {
-        let has = move |region: Region| {
-            statuses[parts.cell(part) as usize].slab.meets(region)
-                && !parts.dofs(space, part, region).is_empty()
-        };
-        let present = (0..ledger.worths.len()).filter(move |&species| has(region(species)));
-        present.clone().flat_map(move |species| {
-            let substance = |species: usize| ledger.species_to_substance[species];
-            let meets = |&other: &usize| {
-                substance(other) == substance(species)
-                    && (region(other) == region(species) || has(Region::Surface))
-            };
-            let first = present.clone().find(meets).unwrap_or(species);
-            let anchor = unknowns.row(geometry.dofs(part, first)[0], first) as u32;
-            geometry.dofs(part, species).iter().map(move |&dof| (anchor, unknowns.row(dof, species) as u32))
-        })
-    })
-}
-
 impl Pools {
     pub fn are_held(&self) -> bool {
         self.list.iter().any(Pool::is_held)
     }
 
-    fn label(
-        &mut self,
-        geometry: &Geometry,
-        band_components: &BandComponents,
-        unknowns: &Unknowns,
-        ledger: &Ledger,
-    ) {
-        let substance =
-            |row: u32| ledger.species_to_substance[unknowns.labels[row as usize][1] as usize] as u32;
-        let labels = &mut self.border.row_to_multiplier;
-        // Every part of the bulk borders the band, so one component connects them all.
-        let count = if band_components.list.len() == 1 && geometry.parts.copies.is_empty() {
-            labels.clear();
-            labels.extend((0..unknowns.rows() as u32).map(substance));
-            ledger.accounts.len()
-        } else {
-            components(unknowns.rows(), links(geometry, unknowns, ledger), labels)
-        };
+    /// Starts on pools that have these labels.
+    fn list(&mut self, count: usize) {
         self.list = vec![Pool::default(); count];
-        for (row, &pool) in labels.iter().enumerate().rev() {
+        for (row, &pool) in self.border.row_to_multiplier.iter().enumerate().rev() {
             self.list[pool as usize].first_row = row;
         }
     }

@@ -86,6 +86,19 @@ fn the_condition_number_stays_bounded_as_a_sliver_shrinks() {
 }
 
 #[test]
+fn a_flat_interface_is_as_well_conditioned_as_a_curved_one() {
+    let condition = |level_set: &str| {
+        let scene = Scene::shipped("sliver")
+            .of_degree(3)
+            .edit("hypot(x, y) - 0.5 - sliver * h", level_set)
+            .edit("[16, 16]", "[8, 8]");
+        scene.try_run_with(TensidePlugins.build().add(ConditionPlugin)).unwrap().get("condition")
+    };
+    // A function that the equations did not hold at all would show as the reciprocal of the rounding error.
+    assert!(condition("x - y - 0.03").max(condition("hypot(x, y) - 0.6")) < 1e-3 / f64::EPSILON);
+}
+
+#[test]
 fn corners_merging_drops_and_specks_keep_their_mass() {
     for (interface, velocity, measure) in [
         (r#""max(abs(x - 0.01), abs(y)) - 0.43""#, r#"["-y", "x"]"#, Some(8.0 * 0.43)),

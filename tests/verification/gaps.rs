@@ -91,3 +91,21 @@ fn drops_that_merge_and_part_keep_their_mass() {
         .into_iter()
         .for_each(|column| assert_close(end.get(column), start.get(column), 1e-12));
 }
+
+#[test]
+fn a_thinner_gap_is_sealed_or_warned_of() {
+    let mut leaks = 0;
+    for (angle, width) in
+        [0.0, 0.3, 0.8, 2.2].into_iter().flat_map(|angle| [0.2, 0.4, 0.6, 0.9].map(|width| (angle, width)))
+    {
+        let run = wall(2, "Advected").set("a", angle).set("k", width).run_unbalanced();
+        leaks += usize::from(run.get("u/l2_error") > 1e-6);
+        assert_eq!(
+            run.get("u/l2_error") > 1e-6,
+            !run.warnings.is_empty(),
+            "{angle}, {width}: {}",
+            run.warnings
+        );
+    }
+    assert!(leaks > 0);
+}

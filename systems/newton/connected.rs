@@ -1,0 +1,97 @@
+//! The connected components of each substance.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use crate::cut::Region;
+use crate::graph::components;
+use crate::systems::geometry::Geometry;
+use crate::world::{BandComponents, Budget, Ledger, Unknowns};
+
+/// Gives each row the number of its pool, and says how many there are.
+pub fn label(
+    band @ (geometry, band_components): (&Geometry, &BandComponents),
+    unknowns: &Unknowns,
+    ledger: &Ledger,
+    budgets: &[Budget],
+    labels: &mut Vec<u32>,
+) -> usize {
+    // Every part of the bulk borders the band, so a band in one piece and without gaps connects them all.
+    if band_components.list.len() == 1 && geometry.parts.copies.is_empty() {
+        labels.clear();
+        labels.extend(
+            unknowns.labels.iter().map(|label| ledger.species_to_substance[label[1] as usize] as u32),
+        );
+        return ledger.accounts.len();
+    }
+    let (count, mut merged) =
+        (components(unknowns.rows(), links(geometry, unknowns, ledger), labels), Vec::new());
+    let count = components(count, heirs(band, unknowns, ledger, budgets, labels).into_iter(), &mut merged);
+    labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
+    count
+}
+
+/// Links between rows of one substance that share a part: within each species, and from one to another where the two
+/// share a region or meet on the interface.
+fn links<'a>(
+    geometry: &'a Geometry,
+    unknowns: &'a Unknowns,
+    ledger: &'a Ledger,
+) -> impl Iterator<Item = (u32, u32)> {
+    let Geometry { setup, mesh, space, band, statuses, parts, .. } = geometry;
+    let cells: Vec<u32> = if setup.sides().next().is_some() {
+        (0..mesh.cell_count() as u32).collect()
+    } else {
+        band.cells.clone()
+    };
+    let region = |species: usize| setup.scene.species[species].region;
+    geometry.parts_of(cells).flat_map(move |part| {
+        let has = move |region: Region| {
+            statuses[parts.cell(part) as usize].slab.meets(region)
+                && !parts.dofs(space, part, region).is_empty()
+        };
+        let present = (0..ledger.worths.len()).filter(move |&species| has(region(species)));
+        present.clone().flat_map(move |species| {
+            let substance = |species: usize| ledger.species_to_substance[species];
+            let meets = |&other: &usize| {
+                substance(other) == substance(species)
+                    && (region(other) == region(species) || has(Region::Surface))
+            };
+            let first = present.clone().find(meets).unwrap_or(species);
+            let anchor = unknowns.row(geometry.dofs(part, first)[0], first) as u32;
+            geometry.dofs(part, species).iter().map(move |&dof| (anchor, unknowns.row(dof, species) as u32))
+        })
+    })
+}
+
+/// Links each pool that vanishes in the slab to one that lasts, in the same component of the band. So the crumbs of a
+/// filament that the mesh cannot hold leave their mass to the rest of it.
+fn heirs(
+    (geometry, band_components): (&Geometry, &BandComponents),
+    unknowns: &Unknowns,
+    ledger: &Ledger,
+    budgets: &[Budget],
+    labels: &[u32],
+) -> Vec<(u32, u32)> {
+    let lasting: HashSet<u32> = unknowns
+        .band_rows
+        .iter()
+        .filter(|&&row| budgets[row as usize].end_weight > 0.0)
+        .map(|&row| labels[row as usize])
+        .collect();
+    let mut neighbours = BTreeMap::<(u32, usize), BTreeSet<u32>>::new();
+    for (&cell, &component) in geometry.band.cells.iter().zip(&band_components.of_cell) {
+        for (part, species) in geometry
+            .parts_of([cell])
+            .flat_map(|part| (0..ledger.worths.len()).map(move |species| (part, species)))
+        {
+            let pool = geometry.dofs(part, species).first().map(|&dof| labels[unknowns.row(dof, species)]);
+            neighbours.entry((component, ledger.species_to_substance[species])).or_default().extend(pool);
+        }
+    }
+    let bequests = |pools: &BTreeSet<u32>| {
+        let (lasting, vanishing): (Vec<u32>, Vec<u32>) =
+            pools.iter().partition(|pool| lasting.contains(pool));
+        vanishing.into_iter().filter_map(move |pool| Some((pool, *lasting.first()?)))
+    };
+    neighbours.values().flat_map(bequests).collect()
+}
