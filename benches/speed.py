@@ -229,7 +229,10 @@ def accuracy() -> Rows:
 
     yield ["Program", "Setting", "Larger L2 error", "s"]
     figure, axes = plt.subplots(figsize=(6, 4), layout="constrained")
-    programs = [("tenside", OUR_SETTINGS, our_error_and_time, "-"), ("ngsxfem", PEER_SETTINGS, peers_error_and_time, ":")]
+    programs = [
+        ("tenside", OUR_SETTINGS, our_error_and_time, "-"),
+        ("ngsxfem", PEER_SETTINGS, peers_error_and_time, ":"),
+    ]
     for name, settings, measure, style in programs:
         found = {it: measure(it) for it in settings}
         for degree in sorted({it.degree for it in settings}):
