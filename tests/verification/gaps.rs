@@ -98,7 +98,13 @@ fn a_thinner_gap_is_sealed_or_warned_of() {
     for (angle, width) in
         [0.0, 0.3, 0.8, 2.2].into_iter().flat_map(|angle| [0.2, 0.4, 0.6, 0.9].map(|width| (angle, width)))
     {
-        let run = wall(2, "Advected").set("a", angle).set("k", width).run_unbalanced();
+        let scene = wall(2, "Advected").set("a", angle).set("k", width);
+        // This wall lies between two columns of nodes.
+        if (angle, width) == (0.0, 0.2) {
+            assert!(scene.error().to_string().contains("there is no interface in the mesh"));
+            continue;
+        }
+        let run = scene.run_unbalanced();
         leaks += usize::from(run.get("u/l2_error") > 1e-6);
         assert_eq!(
             run.get("u/l2_error") > 1e-6,
