@@ -6,6 +6,8 @@
 
 #[path = "../src/graph.rs"]
 mod graph;
+#[path = "../src/lanes.rs"]
+mod lanes;
 #[path = "../src/linear/mod.rs"]
 mod linear;
 #[path = "../src/memory.rs"]
@@ -16,7 +18,7 @@ mod parallel;
 use std::hint::black_box;
 use std::time::Instant;
 
-use linear::{BlockMatrix, Elements, Problem, Solver};
+use linear::{BlockMatrix, Elements, LinearSolver, Problem};
 
 /// Vertices along a side. The matrix is then ten times the size of a large cache.
 const SIDE: usize = 1200;
@@ -74,7 +76,7 @@ fn report() {
     let product = rate(36 * blocks + 36 * rows, || matrix.multiply(&x, &mut y));
     let (problem, mut solver) = (
         Problem { matrix: &matrix, border: None, structure: None },
-        Solver::new(Elements { dimension: 3, degree: 1 }, false),
+        linear::automatic(Elements { dimension: 3, degree: 1 }),
     );
     solver.prepare(problem, &x, &mut y).expect("the matrix is diagonally dominant");
     let smoothing = rate(20 * (blocks - rows) + 120 * rows, || solver.estimate(problem, &x, &mut y));

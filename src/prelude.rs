@@ -29,8 +29,9 @@ pub use crate::world::{AddCoupling, CouplingModel, Rate};
 
 // Terms of the weak form, and the velocity.
 pub use crate::fem::Integrand;
+pub use crate::fields::VelocityField;
 pub use crate::systems::{AddTerm, Points, Term};
-pub use crate::world::{SetVelocity, VelocityField};
+pub use crate::world::SetVelocity;
 
 // Schedules and resources, for systems.
 pub use crate::world::{

@@ -12,7 +12,10 @@ use crate::output::{Frame, State};
 use crate::scene::{ModelSignature, Scene};
 use crate::systems::{Pace, Survey, frame, survey};
 use crate::text::number;
-use crate::world::*;
+use crate::world::{
+    Begin, Clock, Commit, Failure, Models, Occasion, Refusal, Reports, Restore, RollBack, Save, SavedState,
+    Series, Setup, Slab, Span, Timings, WorldPlugin,
+};
 
 /// A run in progress, for programs that drive tenside themselves. It writes no files.
 ///

@@ -5,13 +5,17 @@ use nalgebra::{Vector3, Vector4};
 
 use crate::cut::{Region, is_inside, is_on_wall};
 use crate::error::{Error, Result};
+use crate::fields::{Detail, Flow};
 use crate::geometry::describe;
 use crate::graph::components;
 use crate::mesh::{Facet, Mesh};
 use crate::parallel;
 use crate::scene::{Formulation, MAX_TIMES};
 use crate::text::number;
-use crate::world::*;
+use crate::world::{
+    Band, BandComponent, BandComponents, Clock, Column, CutStatus, LevelSet, Occasion, Phase,
+    QuadratureIndex, Reports, Setup, Velocity, Weight,
+};
 
 /// The share of a cell's measure, or of a facet's, below which a region all but vanishes.
 const VANISHING: f64 = 1e-3;

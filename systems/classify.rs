@@ -7,7 +7,9 @@ use fixedbitset::FixedBitSet;
 use crate::cut::is_inside;
 use crate::mesh::Mesh;
 use crate::parallel;
-use crate::world::*;
+use crate::world::{
+    AddStage, Band, Clock, Column, ColumnMut, Commit, CutStatus, LevelSet, Phase, ReachedCells, Setup, Stage,
+};
 
 /// Sets each element's [`CutStatus`].
 pub struct ClassifyPlugin;
@@ -30,7 +32,7 @@ struct Workspace {
 }
 
 fn classify_elements(
-    (setup, clock, front): (Res<Setup>, Res<Clock>, Res<Front>),
+    (setup, clock, reached): (Res<Setup>, Res<Clock>, Res<ReachedCells>),
     levels: Query<&LevelSet>,
     mut statuses: Query<&mut CutStatus>,
     mut band: ResMut<Band>,
@@ -38,7 +40,7 @@ fn classify_elements(
 ) {
     let (mesh, levels, statuses) = (&*setup.mesh, levels.column(), statuses.column_mut());
     let Workspace { marks, candidates } = &mut *workspace;
-    marks.clone_from(&front.0);
+    marks.clone_from(&reached.0);
     marks.extend(band.cells.drain(..).map(|cell| cell as usize));
     candidates.clear();
     candidates.extend(marks.ones().map(|cell| cell as u32));
@@ -51,10 +53,13 @@ fn classify_elements(
                 in_band.push(cell);
             }
             if status.slab != before {
-                changes.push((
-                    cell,
-                    f64::from(status.slab == Phase::Inside) - f64::from(before == Phase::Inside),
-                ));
+                let moments = || setup.cell_moments(cell as usize);
+                let inside_gain = match (before, status.slab) {
+                    (_, Phase::Inside) => Some(moments()),
+                    (Phase::Inside, _) => Some(-moments()),
+                    _ => None,
+                };
+                changes.push((cell, inside_gain));
             }
         }
         (in_band, changes)
@@ -65,7 +70,7 @@ fn classify_elements(
         band.cells.extend(in_band);
         for (cell, inside_gain) in changes {
             band.changed.push(cell);
-            band.add_inside_volume(inside_gain * setup.cell_measure(cell as usize));
+            inside_gain.into_iter().for_each(|moments| band.add_inside(moments));
         }
     }
     band.cells.iter().zip(0..).for_each(|(&cell, place)| band.cell_to_place[cell as usize] = place);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use arrayvec::ArrayVec;
 use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
-use nalgebra::Vector4;
+use nalgebra::{Vector3, Vector4};
 
 use crate::cut::{CellLevels, CutQuadrature, Piece, Point, Region, cut};
 use crate::fem::{Samples, Space};
@@ -77,6 +77,13 @@ impl<'a> Geometry<'a> {
     /// Those of the interface in the cell at this place in the band.
     pub fn normals_in(&self, place: usize, time: usize) -> &'a [Normal] {
         &self.normals[self.index.points(place, time, Region::Surface)]
+    }
+
+    /// One point of that interface, with its normal.
+    pub fn interface_point(&self, place: usize, time: usize) -> Option<([f64; 3], Vector3<f64>)> {
+        let point =
+            self.index.points(place, time, Region::Surface).find(|&point| self.weights[point].0 > 0.0)?;
+        Some((self.positions[point].0, self.normals[point].0.into()))
     }
 
     /// A species' dofs in a part. There are none if it has nothing of the species' region.

@@ -12,7 +12,10 @@ use super::gaps;
 use crate::cut::Region;
 use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
-use crate::world::*;
+use crate::world::{
+    AddStage, Band, Basis, Clock, Column, ColumnMut, Commit, CutStatus, LevelSet, Normal, Ordinal, Phase,
+    Position, QuadratureIndex, QuadraturePoint, RollBack, Setup, Site, Stage, Weight, report,
+};
 
 /// Places the [`QuadraturePoint`] entities.
 pub struct IntegratePlugin;
@@ -28,7 +31,7 @@ impl Plugin for IntegratePlugin {
     fn finish(&self, app: &mut App) {
         with_dimension!(Setup::of(app).dimension(), D => app.add_stage(
             Stage::Integrate,
-            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_components::<D>.pipe(report), gaps::find_parts, gaps::adopt_parts),
+            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_components::<D>.pipe(report), gaps::refuse_leaps::<D>, gaps::find_parts, gaps::adopt_parts),
         ));
     }
 }

@@ -10,7 +10,7 @@ use crate::world::{Clock, GhostPenalty, Setup};
 /// With `Scaled`, τ on a face is these shares of the diffusivity k and of |β| h.
 const DIFFUSIVE_SHARE: f64 = 0.005;
 const CONVECTIVE_SHARE: f64 = 0.02;
-/// With `Scaled`, surface species diffuse along the normal with this share of k + |β| h.
+/// With `Scaled`, surface species diffuse along the normal with this share of (k + |β| h) / p², for degree p.
 const NORMAL_SHARE: f64 = 0.1;
 /// With `Scaled`, a slab in which a species diffuses over less than this share of h² makes up the rest as inertia.
 const LEAST_SPREAD: f64 = 0.02;
@@ -26,7 +26,7 @@ pub struct Penalties {
     /// The faces whose [`GhostPenalty`] is not `None`.
     pub faces: Vec<u32>,
     /// With `Scaled`, the speed at each dof and then each species' diffusivity.
-    pub gauges: Vec<f64>,
+    pub coefficients: Vec<f64>,
     /// Convection dominates somewhere in the bulk.
     pub is_convective: bool,
 }
@@ -98,7 +98,7 @@ impl Penalties {
             Stabilization::Fixed { bulk, .. } => Strength::fixed(bulk, setup, clock),
             Stabilization::Scaled => {
                 let (size, (speed, diffusivity)) =
-                    (stencil.size(&setup.mesh), self.gauge(setup, &stencil.dofs, species));
+                    (stencil.size(&setup.mesh), self.speed_and_diffusivity(setup, &stencil.dofs, species));
                 let as_needed = matches!(reason, GhostPenalty::Convection(_))
                     && setup.scene.penalized_faces == PenalizedFaces::Auto;
                 match as_needed {
@@ -123,21 +123,24 @@ impl Penalties {
             // The ghost penalty of a higher degree hardly feels a smooth function that vanishes on the interface.
             Stabilization::Fixed { surface, .. } => Strength::fixed(surface, setup, clock),
             Stabilization::Scaled => {
-                let (speed, diffusivity) = self.gauge(setup, setup.space.dofs_of(cell), species);
+                let (speed, diffusivity) =
+                    self.speed_and_diffusivity(setup, setup.space.dofs_of(cell), species);
                 let size = setup.mesh.cell_size(cell);
-                Strength::scaled(diffusivity, size, clock).plus(speed * size).times(NORMAL_SHARE)
+                Strength::scaled(diffusivity, size, clock)
+                    .plus(speed * size)
+                    .times(NORMAL_SHARE / setup.space.element.degree().pow(2) as f64)
             }
         }
     }
 
     /// The speed and diffusivity at some dofs. The fastest is left out, as it may sit on a singularity.
     #[inline]
-    fn gauge(&self, setup: &Setup, dofs: &[u32], species: usize) -> (f64, f64) {
+    fn speed_and_diffusivity(&self, setup: &Setup, dofs: &[u32], species: usize) -> (f64, f64) {
         let width = setup.scene.species.len() + 1;
         let (mut fastest, mut second, mut sum) = (0.0_f64, 0.0_f64, 0.0);
-        for gauges in dofs.iter().filter_map(|&dof| self.gauges.get(dof as usize * width..)) {
-            (fastest, second) = (fastest.max(gauges[0]), second.max(fastest.min(gauges[0])));
-            sum += gauges.get(1 + species).unwrap_or(&0.0);
+        for coefficients in dofs.iter().filter_map(|&dof| self.coefficients.get(dof as usize * width..)) {
+            (fastest, second) = (fastest.max(coefficients[0]), second.max(fastest.min(coefficients[0])));
+            sum += coefficients.get(1 + species).unwrap_or(&0.0);
         }
         (second, sum / dofs.len() as f64)
     }

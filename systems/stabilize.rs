@@ -6,10 +6,14 @@ use bevy_ecs::prelude::*;
 use super::penalties::{Penalties, excess_convection};
 use crate::cut::Region;
 use crate::fem::Space;
+use crate::fields::{Detail, Flow};
 use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
 use crate::scene::{PenalizedFaces, Range, Stabilization};
-use crate::world::*;
+use crate::world::{
+    AddStage, Band, Begin, Clock, Coefficient, Column, ColumnMut, CutStatus, GhostPenalty, Phase, Setup,
+    Slab, Stage, Velocity,
+};
 
 /// Sets each face's [`GhostPenalty`].
 pub struct StabilizePlugin;
@@ -28,7 +32,7 @@ pub(super) fn support_penalties(app: &mut App) {
     let setup = Setup::of(app);
     if setup.scene.stabilization == Stabilization::Scaled {
         with_dimension!(setup.dimension(), D => {
-            app.add_systems(Slab, gauge_transport::<D>.in_set(Stage::Stabilize).before(Stage::Stabilize.built_in()))
+            app.add_systems(Slab, sample_coefficients::<D>.in_set(Stage::Stabilize).before(Stage::Stabilize.built_in()))
         });
     }
     app.init_resource::<Penalties>();
@@ -120,7 +124,7 @@ fn mark_faces(
 }
 
 /// Samples the speed and the diffusivities at the dofs, in the middle of the slab.
-fn gauge_transport<const D: usize>(
+fn sample_coefficients<const D: usize>(
     (setup, band, clock, velocity): (Res<Setup>, Res<Band>, Res<Clock>, Res<Velocity>),
     penalties: ResMut<Penalties>,
     mut diffusivities: Local<Vec<Coefficient>>,
@@ -128,25 +132,25 @@ fn gauge_transport<const D: usize>(
     let (space, penalties, time) =
         (&*setup.space, penalties.into_inner(), clock.start() + clock.length() / 2.0);
     let (has_bulk, width) = (setup.sides().next().is_some(), setup.scene.species.len() + 1);
-    if penalties.gauges.is_empty() {
+    if penalties.coefficients.is_empty() {
         *diffusivities = setup
             .scene
             .species
             .iter()
             .map(|species| Coefficient::new(&species.diffusivity, Range::Any, D))
             .collect();
-        penalties.gauges.resize(space.dof_count() * width, 0.0);
+        penalties.coefficients.resize(space.dof_count() * width, 0.0);
     } else if has_bulk && velocity.is_steady() && diffusivities.iter().all(Coefficient::is_steady) {
         return;
     }
     let everywhere: Vec<u32> = (0..if has_bulk { space.dof_count() as u32 } else { 0 }).collect();
     let dofs = if has_bulk { &everywhere } else { &band.dofs };
-    let mut gauges = Splitter(&mut penalties.gauges);
+    let mut coefficients = Splitter(&mut penalties.coefficients);
     let parts = parallel::ranges_sharing(space.dof_count(), dofs, 30)
         .into_iter()
-        .map(|range| (gauges.take(range.len() * width), range));
+        .map(|range| (coefficients.take(range.len() * width), range));
     let diffusivities = &*diffusivities;
-    let convective = parallel::map(parts, |(gauges, range)| {
+    let convective = parallel::map(parts, |(coefficients, range)| {
         let [first, end] =
             [range.start, range.end].map(|bound| dofs.partition_point(|&dof| (dof as usize) < bound));
         let (mut flow, mut values, mut is_convective) = (Flow::default(), Vec::new(), false);
@@ -157,17 +161,18 @@ fn gauge_transport<const D: usize>(
             let place = |index: usize| (dofs[index] as usize - range.start) * width;
             // A dof may lie where the formulas need not hold.
             let sound = |value: f64| if value.is_finite() { value.max(0.0) } else { 0.0 };
-            (0..dofs.len()).for_each(|index| gauges[place(index)] = sound(flow.velocity::<D>(index).norm()));
+            (0..dofs.len())
+                .for_each(|index| coefficients[place(index)] = sound(flow.velocity::<D>(index).norm()));
             for (species, diffusivity) in diffusivities.iter().enumerate() {
                 diffusivity.evaluate_unchecked(time, &points, &mut values);
                 values
                     .iter()
                     .enumerate()
-                    .for_each(|(index, &value)| gauges[place(index) + 1 + species] = sound(value));
+                    .for_each(|(index, &value)| coefficients[place(index) + 1 + species] = sound(value));
                 let in_bulk = setup.scene.species[species].region != Region::Surface;
                 let dominates = |index: usize| {
                     excess_convection(
-                        gauges[place(index)],
+                        coefficients[place(index)],
                         longest_size(space, dofs[index]),
                         sound(values[index]),
                     ) > 0.0

@@ -5,9 +5,10 @@ use bevy_ecs::prelude::*;
 use crate::cut::Region;
 use crate::error::Result;
 use crate::fem::BATCH;
+use crate::fields::{Detail, Flow};
 use crate::scene::Range;
 use crate::systems::geometry::GeometryQuery;
-use crate::world::*;
+use crate::world::{Coefficient, Velocity};
 
 pub struct Survey {
     pub unknowns: usize,

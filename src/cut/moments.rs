@@ -7,15 +7,15 @@ use crate::fem::outer;
 
 /// The integrals of 1, λ and λλᵀ over the pieces of a cell on one side of the interface.
 #[derive(Default)]
-pub struct Moments {
+pub struct PieceMoments {
     pub volume: f64,
-    /// Moments are taken about a corner of the first piece, so that a sliver's do not cancel.
+    /// PieceMoments are taken about a corner of the first piece, so that a sliver's do not cancel.
     origin: Option<Vector4<f64>>,
     first: Vector4<f64>,
     second: Matrix4<f64>,
 }
 
-impl Moments {
+impl PieceMoments {
     #[inline(always)]
     pub fn add<const D: usize>(&mut self, piece: &Piece, volume: f64) {
         let origin = *self.origin.get_or_insert(piece.corners[0].barycentric);

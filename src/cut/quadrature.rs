@@ -8,17 +8,23 @@ use nalgebra::{Vector3, Vector4};
 
 use super::curved::determinant;
 use super::cutter::count_pieces;
-use super::moments::Moments;
+use super::moments::PieceMoments;
 use super::{CellLevels, Piece, Region, cut};
 use crate::fem::{Element, Samples, rules};
 use crate::geometry::Simplex;
+use crate::mesh::MAX_ORDER;
+
+/// In 2D and 3D, the degrees that a high rule gives up on the pieces of a cubic level set. Those are a third as wide as
+/// the cell and fill only a band, so the error stays below the elements', at half the points.
+const SPARED_ON_PIECES: [usize; 2] = [2, 1];
 
 pub struct CutQuadrature {
-    /// It is exact for polynomials of this degree on flat pieces.
+    /// It is exact for polynomials of this degree on cells and flat facets.
     exactness: usize,
     is_axisymmetric: bool,
     for_facets: Rule,
     for_cells: Rule,
+    for_pieces: Rule,
 }
 
 pub struct Point {
@@ -38,12 +44,8 @@ struct Rule {
 impl Rule {
     fn new(exactness: usize, corners: usize, degree: usize) -> Self {
         let points = rules::exact_to(exactness, corners);
-        let shapes_at = |(point, _): &([f64; 4], f64)| {
-            let mut shapes = Vec::new();
-            Element::lagrange(corners - 1, degree)
-                .visit_shapes(&(*point).into(), |_, value, slopes| shapes.push((value, slopes)));
-            shapes
-        };
+        let element = Element::lagrange(corners - 1, degree);
+        let shapes_at = |(point, _): &([f64; 4], f64)| element.shapes_and_slopes(&(*point).into()).collect();
         Self { shapes: points.iter().map(shapes_at).collect(), points }
     }
 }
@@ -53,13 +55,28 @@ impl CutQuadrature {
     pub fn new(dimension: usize, degree: usize, exactness: usize, is_axisymmetric: bool) -> Self {
         let [for_facets, for_cells] =
             [dimension, dimension + 1].map(|corners| Rule::new(exactness, corners, degree));
-        Self { exactness, is_axisymmetric, for_facets, for_cells }
+        let spared = if degree == MAX_ORDER && exactness >= 2 * MAX_ORDER {
+            SPARED_ON_PIECES[dimension - 2]
+        } else {
+            0
+        };
+        let for_pieces = Rule::new(exactness - spared, dimension + 1, degree);
+        Self { exactness, is_axisymmetric, for_facets, for_cells, for_pieces }
     }
 
     /// What a measure in the mesh is multiplied by at a place: the length of its circle round the axis, or 1.
     #[inline(always)]
     pub fn revolution(&self, place: impl FnOnce() -> Vector3<f64>) -> f64 {
         if self.is_axisymmetric { TAU * place().x } else { 1.0 }
+    }
+
+    /// That of a simplex's measure, which leans away from the axis.
+    pub fn centroid(&self, corners: impl Iterator<Item = Vector3<f64>>) -> Vector3<f64> {
+        let (mut count, mut sum, mut by_radius) = (0.0, Vector3::zeros(), Vector3::zeros());
+        corners.for_each(|corner| {
+            (count, sum, by_radius) = (count + 1.0, sum + corner, by_radius + corner * corner.x)
+        });
+        if self.is_axisymmetric { (by_radius / sum.x + sum) / (count + 1.0) } else { sum / count }
     }
 
     #[inline(always)]
@@ -113,7 +130,7 @@ impl CutQuadrature {
         facet_normal: Option<Vector3<f64>>,
         mut emit: impl FnMut(Point),
     ) {
-        let rule = if piece.corners.len() == D { &self.for_facets } else { &self.for_cells };
+        let rule = if piece.corners.len() == D { &self.for_facets } else { &self.for_pieces };
         let normal = match piece.region {
             Region::Surface => piece.normal(cell, levels),
             _ => facet_normal.unwrap_or_default(),
@@ -167,7 +184,7 @@ impl CutQuadrature {
         let pieces = count_pieces::<D>(levels);
         let on_side = |side: usize| match sides[side] {
             true if self.merges_pieces() => D + 1,
-            true => pieces[side] * self.for_cells.points.len(),
+            true => pieces[side] * self.for_pieces.points.len(),
             false => 0,
         };
         [on_side(0), on_side(1), pieces[2] * self.for_facets.points.len()]
@@ -182,7 +199,7 @@ impl CutQuadrature {
         sides: [bool; 2],
         mut emit: impl FnMut(Region, Point),
     ) {
-        let mut moments = [Moments::default(), Moments::default()];
+        let mut moments = [PieceMoments::default(), PieceMoments::default()];
         cut::<D>(
             levels,
             #[inline(always)]

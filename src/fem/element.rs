@@ -3,8 +3,11 @@
 use std::sync::LazyLock;
 
 use arrayvec::ArrayVec;
+use multiversion::multiversion;
 use nalgebra::{DMatrix, Vector4};
 
+use super::shapes::{Family, Quarter};
+use crate::lanes::{self, LANES, ZEROS, plus_product, total};
 use crate::mesh::{Lattice, MAX_NODES, MAX_ORDER};
 
 /// A number for each shape function of a cell, padded with zeros to the element's width.
@@ -16,22 +19,10 @@ pub struct Element {
     pub lattice: &'static Lattice,
     /// The number of shape functions, rounded up to the kernels' multiple of 4.
     pub width: usize,
-    family: Family,
+    quarters: Vec<Quarter>,
     /// Turns the values at the nodes into coefficients.
     interpolation: DMatrix<f64>,
 }
-
-#[derive(Clone, Copy, PartialEq)]
-enum Family {
-    /// Each is 1 at its own node and 0 at the others, so coefficients are values. The level set has these.
-    Lagrange,
-    /// They are nowhere negative and sum to 1, so each has a positive mass, and a function lies within the range
-    /// of its coefficients. The species have these.
-    Bernstein,
-}
-
-/// For each barycentric coordinate, the factor of each power and its derivative.
-type Factors = [[(f64, f64); MAX_ORDER + 1]; 4];
 
 impl Element {
     pub fn lagrange(dimension: usize, degree: usize) -> &'static Self {
@@ -51,8 +42,12 @@ impl Element {
             let count = lattice.node_count();
             let mut element = Self {
                 lattice,
-                width: count.next_multiple_of(4),
-                family,
+                width: count.next_multiple_of(LANES),
+                quarters: lattice
+                    .indices
+                    .chunks(LANES)
+                    .map(|indices| Quarter::new(family, lattice.order, indices))
+                    .collect(),
                 interpolation: DMatrix::zeros(0, 0),
             };
             element.interpolation = DMatrix::from_fn(count, count, |node, shape| {
@@ -82,68 +77,42 @@ impl Element {
     }
 
     #[inline(always)]
-    fn factors(&self, at: &Vector4<f64>) -> Factors {
-        let degree = self.degree() as f64;
-        let (stretch, shift) = if self.family == Family::Lagrange { (degree, 1.0) } else { (1.0, 0.0) };
-        let mut factors = [[(1.0, 0.0); MAX_ORDER + 1]; 4];
-        // Bernstein's functions share the factor p!, which the first coordinate takes.
-        if self.family == Family::Bernstein {
-            factors[0][0].0 = [1.0, 1.0, 2.0, 6.0][self.degree()];
-        }
-        for (own, coordinate) in factors.iter_mut().zip(at) {
-            for power in 1..=MAX_ORDER {
-                let ((value, slope), share) = (own[power - 1], (power as f64).recip());
-                let next = (stretch * coordinate - shift * (power - 1) as f64) * share;
-                own[power] = (value * next, slope * next + value * stretch * share);
-            }
-        }
-        factors
+    pub fn quarters(&self) -> &[Quarter] {
+        &self.quarters
     }
 
-    /// Calls `visit` with each shape function's index, its value, and its derivative by each barycentric coordinate.
-    #[inline(always)]
-    pub fn visit_shapes(&self, at: &Vector4<f64>, mut visit: impl FnMut(usize, f64, Vector4<f64>)) {
-        let factors = self.factors(at);
-        for (shape, index) in self.lattice.indices.iter().enumerate() {
-            let [a, b, c, d] = [
-                factors[0][index[0] & 3],
-                factors[1][index[1] & 3],
-                factors[2][index[2] & 3],
-                factors[3][index[3] & 3],
-            ];
-            let (front, back) = (a.0 * b.0, c.0 * d.0);
-            visit(
-                shape,
-                front * back,
-                Vector4::new(a.1 * b.0 * back, a.0 * b.1 * back, front * c.1 * d.0, front * c.0 * d.1),
-            );
-        }
+    /// Each shape function's value, and its derivative by each barycentric coordinate.
+    pub fn shapes_and_slopes(&self, at: &Vector4<f64>) -> impl Iterator<Item = (f64, Vector4<f64>)> {
+        let each = self.quarters.iter().flat_map(|quarter| {
+            let (values, slopes) = quarter.at(self.lattice.dimension, at);
+            (0..LANES).map(move |lane| (values[lane], Vector4::from(slopes.map(|slopes| slopes[lane]))))
+        });
+        each.take(self.lattice.node_count())
     }
 
     /// The values of the shape functions at a point with these barycentric coordinates.
+    #[inline(always)]
     pub fn shapes(&self, at: &Vector4<f64>) -> Local {
         let mut shapes = self.zeros();
-        self.visit_shapes(at, |shape, value, _| shapes[shape] = value);
+        for (quarter, shapes) in self.quarters.iter().zip(lanes::of_mut(&mut shapes)) {
+            *shapes = quarter.at(self.lattice.dimension, at).0;
+        }
         shapes
     }
 
-    /// The value of the function with these coefficients.
+    /// The value of the function with these coefficients, which are padded to the width.
     #[inline]
     pub fn value(&self, coefficients: &[f64], at: &Vector4<f64>) -> f64 {
         if self.is_linear() {
             Vector4::from_column_slice(&coefficients[..4]).dot(at)
         } else {
-            self.value_and_slopes(coefficients, at).0
+            value(self, coefficients, at)
         }
     }
 
     /// The same, and its derivative by each barycentric coordinate.
     pub fn value_and_slopes(&self, coefficients: &[f64], at: &Vector4<f64>) -> (f64, Vector4<f64>) {
-        let mut sums = (0.0, Vector4::zeros());
-        self.visit_shapes(at, |shape, value, slopes| {
-            sums = (sums.0 + coefficients[shape] * value, sums.1 + slopes * coefficients[shape]);
-        });
-        sums
+        value_and_slopes(self, coefficients, at)
     }
 
     /// The coefficient of one shape function, in the function that has these values at the nodes.
@@ -158,4 +127,27 @@ impl Element {
             .map(|(weight, value)| weight * (value - own))
             .sum::<f64>()
     }
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn value_and_slopes(element: &Element, coefficients: &[f64], at: &Vector4<f64>) -> (f64, Vector4<f64>) {
+    let mut sums = [ZEROS; 5];
+    for (quarter, &coefficients) in element.quarters.iter().zip(lanes::of(&coefficients[..element.width])) {
+        let (values, slopes) = quarter.at(element.lattice.dimension, at);
+        sums[4] = plus_product(sums[4], coefficients, values);
+        for corner in 0..4 {
+            sums[corner] = plus_product(sums[corner], coefficients, slopes[corner]);
+        }
+    }
+    let sums = std::hint::black_box(sums);
+    (total(sums[4]), Vector4::new(total(sums[0]), total(sums[1]), total(sums[2]), total(sums[3])))
+}
+
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn value(element: &Element, coefficients: &[f64], at: &Vector4<f64>) -> f64 {
+    let mut sum = ZEROS;
+    for (quarter, &coefficients) in element.quarters.iter().zip(lanes::of(&coefficients[..element.width])) {
+        sum = plus_product(sum, coefficients, quarter.at(element.lattice.dimension, at).0);
+    }
+    total(sum)
 }

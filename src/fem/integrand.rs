@@ -5,6 +5,7 @@ use nalgebra::{Matrix3, Matrix4, Vector3};
 
 use super::samples::add_scaled;
 use super::{Local, Samples, add_gram, outer};
+use crate::lanes::{self, LANES, ZEROS, plus_product, splat};
 
 /// The terms of a weak form at one point, where u is the species and v the test function. Each method adds one.
 ///
@@ -27,6 +28,20 @@ impl Integrand {
             + (self.grad_u_v + self.u_grad_v + self.g_grad_v).sum()
             + self.grad_u_grad_v.sum())
         .is_finite()
+    }
+
+    /// The factor of each test and trial function, where 0 stands for the value and 1 + axis for a derivative.
+    #[inline(always)]
+    fn factors<const D: usize>(&self, weight: f64) -> [[f64; 4]; 4] {
+        let mut factors = [[weight * self.u_v; 4]; 4];
+        for axis in 0..D {
+            factors[0][1 + axis] = weight * self.grad_u_v[axis];
+            factors[1 + axis][0] = weight * self.u_grad_v[axis];
+            for other in 0..D {
+                factors[1 + axis][1 + other] = weight * self.grad_u_grad_v[(axis, other)];
+            }
+        }
+        factors
     }
 
     /// (c u, v).
@@ -129,24 +144,25 @@ fn add_matrices<const D: usize>(
     for (index, matrix) in matrices.chunks_mut(stride).enumerate().take(samples.cells.len()) {
         let (points, rows) = (samples.points_of(index), (1 + D) * width);
         let tests = samples.table_of(points.clone());
-        trials.clear();
         trials.resize(tests.len(), 0.0);
         for ((point, shapes), trials) in
             points.zip(tests.chunks_exact(rows)).zip(trials.chunks_exact_mut(rows))
         {
-            let (it, weight) = (&integrands[point], samples.weights[point]);
-            // Of the test and of the trial function, 0 stands for the value and 1 + axis for a derivative.
-            let factor = |test: usize, trial: usize| match (test, trial) {
-                (0, 0) => it.u_v,
-                (0, _) => it.grad_u_v[trial - 1],
-                (_, 0) => it.u_grad_v[test - 1],
-                _ => it.grad_u_grad_v[(test - 1, trial - 1)],
-            };
-            for (test, sums) in trials.chunks_exact_mut(width).enumerate() {
-                for (trial, shapes) in
-                    shapes.chunks_exact(width).enumerate().filter(|&(trial, _)| factor(test, trial) != 0.0)
-                {
-                    add_scaled(sums, weight * factor(test, trial), shapes);
+            let factors = integrands[point].factors::<D>(samples.weights[point]);
+            let (shapes, trials, quarters) = (lanes::of(shapes), lanes::of_mut(trials), width / LANES);
+            for quarter in 0..quarters {
+                let mut sums = [ZEROS; 4];
+                for trial in 0..D + 1 {
+                    for test in 0..D + 1 {
+                        sums[test] = plus_product(
+                            sums[test],
+                            splat(factors[test][trial]),
+                            shapes[trial * quarters + quarter],
+                        );
+                    }
+                }
+                for test in 0..D + 1 {
+                    trials[test * quarters + quarter] = sums[test];
                 }
             }
         }

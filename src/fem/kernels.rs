@@ -4,6 +4,7 @@ use multiversion::multiversion;
 use nalgebra::{Matrix4, Vector4};
 
 use super::Local;
+use crate::lanes::{self, LANES, Lanes, ZEROS, plus, plus_product, splat};
 
 /// a bᵀ.
 #[inline(always)]
@@ -16,19 +17,54 @@ pub fn outer(a: &Vector4<f64>, b: &Vector4<f64>) -> Matrix4<f64> {
 /// Adds Σ test trialᵀ to `matrix`, row by row. All have rows of `width`, which is a multiple of 4.
 #[multiversion(targets("x86_64+avx2+fma"))]
 pub fn add_gram(width: usize, tests: &[f64], trials: &[f64], matrix: &mut [f64]) {
-    let quarters = width / 4;
-    let (tests, trials) = (tests.as_chunks::<4>().0, trials.as_chunks::<4>().0);
-    // One tile of 4 × 4 at a time stays in registers.
-    for (down, across) in (0..quarters).flat_map(|down| (0..quarters).map(move |across| (down, across))) {
-        let mut tile = Matrix4::zeros();
-        for (test, trial) in tests.chunks_exact(quarters).zip(trials.chunks_exact(quarters)) {
-            tile += outer(&trial[across].into(), &test[down].into());
-        }
-        for (row, sums) in tile.as_slice().chunks_exact(4).enumerate() {
-            let entries = &mut matrix[(4 * down + row) * width + 4 * across..][..4];
-            entries.iter_mut().zip(sums).for_each(|(entry, sum)| *entry += sum);
+    let terms = tests.chunks_exact(width).zip(trials.chunks_exact(width));
+    add_outer_products(width, terms.map(|(test, trial)| (1.0, test, trial)), matrix);
+}
+
+/// The same for Σ factor test trialᵀ.
+#[inline(always)]
+pub fn add_outer_products<'a>(
+    width: usize,
+    terms: impl Iterator<Item = (f64, &'a [f64], &'a [f64])> + Clone,
+    matrix: &mut [f64],
+) {
+    let (quarters, matrix) = (width / LANES, lanes::of_mut(matrix));
+    for down in 0..quarters {
+        let (rows, mut across) = (&mut matrix[LANES * down * quarters..], 0);
+        while across < quarters {
+            across += match quarters - across {
+                1 => add_tile::<1>(terms.clone(), [down, across], quarters, rows),
+                2 | 4 => add_tile::<2>(terms.clone(), [down, across], quarters, rows),
+                _ => add_tile::<3>(terms.clone(), [down, across], quarters, rows),
+            };
         }
     }
+}
+
+/// Adds `N` quarters of four rows, whose sums stay in registers. Gives `N`.
+#[inline(always)]
+fn add_tile<'a, const N: usize>(
+    terms: impl Iterator<Item = (f64, &'a [f64], &'a [f64])>,
+    [down, across]: [usize; 2],
+    quarters: usize,
+    rows: &mut [Lanes],
+) -> usize {
+    let mut tile = [[ZEROS; N]; LANES];
+    for (factor, test, trial) in terms {
+        let (test, trial) = (lanes::of(test)[down], &lanes::of(trial)[across..across + N]);
+        for row in 0..LANES {
+            for column in 0..N {
+                tile[row][column] = plus_product(tile[row][column], splat(factor * test[row]), trial[column]);
+            }
+        }
+    }
+    for (row, sums) in tile.iter().enumerate() {
+        let entries = &mut rows[row * quarters + across..][..N];
+        for column in 0..N {
+            entries[column] = plus(entries[column], sums[column]);
+        }
+    }
+    N
 }
 
 /// An element matrix times the coefficients of a function.

@@ -5,8 +5,9 @@ use std::ops::Range;
 use multiversion::multiversion;
 use nalgebra::{Matrix4, Vector3, Vector4};
 
-use super::{Element, Local, add_gram, outer};
+use super::{Element, Local, add_outer_products, outer};
 use crate::geometry::Simplex;
+use crate::lanes::{self, ZEROS, plus_product, splat, times, total};
 use crate::mesh::Mesh;
 
 /// Enough cells to hide the cost of a call to a formula, and few enough to stay in the cache.
@@ -178,7 +179,7 @@ impl<const D: usize> Samples<D> {
 
     /// Adds (c u, v) on a cell to `matrix`, for c given at each point.
     #[inline(always)]
-    pub fn add_mass(&self, index: usize, c: impl Fn(usize) -> f64, matrix: &mut [f64]) {
+    pub fn add_mass(&self, index: usize, c: impl Fn(usize) -> f64 + Copy, matrix: &mut [f64]) {
         let points = self.points_of(index);
         if self.element.is_linear() {
             let mut sum = Matrix4::zeros();
@@ -190,14 +191,11 @@ impl<const D: usize> Samples<D> {
             }
             return add_scaled(&mut matrix[..16], 1.0, sum.as_slice());
         }
-        let capacity = points.len() * self.element.width;
-        let (mut tests, mut trials) = (Vec::with_capacity(capacity), Vec::with_capacity(capacity));
-        for point in points {
-            let factor = self.weights[point] * c(point);
-            tests.extend_from_slice(self.shapes(point));
-            trials.extend(self.shapes(point).iter().map(|shape| shape * factor));
-        }
-        add_gram(self.element.width, &tests, &trials, matrix);
+        let width = self.element.width;
+        let shapes = self.table_of(points.clone()).chunks_exact((1 + D) * width);
+        let terms =
+            points.zip(shapes).map(move |(point, shapes)| (self.weights[point] * c(point), shapes, shapes));
+        add_outer_products(width, terms, matrix);
     }
 
     /// Becomes the lumped form of other samples: a point for each shape function, which alone is 1 there, with the
@@ -233,23 +231,40 @@ fn tabulate<const D: usize>(
 ) {
     let (first, width) = (table.len(), element.width);
     table.resize(first + points.len() * (1 + D) * width, 0.0);
-    for (at, rows) in points.iter().zip(table[first..].chunks_exact_mut((1 + D) * width)) {
-        element.visit_shapes(at, |shape, value, slopes| {
-            rows[shape] = value;
-            for axis in 0..D {
-                rows[(1 + axis) * width + shape] =
-                    (0..=D).map(|corner| simplex.gradients[(axis, corner)] * slopes[corner]).sum();
+    let mut gradients = [[ZEROS; 4]; D];
+    for (axis, gradients) in gradients.iter_mut().enumerate() {
+        *gradients = [0, 1, 2, 3].map(|corner| splat(simplex.gradients[(axis, corner)]));
+    }
+    let quarters = element.quarters();
+    for (at, rows) in
+        points.iter().zip(lanes::of_mut(&mut table[first..]).chunks_exact_mut((1 + D) * quarters.len()))
+    {
+        for (place, quarter) in quarters.iter().enumerate() {
+            let (values, slopes) = quarter.at(D, at);
+            rows[place] = values;
+            for (axis, gradients) in gradients.iter().enumerate() {
+                let mut sum = times(gradients[0], slopes[0]);
+                for corner in 1..D + 1 {
+                    sum = plus_product(sum, gradients[corner], slopes[corner]);
+                }
+                rows[(1 + axis) * quarters.len() + place] = sum;
             }
-        });
+        }
     }
 }
 
 #[inline(always)]
 fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+    let mut sum = ZEROS;
+    for (&a, &b) in lanes::of(a).iter().zip(lanes::of(b)) {
+        sum = plus_product(sum, a, b);
+    }
+    total(sum)
 }
 
 #[inline(always)]
 pub(super) fn add_scaled(sums: &mut [f64], factor: f64, terms: &[f64]) {
-    sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += factor * term);
+    for (sum, &term) in lanes::of_mut(sums).iter_mut().zip(lanes::of(terms)) {
+        *sum = plus_product(*sum, splat(factor), term);
+    }
 }

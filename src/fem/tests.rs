@@ -36,8 +36,8 @@ fn elements_reproduce_polynomials_of_their_degree_with_their_slopes() {
         for element in [Element::lagrange(dimension, degree), Element::bernstein(dimension, degree)] {
             let nodes = &element.lattice.coordinates;
             let values: Vec<f64> = nodes.iter().map(|node| linear.dot(node).powi(degree as i32)).collect();
-            let coefficients: Vec<f64> =
-                (0..nodes.len()).map(|shape| element.interpolate(&values, shape)).collect();
+            let mut coefficients = element.zeros();
+            (0..nodes.len()).for_each(|shape| coefficients[shape] = element.interpolate(&values, shape));
             let (value, slopes) = element.value_and_slopes(&coefficients, &at);
             assert!((value - linear.dot(&at).powi(degree as i32)).abs() < 1e-13);
             let along_edge =

@@ -17,7 +17,7 @@ pub(super) struct Register(pub [f64; LANES]);
 
 /// Where an instruction finds a value.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Source {
+pub(super) enum Address {
     Uniform(usize),
     Register(usize),
 }
@@ -27,11 +27,11 @@ pub(super) enum Instruction {
     /// `target` is never among `args`.
     Compute {
         op: Op,
-        args: [Source; 3],
+        args: [Address; 3],
         target: usize,
     },
     Store {
-        source: Source,
+        source: Address,
         output: usize,
     },
 }
@@ -81,9 +81,11 @@ pub(super) fn run(
                     let (below, rest) = registers.split_at_mut(target);
                     let (result, above) = rest.split_at_mut(1);
                     let operand = |arg: usize| match args[arg] {
-                        Source::Uniform(index) => Operand::Uniform(batch.uniforms[index]),
-                        Source::Register(index) if index < target => Operand::Lanes(&below[index].0[..width]),
-                        Source::Register(index) => Operand::Lanes(&above[index - target - 1].0[..width]),
+                        Address::Uniform(index) => Operand::Uniform(batch.uniforms[index]),
+                        Address::Register(index) if index < target => {
+                            Operand::Lanes(&below[index].0[..width])
+                        }
+                        Address::Register(index) => Operand::Lanes(&above[index - target - 1].0[..width]),
                     };
                     let result = &mut result[0].0[..width];
                     match op {
@@ -103,8 +105,8 @@ pub(super) fn run(
                 Instruction::Store { source, output } => {
                     let out = &mut out[output * count + first..][..width];
                     match source {
-                        Source::Uniform(index) => out.fill(batch.uniforms[index]),
-                        Source::Register(index) => out.copy_from_slice(&registers[index].0[..width]),
+                        Address::Uniform(index) => out.fill(batch.uniforms[index]),
+                        Address::Register(index) => out.copy_from_slice(&registers[index].0[..width]),
                     }
                 }
             }

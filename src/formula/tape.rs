@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::graph::{Graph, Step};
-use super::kernel::{self, Batch, Instruction, LANES, Register, Source};
+use super::kernel::{self, Address, Batch, Instruction, LANES, Register};
 use super::op::{Op, Var, select};
 use super::{Expr, interval};
 
@@ -48,17 +48,17 @@ impl Tape {
             outputs: outputs.len(),
             first_output: graph.outputs.first().map_or(Vec::new(), |&last| graph.steps[..=last].to_vec()),
         };
-        let mut sources: Vec<Source> = Vec::with_capacity(graph.steps.len());
+        let mut sources: Vec<Address> = Vec::with_capacity(graph.steps.len());
         let mut free_registers = Vec::new();
         for (index, step) in graph.steps.iter().enumerate() {
-            let mut args = [Source::Uniform(0); 3];
+            let mut args = [Address::Uniform(0); 3];
             args.iter_mut().zip(step.args()).for_each(|(source, &arg)| *source = sources[arg]);
             let source = tape.push(step.op, args, &mut free_registers);
             sources.push(source);
             let stores = step_to_outputs[index].iter().map(|&output| Instruction::Store { source, output });
             tape.instructions.extend(stores);
             for &used in step.args().iter().chain([&index]) {
-                if let Source::Register(register) = sources[used]
+                if let Address::Register(register) = sources[used]
                     && last_use[used] == index
                 {
                     free_registers.push(register);
@@ -71,17 +71,17 @@ impl Tape {
     }
 
     /// Appends an operation, and says where its result will be.
-    fn push(&mut self, op: Op, args: [Source; 3], free_registers: &mut Vec<usize>) -> Source {
-        if let [Source::Uniform(a), Source::Uniform(b), Source::Uniform(c)] = args
+    fn push(&mut self, op: Op, args: [Address; 3], free_registers: &mut Vec<usize>) -> Address {
+        if let [Address::Uniform(a), Address::Uniform(b), Address::Uniform(c)] = args
             && !matches!(op, Op::Var(var) if var != Var::T)
         {
             self.uniforms.push(Step { op, operands: [a, b, c] });
-            return Source::Uniform(self.uniforms.len() - 1);
+            return Address::Uniform(self.uniforms.len() - 1);
         }
         let target = free_registers.pop().unwrap_or(self.registers);
         self.registers = self.registers.max(target + 1);
         self.instructions.push(Instruction::Compute { op, args, target });
-        Source::Register(target)
+        Address::Register(target)
     }
 
     /// Evaluates every output at every point. A value does not depend on the other points of the call.

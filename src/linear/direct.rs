@@ -6,7 +6,26 @@ use faer::sparse::linalg::solvers::Lu;
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMatRef};
 use sprs::CsMat;
 
-use super::Singular;
+use super::krylov::Preconditioner;
+use super::{BlockMatrix, Problem, Singular};
+
+/// The factors as a preconditioner, which is exact until the matrix changes.
+#[derive(Default)]
+pub struct SparseLu(Option<Direct>);
+
+impl Preconditioner for SparseLu {
+    fn prepare(&mut self, problem: Problem) -> Result<(), Singular> {
+        // The old factors go first, or both would need memory at once.
+        self.0 = None;
+        self.0 = Some(Direct::new(problem.matrix.to_sparse())?);
+        Ok(())
+    }
+
+    fn apply(&mut self, _: &BlockMatrix, b: &[f64], x: &mut [f64]) {
+        x.copy_from_slice(b);
+        self.0.iter().for_each(|factors| factors.solve(x));
+    }
+}
 
 pub struct Direct {
     factors: Lu<usize, f64>,

@@ -2,65 +2,35 @@
 
 use std::ops::Range;
 
+use fixedbitset::FixedBitSet;
 use multiversion::multiversion;
 
 use super::BlockMatrix;
 use super::block::{
     Block, add_scaled, apply, blocks, blocks_mut, convert, inverse, product, row_product, with_block_size,
 };
+use super::precision::{Entry, Precision};
 use crate::graph::Graph;
 use crate::parallel::{self, Splitter};
 
 /// Layers of neighbours that a thread factorises beyond its own rows.
 const OVERLAP: usize = 2;
 
-/// How the factors are stored.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub enum Precision {
-    /// It halves the traffic. Entries are relative to the diagonal, so it holds them in any units.
-    #[default]
-    Single,
-    /// For matrices in which large entries cancel, as those of a fast reaction and its reverse do.
-    Double,
-}
-
-/// A number as the factors store it.
-trait Entry: Copy + Default + Into<f64> + Send + Sync + 'static {
-    fn rounded(value: f64) -> Self;
-}
-
-impl Entry for f32 {
-    #[inline(always)]
-    fn rounded(value: f64) -> Self {
-        value as Self
-    }
-}
-
-impl Entry for f64 {
-    #[inline(always)]
-    fn rounded(value: f64) -> Self {
-        value
-    }
-}
-
 /// A ≈ D (I + L)(I + U) on the pattern of A.
 #[derive(Default)]
 pub struct Ilu {
-    /// The share by which the diagonal is raised first. That keeps the pivots of a higher degree from breaking down.
-    pub shift: f64,
     precision: Precision,
     single: Factors<f32>,
     double: Factors<f64>,
 }
 
 impl Ilu {
-    /// Factorises with a part for each of `ranges`.
-    pub fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>, precision: Precision) {
+    /// The solution will be zero on `idle_rows`.
+    pub fn factorize(&mut self, matrix: &BlockMatrix, idle_rows: &FixedBitSet, precision: Precision) {
         self.precision = precision;
         match precision {
-            Precision::Single => self.single.factorize(matrix, ranges, self.shift),
-            // Where large entries cancel, a share of them would swamp the rest.
-            Precision::Double => self.double.factorize(matrix, ranges, 0.0),
+            Precision::Single => self.single.factorize(matrix, idle_rows),
+            Precision::Double => self.double.factorize(matrix, idle_rows),
         }
     }
 
@@ -116,13 +86,14 @@ impl<T: Entry> Triangle<T> {
 }
 
 impl<T: Entry> Factors<T> {
-    fn factorize(&mut self, matrix: &BlockMatrix, ranges: Vec<Range<usize>>, shift: f64) {
+    fn factorize(&mut self, matrix: &BlockMatrix, idle_rows: &FixedBitSet) {
+        let ranges = matrix.ranges();
         self.size = matrix.size;
         self.parts.resize_with(ranges.len(), Part::default);
         parallel::map(self.parts.iter_mut().zip(ranges), |(part, owned)| {
             part.covered = (0..OVERLAP).fold(owned.clone(), |rows, _| widen(&matrix.pattern, rows));
             part.owned = owned;
-            with_block_size!(matrix.size, M => factorize::<M, T>(part, matrix, shift));
+            with_block_size!(matrix.size, M => factorize::<M, T>(part, matrix, idle_rows));
         });
     }
 
@@ -155,7 +126,7 @@ fn widen(pattern: &Graph, rows: Range<usize>) -> Range<usize> {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix, shift: f64) {
+fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix, idle_rows: &FixedBitSet) {
     let Part { covered, lower, upper, inverse_diagonal, scratch, .. } = part;
     lower.clear();
     upper.clear();
@@ -168,6 +139,12 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix,
     let window = &mut blocks_mut::<M, _>(scratch)[..=mask];
     let values = blocks::<M, _>(&matrix.values);
     for (local, pivot) in blocks_mut::<M, _>(inverse_diagonal).iter_mut().enumerate() {
+        if idle_rows.contains(covered.start + local) {
+            *pivot = [[0.0; M]; M];
+            lower.pattern.end_row();
+            upper.pattern.end_row();
+            continue;
+        }
         let mut span = matrix.pattern.span(covered.start + local);
         while (matrix.pattern.targets[span.start] as usize) < covered.start {
             span.start += 1;
@@ -180,8 +157,6 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix,
         for (column, block) in columns.clone().zip(&values[span]) {
             window[column & mask] = *block;
         }
-        let diagonal = window[local & mask];
-        add_scaled(&mut window[local & mask], shift, &diagonal);
         for earlier in columns.clone().take_while(|&column| column < local) {
             let factor = window[earlier & mask];
             for (block, &column) in upper.row::<M>(earlier) {
@@ -190,7 +165,8 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix,
             }
         }
         *pivot = inverse(&window[local & mask]);
-        for column in columns.filter(|&column| column != local) {
+        for column in columns.filter(|&column| column != local && !idle_rows.contains(covered.start + column))
+        {
             let triangle = if column < local { &mut *lower } else { &mut *upper };
             triangle.push(column, product(pivot, &window[column & mask]));
         }

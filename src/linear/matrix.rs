@@ -2,11 +2,13 @@
 
 use std::ops::Range;
 
+use fixedbitset::FixedBitSet;
 use multiversion::multiversion;
 use sprs::CsMat;
 
-use super::block::{MAX_BLOCK_SIZE, blocks, row_product, with_block_size};
+use super::block::{MAX_BLOCK_SIZE, add_scaled, blocks, blocks_mut, row_product, with_block_size};
 use crate::graph::Graph;
+use crate::lanes::{self, LANES, Lanes, ZEROS, plus_product, splat};
 use crate::parallel::{self, Splitter};
 
 /// A block as the matrix stores it, column by column, and then padding.
@@ -21,7 +23,7 @@ pub struct BlockMatrix {
 }
 
 /// Consecutive rows of a matrix, which one thread may change.
-pub struct Strip<'a> {
+pub struct LocalRows<'a> {
     pub rows: Range<usize>,
     pub pattern: &'a Graph,
     size: usize,
@@ -62,15 +64,15 @@ impl BlockMatrix {
     }
 
     /// Splits the matrix along `ranges`, which follow each other from the first row.
-    pub fn strips(
+    pub fn split_rows(
         &mut self,
         ranges: impl IntoIterator<Item = Range<usize>>,
-    ) -> impl Iterator<Item = Strip<'_>> {
+    ) -> impl Iterator<Item = LocalRows<'_>> {
         let (pattern, size, area) = (&self.pattern, self.size, self.size * self.size);
         let mut values = Splitter(&mut self.values);
         ranges.into_iter().map(move |rows| {
             let entries = (pattern.starts[rows.end] - pattern.starts[rows.start]) as usize;
-            Strip { rows, pattern, size, area, values: values.take(entries * area) }
+            LocalRows { rows, pattern, size, area, values: values.take(entries * area) }
         })
     }
 
@@ -83,8 +85,20 @@ impl BlockMatrix {
 
     /// y ← b − A x.
     pub fn residual(&self, x: &[f64], b: &[f64], y: &mut [f64]) {
+        self.residual_except(&FixedBitSet::new(), x, b, y);
+    }
+
+    /// The same, with `y` left as it is on some rows.
+    pub fn residual_except(&self, left_out: &FixedBitSet, x: &[f64], b: &[f64], y: &mut [f64]) {
         parallel::fill(&self.ranges(), y, self.size, |rows, y| {
-            with_block_size!(self.size, M => multiply_rows::<M>(self, rows, x, Some(b), y));
+            let mut first = rows.start;
+            for end in left_out.ones().filter(|row| rows.contains(row)).chain([rows.end]) {
+                if first < end {
+                    let y = &mut y[(first - rows.start) * self.size..];
+                    with_block_size!(self.size, M => multiply_rows::<M>(self, first..end, x, Some(b), y));
+                }
+                first = end + 1;
+            }
         });
     }
 
@@ -121,7 +135,7 @@ fn multiply_rows<const M: usize>(
     }
 }
 
-impl Strip<'_> {
+impl LocalRows<'_> {
     /// The blocks at some places of the pattern.
     #[inline]
     pub fn blocks(&mut self, places: Range<usize>) -> &mut [f64] {
@@ -159,35 +173,59 @@ impl Strip<'_> {
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn add_products<const M: usize>(
-    strip: &mut Strip,
+    owned: &mut LocalRows,
     rows: &[usize],
     columns: &[usize],
     in_time: &[PaddedBlock],
     in_space: &[f64],
 ) {
-    let (quarters, in_space) = (columns.len().div_ceil(4), in_space.as_chunks::<4>().0);
-    for (test, &row) in rows.iter().enumerate() {
-        if !strip.rows.contains(&row) {
-            continue;
-        }
-        for (quarter, columns) in columns.chunks(4).enumerate() {
-            let mut sums = [[[0.0; M]; M]; 4];
-            for (term, in_time) in in_time.iter().enumerate() {
-                for (sum, factor) in
-                    sums.iter_mut().zip(in_space[(4 * quarters * term + test) * quarters + quarter])
-                {
-                    sum.as_flattened_mut()
-                        .iter_mut()
-                        .zip(in_time)
-                        .for_each(|(sum, in_time)| *sum += factor * in_time);
+    let (quarters, in_space) = (columns.len().div_ceil(LANES), lanes::of(in_space));
+    let (pattern, own_rows) = (owned.pattern, owned.rows.clone());
+    for (eighth, columns) in columns.chunks(2 * LANES).enumerate() {
+        let mut wanted = [0; 2 * LANES];
+        wanted.iter_mut().zip(columns).for_each(|(wanted, &column)| *wanted = column as i32);
+        for (test, &row) in rows.iter().enumerate().filter(|(_, row)| own_rows.contains(row)) {
+            let offsets = count_below(pattern.row(row), wanted);
+            let values = blocks_mut::<M, _>(owned.row(row));
+            for (half, offsets) in offsets[..columns.len()].chunks(LANES).enumerate() {
+                let first = test * quarters + 2 * eighth + half;
+                let sums = weighted_sums::<M>(in_time, &in_space[first..], LANES * quarters * quarters);
+                for (&offset, sum) in offsets.iter().zip(&sums) {
+                    add_scaled(&mut values[offset as usize], 1.0, &blocks(sum.as_flattened())[0]);
                 }
-            }
-            for (&column, sum) in columns.iter().zip(sums) {
-                strip.block(row, column)[..M * M]
-                    .iter_mut()
-                    .zip(sum.as_flattened())
-                    .for_each(|(entry, sum)| *entry += sum);
             }
         }
     }
+}
+
+/// Where each of `wanted` lies in a sorted row. One pass for all of them has no branch to mispredict.
+#[inline(always)]
+fn count_below(row: &[u32], wanted: [i32; 2 * LANES]) -> [i32; 2 * LANES] {
+    let mut counts = [0; 2 * LANES];
+    for &column in row {
+        for lane in 0..2 * LANES {
+            counts[lane] += i32::from((column as i32) < wanted[lane]);
+        }
+    }
+    std::hint::black_box(counts)
+}
+
+/// For four neighbouring entries, the sum over the terms of the entry times the term's block in time. The entries of
+/// one term are `stride` after the last one's.
+#[inline(always)]
+fn weighted_sums<const M: usize>(
+    in_time: &[PaddedBlock],
+    in_space: &[Lanes],
+    stride: usize,
+) -> [[Lanes; M]; LANES] {
+    let mut sums = [[ZEROS; M]; LANES];
+    for (term, in_time) in in_time.iter().enumerate() {
+        let (entries, in_time) = (in_space[term * stride], lanes::of(in_time));
+        for entry in 0..LANES {
+            for part in 0..(M * M).div_ceil(LANES) {
+                sums[entry][part] = plus_product(sums[entry][part], splat(entries[entry]), in_time[part]);
+            }
+        }
+    }
+    sums
 }

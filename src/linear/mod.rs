@@ -4,6 +4,7 @@
 //! scalars, which costs an index per value and hides that structure from the preconditioner, so the
 //! iterative solver is written here. The direct solver is faer's.
 
+mod automatic;
 mod block;
 mod border;
 mod condition;
@@ -11,21 +12,26 @@ mod dense;
 mod direct;
 mod gmres;
 mod ilu;
+mod krylov;
 mod matrix;
 mod multigrid;
-mod patch;
+mod multilevel;
+mod precision;
+mod schwarz;
+mod skyline;
 mod solver;
 #[cfg(test)]
 mod tests;
 mod vector;
 
+pub use automatic::{automatic, direct};
 pub use block::MAX_BLOCK_SIZE;
 pub(crate) use block::with_block_size;
 pub use border::Border;
 pub use condition::condition_number;
 pub use dense::eliminate;
-pub use ilu::Precision;
-pub use matrix::{BlockMatrix, PaddedBlock, Strip};
-pub use multigrid::{Hierarchy, Structure};
-pub use solver::{Elements, Problem, Singular, Solver};
+pub use matrix::{BlockMatrix, LocalRows, PaddedBlock};
+pub use multigrid::Hierarchy;
+pub use precision::Precision;
+pub use solver::{Accuracy, Elements, LinearSolver, Problem, Singular, Structure, Work};
 pub use vector::{combine, norm, products};

@@ -5,6 +5,8 @@ use nalgebra::{DMatrix, DVector};
 use super::*;
 use crate::graph::Graph;
 
+const LINEAR: Elements = Elements { dimension: 2, degree: 1 };
+
 /// Mass, diffusion and some convection on an n × n grid, with blocks that couple their modes.
 fn heat_matrix(n: usize, size: usize, diffusion: f64) -> BlockMatrix {
     let mut pattern = Graph::default();
@@ -38,7 +40,12 @@ fn rough(count: usize) -> Vec<f64> {
     (0..count).map(|index| 1.0 + ((index * index) as f64).sin()).collect()
 }
 
-fn solve(solver: &mut Solver, matrix: &BlockMatrix, border: Option<&Border>, b: &[f64]) -> Vec<f64> {
+fn solve(
+    solver: &mut dyn LinearSolver,
+    matrix: &BlockMatrix,
+    border: Option<&Border>,
+    b: &[f64],
+) -> Vec<f64> {
     let labels: Vec<[u32; 2]> = (0..matrix.rows() as u32).map(|row| [row, 0]).collect();
     let hierarchy = Hierarchy::new(&matrix.pattern);
     let structure = Structure {
@@ -52,7 +59,8 @@ fn solve(solver: &mut Solver, matrix: &BlockMatrix, border: Option<&Border>, b: 
     let problem = Problem { matrix, border, structure: Some(structure) };
     let (mut x, weights) = (vec![0.0; b.len()], vec![1.0; b.len()]);
     solver.prepare(problem, b, &mut x).unwrap();
-    solver.refine(problem, b, &weights, 1e-11 * norm(&weights, &x), &mut x).unwrap();
+    let accuracy = Accuracy { weights: &weights, tolerance: 1e-11 * norm(&weights, &x) };
+    solver.refine(problem, b, accuracy, &mut x).unwrap();
     x
 }
 
@@ -76,20 +84,50 @@ fn bordered_systems_match_dense_elimination() {
         full[(count + 1, count + 1)] = -2.0;
         let b = rough(count + 2);
         let expected = full.lu().solve(&DVector::from_vec(b.clone())).unwrap();
-        let mut solver = Solver::new(Elements { dimension: 2, degree: 1 }, always_direct);
-        let error = DVector::from_vec(solve(&mut solver, &matrix, Some(&border), &b)) - &expected;
+        let mut solver: Box<dyn LinearSolver> =
+            if always_direct { Box::new(direct(LINEAR)) } else { Box::new(automatic(LINEAR)) };
+        let error = DVector::from_vec(solve(&mut *solver, &matrix, Some(&border), &b)) - &expected;
         assert!(error.norm() < 1e-9 * expected.norm(), "size {size}: {}", error.norm());
-        assert_eq!(solver.fallbacks, 0);
+        assert_eq!(solver.take_work().fallbacks, 0);
+    }
+}
+
+#[test]
+fn a_subdomain_is_solved_exactly_and_the_rest_is_left_alone() {
+    for (size, precision, allowed) in (1..=MAX_BLOCK_SIZE)
+        .flat_map(|size| [(size, Precision::Double, 1e-12), (size, Precision::Single, 1e-5)])
+    {
+        let (matrix, mut schwarz) = (heat_matrix(9, size, 3.0), schwarz::Schwarz::default());
+        // A ring, and a row that touches none of the others.
+        let is_chosen = |row: &u32| [0, 3, 4].contains(&(row / 9).abs_diff(4).max((row % 9).abs_diff(4)));
+        schwarz.arrange(
+            &matrix,
+            &[Graph::from_pairs(1, (0..81).filter(is_chosen).map(|row| (0, row)))],
+            usize::MAX,
+        );
+        schwarz.factorize(&matrix, precision);
+        let (b, mut x) = (rough(matrix.unknowns()), vec![1.0; matrix.unknowns()]);
+        schwarz.sweep(&matrix, &b, &mut x);
+        let residual = DVector::from_vec(b) - dense(&matrix) * DVector::from_column_slice(&x);
+        for (index, &value) in x.iter().enumerate() {
+            match is_chosen(&((index / size) as u32)) {
+                true => assert!(
+                    residual[index].abs() < allowed * matrix.diagonal(40)[0],
+                    "size {size}: {}",
+                    residual[index]
+                ),
+                false => assert_eq!(value, 1.0),
+            }
+        }
     }
 }
 
 #[test]
 fn iterations_do_not_grow_with_the_mesh_when_diffusion_is_stiff() {
     let [coarse, fine] = [33, 257].map(|n| {
-        let (matrix, mut solver) =
-            (heat_matrix(n, 2, (n * n) as f64), Solver::new(Elements { dimension: 2, degree: 1 }, false));
+        let (matrix, mut solver) = (heat_matrix(n, 2, (n * n) as f64), automatic(LINEAR));
         solve(&mut solver, &matrix, None, &rough(matrix.unknowns()));
-        solver.iterations
+        solver.take_work().iterations
     });
     assert!(fine <= coarse + 4, "{coarse} and {fine}");
 }
@@ -98,10 +136,10 @@ fn iterations_do_not_grow_with_the_mesh_when_diffusion_is_stiff() {
 fn the_direct_solver_takes_over_when_the_incomplete_factors_fail() {
     let mut matrix = heat_matrix(20, 1, 0.0);
     matrix.values[0] = 0.0;
-    let (b, mut solver) = (rough(400), Solver::new(Elements { dimension: 2, degree: 1 }, false));
+    let (b, mut solver) = (rough(400), automatic(LINEAR));
     let x = solve(&mut solver, &matrix, None, &b);
     assert!((dense(&matrix) * DVector::from_vec(x) - DVector::from_vec(b)).norm() < 1e-9);
-    assert_eq!(solver.fallbacks, 1);
+    assert_eq!(solver.take_work().fallbacks, 1);
 }
 
 #[test]

@@ -6,6 +6,7 @@
 mod boxed;
 pub mod gmsh;
 mod lattice;
+mod locator;
 mod nodes;
 mod periods;
 mod raw;

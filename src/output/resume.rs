@@ -36,13 +36,13 @@ pub fn rewind(dir: &Path, header: Header) -> Result<(Series, Vec<Outline>, Resum
         (series.columns, series.warnings) = (saved.columns, saved.warnings);
     }
 
-    let mut survey = Survey { rows: series.rows(), ..Survey::default() };
+    let mut survey = Inventory { rows: series.rows(), ..Inventory::default() };
     for &number in contents.frames.iter().rev() {
         survey.look_at_frame(dir.join(layout::frame(number)), number);
     }
     survey.frames.reverse();
     survey.look_at_checkpoint(dir.join(layout::CHECKPOINT));
-    let Survey { state, frames, damaged, superseded, .. } = survey;
+    let Inventory { state, frames, damaged, superseded, .. } = survey;
 
     let mut warnings = Vec::new();
     for (path, error) in damaged {
@@ -80,7 +80,7 @@ fn check_physics(dir: &Path, saved: &Header, now: &Header) -> Result<()> {
 
 /// What the saved states are good for, found from the latest to the earliest.
 #[derive(Default)]
-struct Survey {
+struct Inventory {
     rows: usize,
     state: Option<State>,
     frames: Vec<Outline>,
@@ -89,7 +89,7 @@ struct Survey {
     superseded: Vec<PathBuf>,
 }
 
-impl Survey {
+impl Inventory {
     fn look_at_frame(&mut self, path: PathBuf, number: usize) {
         if self.state.is_none() {
             match frame::read(&path).and_then(|_| frame::read_state(&path)) {

@@ -2,12 +2,19 @@
 
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
+use nalgebra::Vector4;
 
 use super::{Phase, Setup};
 
 /// The cells where the level set may have changed sign in this slab. It is all of them unless Advect narrows it.
 #[derive(Resource)]
-pub struct Front(pub FixedBitSet);
+pub struct ReachedCells(pub FixedBitSet);
+
+/// The integrals of x, y, z and 1 over something.
+pub type Moments = Vector4<f64>;
+
+/// A sum of up to twice the largest moment then fits an `i128`, with room to spare.
+const QUANTA_BITS: f64 = 120.0;
 
 /// The cells that the interface sweeps in this slab.
 #[derive(Resource)]
@@ -21,34 +28,37 @@ pub struct Band {
     pub dof_phases: Vec<Phase>,
     /// The cells whose phase over the slab has changed in any attempt since the last commit.
     pub changed: Vec<u32>,
-    /// The volume of the cells inside the band, in quanta. Integers add and subtract without drift.
-    inside_quanta: i128,
-    quantum: f64,
+    /// The moments of the cells inside the band, in quanta. Integers add and subtract without drift.
+    inside_quanta: [i128; 4],
+    quanta: Moments,
 }
 
 impl Band {
     pub fn new(setup: &Setup) -> Self {
         let (mesh, volume) =
             (&setup.mesh, (0..setup.mesh.cell_count()).map(|cell| setup.cell_measure(cell)).sum::<f64>());
+        let reach = mesh.bounds().iter().map(|corner| corner.amax()).fold(0.0, f64::max);
+        let largest = Moments::new(reach, reach, reach, 1.0) * volume;
         Self {
             cells: Vec::new(),
             dofs: Vec::new(),
             cell_to_place: vec![0; mesh.cell_count()],
             dof_phases: vec![Phase::default(); setup.space.dof_count()],
             changed: Vec::new(),
-            inside_quanta: 0,
-            quantum: (volume.log2().ceil() - 120.0).exp2(),
+            inside_quanta: [0; 4],
+            quanta: largest.map(|moment| (moment.log2().ceil() - QUANTA_BITS).exp2()),
         }
     }
 
-    /// Counts a cell's volume as inside, or with a negative one, no longer.
-    pub fn add_inside_volume(&mut self, volume: f64) {
-        self.inside_quanta += (volume / self.quantum) as i128;
+    /// Counts a cell as inside, or with its moments negated, no longer.
+    pub fn add_inside(&mut self, moments: Moments) {
+        let counts = moments.component_div(&self.quanta);
+        self.inside_quanta.iter_mut().zip(&counts).for_each(|(sum, &count)| *sum += count as i128);
     }
 
-    /// The volume of the cells that stay inside all through the slab.
-    pub fn inside_volume(&self) -> f64 {
-        self.inside_quanta as f64 * self.quantum
+    /// Those of the cells that stay inside all through the slab.
+    pub fn inside_moments(&self) -> Moments {
+        Moments::from(self.inside_quanta.map(|count| count as f64)).component_mul(&self.quanta)
     }
 }
 

@@ -6,7 +6,7 @@ use bevy_ecs::prelude::*;
 
 use super::{TimeScheme, TimeVector};
 use crate::fem::column_sums;
-use crate::linear::{BlockMatrix, Strip};
+use crate::linear::{BlockMatrix, LocalRows};
 use crate::parallel::Splitter;
 
 /// matrix · u = load, before couplings and reactions.
@@ -35,7 +35,7 @@ pub struct Budget {
 /// One thread's rows of the equations. It ignores what is added to other rows, so each thread can simply
 /// visit every element that touches its own, and the sums do not depend on the number of threads.
 pub struct Writer<'a> {
-    pub strip: Strip<'a>,
+    pub owned: LocalRows<'a>,
     pub load: &'a mut [f64],
     pub budgets: &'a mut [Budget],
     modes: usize,
@@ -45,9 +45,9 @@ impl Equations {
     pub fn writers(&mut self, ranges: Vec<Range<usize>>) -> impl Iterator<Item = Writer<'_>> {
         let (modes, mut load, mut budgets) =
             (self.matrix.size, Splitter(&mut self.load), Splitter(&mut self.budgets));
-        self.matrix.strips(ranges).map(move |strip| {
-            let rows = strip.rows.len();
-            Writer { strip, load: load.take(rows * modes), budgets: budgets.take(rows), modes }
+        self.matrix.split_rows(ranges).map(move |owned| {
+            let rows = owned.rows.len();
+            Writer { owned, load: load.take(rows * modes), budgets: budgets.take(rows), modes }
         })
     }
 }
@@ -56,8 +56,8 @@ impl Writer<'_> {
     /// Calls `change` with the place, load and budget of each of `rows` that is this writer's.
     #[inline]
     pub fn edit(&mut self, rows: &[usize], mut change: impl FnMut(usize, &mut [f64], &mut Budget)) {
-        for (shape, row) in rows.iter().enumerate().filter(|(_, row)| self.strip.rows.contains(row)) {
-            let local = row - self.strip.rows.start;
+        for (shape, row) in rows.iter().enumerate().filter(|(_, row)| self.owned.rows.contains(row)) {
+            let local = row - self.owned.rows.start;
             change(shape, &mut self.load[local * self.modes..][..self.modes], &mut self.budgets[local]);
         }
     }

@@ -9,7 +9,7 @@ use crate::scene::Scene;
 pub struct Ledger {
     pub species_to_substance: Vec<usize>,
     /// What a unit of each species' mass counts for. Damköhler numbers make these differ from 1.
-    pub worths: Vec<f64>,
+    pub mass_weights: Vec<f64>,
     pub accounts: Vec<Account>,
     /// The largest relative miss so far.
     pub worst_miss: f64,
@@ -45,26 +45,31 @@ impl Ledger {
             found[first] = Some((substances, 1.0));
             for coupling in (0..found.len()).flat_map(|_| &scene.couplings) {
                 match (found[coupling.bulk], found[coupling.surface]) {
-                    (Some((_, worth)), None) => {
-                        found[coupling.surface] = Some((substances, worth * coupling.damkohler))
+                    (Some((_, weight)), None) => {
+                        found[coupling.surface] = Some((substances, weight * coupling.damkohler))
                     }
-                    (None, Some((_, worth))) => {
-                        found[coupling.bulk] = Some((substances, worth / coupling.damkohler))
+                    (None, Some((_, weight))) => {
+                        found[coupling.bulk] = Some((substances, weight / coupling.damkohler))
                     }
                     _ => {}
                 }
             }
             substances += 1;
         }
-        let (species_to_substance, worths) = found.into_iter().flatten().unzip();
-        Self { species_to_substance, worths, accounts: vec![Account::default(); substances], worst_miss: 0.0 }
+        let (species_to_substance, mass_weights) = found.into_iter().flatten().unzip();
+        Self {
+            species_to_substance,
+            mass_weights,
+            accounts: vec![Account::default(); substances],
+            worst_miss: 0.0,
+        }
     }
 
     /// Sums a number per species into one per substance.
     pub fn totals(&self, masses: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut totals = vec![0.0; self.accounts.len()];
         masses.enumerate().for_each(|(species, mass)| {
-            totals[self.species_to_substance[species]] += self.worths[species] * mass
+            totals[self.species_to_substance[species]] += self.mass_weights[species] * mass
         });
         totals
     }
@@ -74,8 +79,8 @@ impl Ledger {
         let change = |species: usize| {
             changes.iter().filter(move |change| change.0 == species).map(|change| change.1).sum::<f64>()
         };
-        let net = self.totals((0..self.worths.len()).map(change));
-        let gross = self.totals((0..self.worths.len()).map(|species| change(species).abs()));
+        let net = self.totals((0..self.mass_weights.len()).map(change));
+        let gross = self.totals((0..self.mass_weights.len()).map(|species| change(species).abs()));
         net.into_iter()
             .zip(gross)
             .map(|(net, gross)| if net.abs() <= 1e-15 * gross { 0.0 } else { net })

@@ -27,6 +27,7 @@ type Kernel = dyn Fn(&[f64], &[Vec<f64>], &mut [f64]) + Send + Sync;
 pub struct CouplingModel {
     pub(crate) signature: ModelSignature,
     pub(crate) kernel: Arc<Kernel>,
+    pub(crate) has_constant_slopes: bool,
 }
 
 impl CouplingModel {
@@ -50,7 +51,14 @@ impl CouplingModel {
         Self {
             signature: ModelSignature { name, formula, parameters: parameters.into() },
             kernel: Arc::new(kernel),
+            has_constant_slopes: false,
         }
+    }
+
+    /// Says that the derivatives do not depend on the concentrations. That spares a step of Newton's method, and
+    /// changes no result.
+    pub fn with_constant_slopes(self) -> Self {
+        Self { has_constant_slopes: true, ..self }
     }
 }
 

@@ -49,6 +49,10 @@ impl Reports {
         }
     }
 
+    pub(crate) fn has_warned(&self, topic: &str) -> bool {
+        self.inbox().topics.contains(topic)
+    }
+
     /// Gives up on this slab and asks for one of half the length. `error` ends the run if that does not help.
     pub fn retry(&self, error: Error) {
         self.refuse(Refusal::Halve, error);

@@ -10,7 +10,7 @@ use super::*;
 use crate::cut::{CutQuadrature, Region};
 use crate::error::Result;
 use crate::fem::Space;
-use crate::linear;
+use crate::linear::{self, Elements, LinearSolver};
 use crate::mesh::{Mesh, RawMesh};
 use crate::scene::{MeshSource, Scene, Solver, Spatial};
 
@@ -34,7 +34,7 @@ impl Setup {
         };
         let Spatial { degree, is_axisymmetric } = scene.space;
         let mesh = Arc::new(mesh.with_degree(scene.level_set_degree()));
-        // Mass matrices are then exact on flat pieces.
+        // Mass matrices are then exact on whole cells.
         let quadrature =
             Arc::new(CutQuadrature::new(scene.dimension, mesh.degree, 2 * degree, is_axisymmetric));
         Ok(Self {
@@ -48,6 +48,11 @@ impl Setup {
     /// A cell's volume, or that of its ring round the axis.
     pub(crate) fn cell_measure(&self, cell: usize) -> f64 {
         self.mesh.volumes[cell] * self.quadrature.revolution(|| self.mesh.centre(cell))
+    }
+
+    pub(crate) fn cell_moments(&self, cell: usize) -> Moments {
+        let measure = self.cell_measure(cell);
+        (self.quadrature.centroid(self.mesh.corners_of(cell)) * measure).push(measure)
     }
 
     /// The one in `app`, for a plugin to finish with.
@@ -72,11 +77,12 @@ impl Setup {
             .map(|(index, species)| (index, species.name.as_str()))
     }
 
-    pub(crate) fn linear_solver(&self) -> linear::Solver {
-        linear::Solver::new(
-            linear::Elements { dimension: self.dimension(), degree: self.scene.space.degree },
-            self.scene.solver == Solver::Direct,
-        )
+    pub(crate) fn linear_solver(&self) -> Box<dyn LinearSolver> {
+        let elements = Elements { dimension: self.dimension(), degree: self.scene.space.degree };
+        match self.scene.solver {
+            Solver::Auto => Box::new(linear::automatic(elements)),
+            Solver::Direct => Box::new(linear::direct(elements)),
+        }
     }
 
     pub(crate) fn holds_species(&self, region: Region) -> bool {
@@ -116,7 +122,7 @@ impl Plugin for WorldPlugin {
         everywhere.insert_range(..);
         app.insert_resource(TimeScheme::new(scene.time.degree, scene.time.points, scene.form))
             .insert_resource(velocity)
-            .insert_resource(Front(everywhere))
+            .insert_resource(ReachedCells(everywhere))
             .insert_resource(Band::new(&setup))
             .insert_resource(Unknowns::new(scene, space.dof_count()))
             .insert_resource(Solution::new(&setup))

@@ -6,33 +6,13 @@ use bevy_app::App;
 use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
-use super::{Interpolator, Reports, Setup};
+use super::{Reports, Setup};
 use crate::error::{Error, Result};
-use crate::formula::{Expr, Tape, Var};
+use crate::fields::{Detail, Differenced, Flow, Formulas, Interpolator, Sampled, Sampler, VelocityField};
 use crate::geometry::{describe, with_dimension};
-use crate::mesh::{Mesh, Periods};
+use crate::mesh::Periods;
 use crate::scene::{self, Formula, Range};
 use crate::text::number;
-
-/// How much of the velocity is wanted.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Detail {
-    Value,
-    Divergence,
-    Gradient,
-}
-
-/// A velocity that a plugin supplies in place of the scene's.
-pub trait VelocityField: Send + Sync + 'static {
-    /// The velocity at a time and place, with z = 0 in 2D. It is also asked for slightly beyond the mesh, and for
-    /// earlier times than the slab's.
-    fn at(&self, time: f64, position: [f64; 3]) -> [f64; 3];
-
-    /// Whether it is the same at all times, which spares much work.
-    fn is_steady(&self) -> bool {
-        false
-    }
-}
 
 /// Lets a plugin supply the velocity.
 pub trait SetVelocity {
@@ -55,14 +35,6 @@ impl SetVelocity for App {
     }
 }
 
-trait Sampler: Send + Sync {
-    fn is_steady(&self) -> bool;
-
-    /// Writes each component at all points, followed by the divergence or by each component's gradient.
-    /// `cells` is either empty or names the cell of each point.
-    fn sample(&self, time: f64, points: &[[f64; 3]], cells: &[u32], detail: Detail, out: &mut [f64]);
-}
-
 #[derive(Resource)]
 pub struct Velocity {
     source: Box<dyn Sampler>,
@@ -74,14 +46,6 @@ pub struct Velocity {
     pub at_rest: bool,
     /// That of its data's grid, or zero.
     pub grid_spacing: f64,
-}
-
-/// The velocity at a list of points.
-#[derive(Default)]
-pub struct Flow {
-    values: Vec<f64>,
-    count: usize,
-    dimension: usize,
 }
 
 impl Velocity {
@@ -144,14 +108,8 @@ impl Velocity {
         detail: Detail,
         flow: &mut Flow,
     ) {
-        let derivatives = match detail {
-            Detail::Value => 0,
-            Detail::Divergence => 1,
-            Detail::Gradient => self.dimension * self.dimension,
-        };
-        (flow.count, flow.dimension) = (points.len(), self.dimension);
-        flow.values.resize((self.dimension + derivatives) * points.len(), 0.0);
-        self.source.sample(time, &self.periods.wrap_all(points), cells, detail, &mut flow.values);
+        let values = flow.reshape(points.len(), self.dimension, detail);
+        self.source.sample(time, &self.periods.wrap_all(points), cells, detail, values);
     }
 
     pub fn sample(
@@ -163,13 +121,13 @@ impl Velocity {
         flow: &mut Flow,
     ) -> Result<()> {
         self.sample_unchecked(time, points, cells, detail, flow);
-        if flow.values.iter().fold(true, |finite, value| finite & value.is_finite()) {
+        if flow.values().iter().fold(true, |finite, value| finite & value.is_finite()) {
             return Ok(());
         }
-        let place = flow.values.iter().position(|value| !value.is_finite()).unwrap_or(0);
+        let place = flow.values().iter().position(|value| !value.is_finite()).unwrap_or(0);
         let (output, point) = (place / points.len(), points[place % points.len()]);
         let (axis, complaint) = match output.checked_sub(self.dimension) {
-            None => (output, Range::Any.complaint(flow.values[place]).unwrap_or_default()),
+            None => (output, Range::Any.complaint(flow.values()[place]).unwrap_or_default()),
             Some(derivative) => (derivative / self.dimension, "without a finite derivative"),
         };
         Err(match self.formulas.get(axis) {
@@ -198,156 +156,5 @@ impl Velocity {
             off_axis.for_each(|((rate, outward), point)| *rate += outward / point[0]);
         }
         rates
-    }
-}
-
-impl Flow {
-    #[inline(always)]
-    fn vector<const D: usize>(&self, first: usize, point: usize) -> Vector3<f64> {
-        let component =
-            |axis: usize| if axis < D { self.values[(first + axis) * self.count + point] } else { 0.0 };
-        Vector3::new(component(0), component(1), component(2))
-    }
-
-    #[inline(always)]
-    pub fn velocity<const D: usize>(&self, point: usize) -> Vector3<f64> {
-        self.vector::<D>(0, point)
-    }
-
-    #[inline(always)]
-    pub fn at(&self, point: usize) -> Vector3<f64> {
-        if self.dimension == 2 { self.velocity::<2>(point) } else { self.velocity::<3>(point) }
-    }
-
-    #[inline(always)]
-    pub fn velocities(&self) -> impl Iterator<Item = Vector3<f64>> {
-        (0..self.count).map(|point| self.at(point))
-    }
-
-    /// One component of the velocity at all points.
-    #[inline(always)]
-    pub fn component(&self, axis: usize) -> &[f64] {
-        &self.values[axis * self.count..][..self.count]
-    }
-
-    /// The divergence within the plane that has this normal. Needs [`Detail::Gradient`].
-    #[inline(always)]
-    fn surface_divergence<const D: usize>(&self, point: usize, normal: &Vector3<f64>) -> f64 {
-        (0..D).fold(0.0, |sum, axis| {
-            let gradient = self.vector::<D>(D + axis * D, point);
-            sum + gradient[axis] - normal[axis] * gradient.dot(normal)
-        })
-    }
-}
-
-struct Formulas {
-    /// One for each [`Detail`].
-    tapes: [Tape; 3],
-    steady: bool,
-}
-
-impl Formulas {
-    fn new(components: &[Expr]) -> Self {
-        let axes = &Var::AXES[..components.len()];
-        let divergence: Expr =
-            components.iter().zip(axes).map(|(component, &axis)| component.derivative(axis)).sum();
-        let gradient: Vec<Expr> = components
-            .iter()
-            .flat_map(|component| axes.iter().map(|&axis| component.derivative(axis)))
-            .collect();
-        let tapes = [&[][..], &[divergence], &gradient]
-            .map(|derivatives| Tape::new(&[components, derivatives].concat()));
-        Self { tapes, steady: !components.iter().any(|component| component.depends_on(Var::T)) }
-    }
-}
-
-impl Sampler for Formulas {
-    fn is_steady(&self) -> bool {
-        self.steady
-    }
-
-    fn sample(&self, time: f64, points: &[[f64; 3]], _: &[u32], detail: Detail, out: &mut [f64]) {
-        self.tapes[detail as usize].evaluate(time, points, &[], out);
-    }
-}
-
-/// Data, and the dimension.
-struct Sampled(Interpolator, usize);
-
-impl Sampler for Sampled {
-    fn is_steady(&self) -> bool {
-        self.0.is_steady()
-    }
-
-    fn sample(&self, time: f64, points: &[[f64; 3]], cells: &[u32], detail: Detail, out: &mut [f64]) {
-        for (index, &point) in points.iter().enumerate() {
-            write(
-                &self.0.at(time, point, cells.get(index).copied())[..self.1],
-                detail,
-                (index, points.len()),
-                out,
-            );
-        }
-    }
-}
-
-/// Writes the components, each with its gradient, at the point with this index among `count`.
-fn write(
-    components: &[(f64, Vector3<f64>)],
-    detail: Detail,
-    (index, count): (usize, usize),
-    out: &mut [f64],
-) {
-    let mut outputs = out[index..].iter_mut().step_by(count);
-    let mut write = |value: f64| outputs.next().into_iter().for_each(|output| *output = value);
-    components.iter().for_each(|&(value, _)| write(value));
-    match detail {
-        Detail::Value => {}
-        Detail::Divergence => {
-            write(components.iter().enumerate().map(|(axis, (_, gradient))| gradient[axis]).sum())
-        }
-        Detail::Gradient => components
-            .iter()
-            .flat_map(|(_, gradient)| gradient.iter().take(components.len()))
-            .copied()
-            .for_each(write),
-    }
-}
-
-/// A plugin's velocity, with central differences for its gradient.
-struct Differenced {
-    field: Arc<dyn VelocityField>,
-    dimension: usize,
-    offset: f64,
-}
-
-impl Differenced {
-    fn new(field: Arc<dyn VelocityField>, mesh: &Mesh) -> Self {
-        /// As a share of the smallest cell. What the mesh resolves is then differenced to 10⁻⁸, well above rounding.
-        const OFFSET: f64 = 1e-4;
-        let finest = (0..mesh.cell_count()).map(|cell| mesh.cell_size(cell)).fold(f64::INFINITY, f64::min);
-        Self { field, dimension: mesh.dimension, offset: OFFSET * finest }
-    }
-}
-
-impl Sampler for Differenced {
-    fn is_steady(&self) -> bool {
-        self.field.is_steady()
-    }
-
-    fn sample(&self, time: f64, points: &[[f64; 3]], _: &[u32], detail: Detail, out: &mut [f64]) {
-        for (index, &point) in points.iter().enumerate() {
-            let mut components = self.field.at(time, point).map(|value| (value, Vector3::zeros()));
-            for axis in (0..self.dimension).filter(|_| detail != Detail::Value) {
-                let beside =
-                    |by: f64| self.field.at(time, (Vector3::from(point) + Vector3::ith(axis, by)).into());
-                for (((_, gradient), ahead), behind) in
-                    components.iter_mut().zip(beside(self.offset)).zip(beside(-self.offset))
-                {
-                    gradient[axis] = (ahead - behind) / (2.0 * self.offset);
-                }
-            }
-            write(&components[..self.dimension], detail, (index, points.len()), out);
-        }
     }
 }

@@ -3,7 +3,7 @@
 use nalgebra::Vector3;
 
 use super::path::Carrier;
-use super::source::{ROUNDED_ZERO, Source};
+use super::source::{GivenLevelSet, ROUNDED_ZERO};
 use crate::cut::is_inside;
 use crate::mesh::Mesh;
 use crate::world::Velocity;
@@ -32,7 +32,7 @@ pub struct Marker {
 }
 
 /// Up to `count` markers, spread over the edges on which the level set changes sign at `time`.
-pub fn place_markers(mesh: &Mesh, source: &Source, time: f64, count: usize) -> Vec<Marker> {
+pub fn place_markers(mesh: &Mesh, source: &GivenLevelSet, time: f64, count: usize) -> Vec<Marker> {
     let points: Vec<[f64; 3]> = mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
     let hosts: Vec<u32> = (0..points.len()).map(|vertex| mesh.vertex_to_cells.row(vertex)[0]).collect();
     let mut levels = vec![0.0; points.len()];
@@ -72,7 +72,7 @@ pub fn place_markers(mesh: &Mesh, source: &Source, time: f64, count: usize) -> V
 /// Carries the markers from one time to another, and puts them back on the interface. It is looked for within
 /// `reach` of each. Putting them back keeps a flow that leads away from the interface from amplifying errors.
 pub fn carry_markers<const D: usize>(
-    source: &Source,
+    source: &GivenLevelSet,
     velocity: &Velocity,
     times: [f64; 2],
     reach: impl Fn(&Marker) -> f64,
@@ -115,7 +115,7 @@ pub fn carry_markers<const D: usize>(
 
 /// The level set at each point, followed by its values at `offset` to both sides along each axis.
 fn sample_stars<const D: usize>(
-    source: &Source,
+    source: &GivenLevelSet,
     time: f64,
     stars: impl ExactSizeIterator<Item = (Vector3<f64>, f64)>,
 ) -> Vec<f64> {
@@ -127,7 +127,7 @@ fn sample_stars<const D: usize>(
     source.at_each(time, points.into_iter())
 }
 
-fn are_in_contact<const D: usize>(source: &Source, time: f64, markers: &[Marker]) -> Vec<bool> {
+fn are_in_contact<const D: usize>(source: &GivenLevelSet, time: f64, markers: &[Marker]) -> Vec<bool> {
     let stars = markers.iter().map(|marker| (marker.point, CONTACT * marker.size));
     // This needs no change of sign, which the tip of a corner or a tiny drop would not show.
     let reaches_zero =
@@ -147,7 +147,11 @@ enum Gap {
 }
 
 /// Looks for the interface along the level set's gradient, from each point to the given distance.
-fn find_gaps<const D: usize>(source: &Source, time: f64, searches: &[(Vector3<f64>, f64)]) -> Vec<Gap> {
+fn find_gaps<const D: usize>(
+    source: &GivenLevelSet,
+    time: f64,
+    searches: &[(Vector3<f64>, f64)],
+) -> Vec<Gap> {
     if searches.is_empty() {
         return Vec::new();
     }
@@ -178,7 +182,7 @@ fn find_gaps<const D: usize>(source: &Source, time: f64, searches: &[(Vector3<f6
 }
 
 /// The zero between the inner and the outer end of each bracket.
-fn bisect(source: &Source, time: f64, mut brackets: Vec<[Vector3<f64>; 2]>) -> Vec<Vector3<f64>> {
+fn bisect(source: &GivenLevelSet, time: f64, mut brackets: Vec<[Vector3<f64>; 2]>) -> Vec<Vector3<f64>> {
     let middle = |[inner, outer]: &[Vector3<f64>; 2]| (inner + outer) / 2.0;
     for _ in 0..BISECTIONS {
         let levels = source.at_each(time, brackets.iter().map(middle));

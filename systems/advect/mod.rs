@@ -9,10 +9,10 @@ mod path;
 mod prescribed;
 mod redistance;
 mod source;
-mod speck;
 mod trace;
 mod transport;
 mod transported;
+mod unresolved;
 mod wall;
 
 use bevy_app::{App, Plugin};
@@ -20,11 +20,14 @@ use bevy_ecs::prelude::*;
 
 use crate::geometry::with_dimension;
 use crate::scene::Motion;
-use crate::world::*;
+use crate::world::{
+    AddStage, Begin, Clock, ColumnMut, LevelSet, Restore, RollBack, Save, Setup, Slab, Stage, Velocity,
+    at_start, has_length, proceeding, report,
+};
 use leak::find_leaks;
 use motion::check_motion;
-use source::Source;
-use speck::find_specks;
+use source::GivenLevelSet;
+use unresolved::find_unresolved_drops;
 
 /// Sets each node's [`LevelSet`], by transporting it or from the scene's formula.
 pub struct AdvectPlugin;
@@ -34,10 +37,13 @@ impl Plugin for AdvectPlugin {
 
     fn finish(&self, app: &mut App) {
         let setup = Setup::of(app);
-        app.insert_resource(Source::new(&setup));
-        with_dimension!(setup.dimension(), D => match setup.scene.interface.motion {
-            Motion::Prescribed => add_prescribed::<D>(app, &setup),
-            Motion::Advected => add_transported::<D>(app, &setup),
+        app.insert_resource(GivenLevelSet::new(&setup));
+        with_dimension!(setup.dimension(), D => {
+            match setup.scene.interface.motion {
+                Motion::Prescribed => add_prescribed::<D>(app, &setup),
+                Motion::Advected => add_transported::<D>(app, &setup),
+            }
+            app.add_systems(Slab, find_leaks::<D>.in_set(Stage::Integrate).after(Stage::Integrate.built_in()));
         });
     }
 }
@@ -57,26 +63,22 @@ pub(super) fn support_replacement(app: &mut App) {
 
 fn add_prescribed<const D: usize>(app: &mut App, setup: &Setup) {
     use prescribed::*;
-    let checks = (find_specks::<D>.run_if(at_start), check_motion::<D>.run_if(not(has_length))).chain();
+    let checks =
+        (find_unresolved_drops::<D>.run_if(at_start), check_motion::<D>.run_if(not(has_length))).chain();
     app.insert_resource(Prescription::new(setup));
-    app.add_systems(Slab, find_leaks::<D>.in_set(Stage::Integrate).after(Stage::Integrate.built_in()));
     app.add_systems(Begin, begin).add_systems(RollBack, roll_back);
     app.add_stage(Stage::Advect, (prescribe::<D>.pipe(report), checks, check_walls::<D>));
 }
 
 fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
     use transported::*;
-    let opening = (start::<D>.pipe(report), find_specks::<D>, forget_far_levels).chain();
+    let opening = (start::<D>.pipe(report), find_unresolved_drops::<D>, forget_far_levels).chain();
     let slab = match app.world().resource::<Velocity>().at_rest {
         true => rest.into_configs(),
         false => (advance::<D>.pipe(report), reinitialize::<D>.run_if(proceeding)).chain(),
     };
     let state = Transported::new::<D>(setup, app.world().resource(), app.world().resource());
     app.insert_resource(state);
-    app.add_systems(
-        Slab,
-        find_leaks::<D>.run_if(at_start).in_set(Stage::Integrate).after(Stage::Integrate.built_in()),
-    );
     app.add_stage(
         Stage::Advect,
         (

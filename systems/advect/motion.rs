@@ -8,13 +8,13 @@ use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
 use super::markers::{Marker, carry_markers, place_markers};
-use super::source::Source;
+use super::source::GivenLevelSet;
 use crate::geometry::describe;
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::scene::{self, Motion, Scene};
 use crate::text::number;
-use crate::world::{Reports, Setup, Velocity, cell_locator};
+use crate::world::{Reports, Setup, Velocity};
 
 /// Markers are placed at this many times, so that they also find drops that appear later.
 const COHORTS: usize = 6;
@@ -42,10 +42,10 @@ impl Allowance {
     /// A segmented image places the interface only to a pixel, both where a marker starts and where it ends.
     const MASK: Self = Self { of_spacing: 2.0, ..Self::DATA };
 
-    fn of(scene: &Scene, source: &Source, velocity: &Velocity) -> Self {
+    fn of(scene: &Scene, source: &GivenLevelSet, velocity: &Velocity) -> Self {
         let allowance = match (source, &scene.velocity) {
-            (Source::Data(data), _) if data.is_two_valued() => Self::MASK,
-            (Source::Data(_), _) | (_, scene::Velocity::Data(_)) => Self::DATA,
+            (GivenLevelSet::Data(data), _) if data.is_two_valued() => Self::MASK,
+            (GivenLevelSet::Data(_), _) | (_, scene::Velocity::Data(_)) => Self::DATA,
             _ => Self::FORMULAS,
         };
         Self { grid_spacing: source.grid_spacing().max(velocity.grid_spacing), ..allowance }
@@ -64,7 +64,7 @@ impl Allowance {
 /// The equations take the interface to move with the flow. This warns if the scene's level set does not, where
 /// that is used after t = 0 or looks as if it were.
 pub fn check_motion<const D: usize>(
-    (setup, source, velocity, reports): (Res<Setup>, Res<Source>, Res<Velocity>, Res<Reports>),
+    (setup, source, velocity, reports): (Res<Setup>, Res<GivenLevelSet>, Res<Velocity>, Res<Reports>),
 ) {
     let scene = &*setup.scene;
     let matters = match scene.interface.motion {
@@ -89,13 +89,13 @@ pub fn check_motion<const D: usize>(
     }
 }
 
-pub fn slip_warning(scene: &Scene, source: &Source, place: &str) -> String {
+pub fn slip_warning(scene: &Scene, source: &GivenLevelSet, place: &str) -> String {
     let finding = match source {
-        Source::Formula { .. } => "the level set's formula does not move with the velocity",
-        Source::Data(_) => "the level set's data do not move with the velocity",
+        GivenLevelSet::Formula { .. } => "the level set's formula does not move with the velocity",
+        GivenLevelSet::Data(_) => "the level set's data do not move with the velocity",
     };
     let mut matching = "give a `velocity` whose normal part is the interface's speed".to_owned();
-    if matches!(source, Source::Data(_)) && !source.is_steady() {
+    if matches!(source, GivenLevelSet::Data(_)) && !source.is_steady() {
         matching += ", with data at times close enough to interpolate between";
     }
     match scene.interface.motion {
@@ -115,7 +115,7 @@ pub fn slip_warning(scene: &Scene, source: &Source, place: &str) -> String {
 
 struct Check<'a> {
     mesh: &'a Mesh,
-    source: &'a Source,
+    source: &'a GivenLevelSet,
     velocity: &'a Velocity,
     allowance: Allowance,
     end: f64,
@@ -144,7 +144,7 @@ impl Check<'_> {
         cohorts: &[(usize, Vec<Marker>)],
         steps: &[usize],
     ) -> Option<(Vector3<f64>, f64)> {
-        let (bounds, locator) = (self.mesh.bounds(), LazyCell::new(|| cell_locator(self.mesh)));
+        let (bounds, locator) = (self.mesh.bounds(), LazyCell::new(|| self.mesh.cell_locator()));
         let is_in_box = |point: Vector3<f64>| {
             (0..D).all(|axis| (bounds[0][axis]..=bounds[1][axis]).contains(&point[axis]))
         };

@@ -2,7 +2,8 @@
 
 use nalgebra::Vector3;
 
-use crate::world::{Detail, Flow, Velocity};
+use crate::fields::{Detail, Flow};
+use crate::world::Velocity;
 
 /// The Runge–Kutta pair of Cash and Karp: each stage's share of the step, and its weights for the earlier stages.
 const STAGES: [(f64, &[f64]); 6] = [

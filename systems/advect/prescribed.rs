@@ -4,11 +4,14 @@ use bevy_ecs::prelude::*;
 
 use super::motion::slip_warning;
 use super::redistance::Contour;
-use super::source::{NodeList, Source, cut_among};
+use super::source::{GivenLevelSet, NodeList, cut_among};
 use super::wall::{Wall, are_crossed, find_walls};
 use crate::error::Result;
 use crate::mesh::{CellTree, Facet};
-use crate::world::*;
+use crate::world::{
+    Clock, Column, ColumnMut, LevelSet, Node, Occasion, Phase, Position, ReachedCells, Reports, Setup,
+    Velocity,
+};
 
 /// Interval arithmetic rules out most of the box, so the cost follows the interface and yet no new drop is missed.
 #[derive(Resource)]
@@ -40,22 +43,24 @@ impl Prescription {
     }
 
     /// Marks the cells under `branch` where the sign may change.
-    fn search(&mut self, branch: usize, source: &Source, times: &[f64], front: &mut Front) {
+    fn search(&mut self, branch: usize, source: &GivenLevelSet, times: &[f64], reached: &mut ReachedCells) {
         let phases = times.iter().map(|&time| source.phase_of_box(time, self.tree.bounds[branch]));
         let phase = phases.reduce(Phase::join).unwrap_or(Phase::Cut);
         if std::mem::replace(&mut self.phases[branch], phase).join(phase) != Phase::Cut {
             return;
         }
         match self.tree.children(branch) {
-            Some(children) => children.into_iter().for_each(|child| self.search(child, source, times, front)),
-            None => front.0.extend(self.tree.cells(branch).iter().map(|&cell| cell as usize)),
+            Some(children) => {
+                children.into_iter().for_each(|child| self.search(child, source, times, reached))
+            }
+            None => reached.0.extend(self.tree.cells(branch).iter().map(|&cell| cell as usize)),
         }
     }
 
     fn evaluate<const D: usize>(
         &mut self,
         setup: &Setup,
-        source: &Source,
+        source: &GivenLevelSet,
         positions: &[Position],
         when: (usize, f64),
         levels: &mut [LevelSet],
@@ -78,7 +83,7 @@ impl Prescription {
         Ok(())
     }
 
-    fn start_from(&self, source: &Source, levels: &mut [LevelSet], slot: usize) {
+    fn start_from(&self, source: &GivenLevelSet, levels: &mut [LevelSet], slot: usize) {
         if !source.is_steady() {
             self.list.nodes.iter().for_each(|&node| levels[node as usize].start_from(slot));
         }
@@ -87,33 +92,33 @@ impl Prescription {
 
 pub fn begin(
     clock: Res<Clock>,
-    source: Res<Source>,
+    source: Res<GivenLevelSet>,
     state: Res<Prescription>,
     mut levels: Query<&mut LevelSet>,
 ) {
     state.start_from(&source, levels.column_mut(), clock.last());
 }
 
-pub fn roll_back(source: Res<Source>, state: Res<Prescription>, mut levels: Query<&mut LevelSet>) {
+pub fn roll_back(source: Res<GivenLevelSet>, state: Res<Prescription>, mut levels: Query<&mut LevelSet>) {
     state.start_from(&source, levels.column_mut(), 0);
 }
 
 pub fn prescribe<const D: usize>(
-    (setup, clock, source): (Res<Setup>, Res<Clock>, Res<Source>),
+    (setup, clock, source): (Res<Setup>, Res<Clock>, Res<GivenLevelSet>),
     positions: Query<&Position, With<Node>>,
     mut levels: Query<&mut LevelSet>,
-    (mut state, mut front): (ResMut<Prescription>, ResMut<Front>),
+    (mut state, mut reached): (ResMut<Prescription>, ResMut<ReachedCells>),
 ) -> Result<()> {
     let (positions, levels) = (positions.column(), levels.column_mut());
-    front.0.clear();
+    reached.0.clear();
     if source.is_steady() && !clock.is_opening() {
         return Ok(());
     }
-    state.search(CellTree::ROOT, &source, clock.times(), &mut front);
+    state.search(CellTree::ROOT, &source, clock.times(), &mut reached);
     state.cells.clear();
-    state.cells.extend(front.0.ones().map(|cell| cell as u32));
-    state.list.collect(&setup.mesh, front.0.ones());
-    state.facets = setup.mesh.boundary.iter().filter(|facet| front.0[facet.cell]).copied().collect();
+    state.cells.extend(reached.0.ones().map(|cell| cell as u32));
+    state.list.collect(&setup.mesh, reached.0.ones());
+    state.facets = setup.mesh.boundary.iter().filter(|facet| reached.0[facet.cell]).copied().collect();
     if clock.occasion == Occasion::Resume {
         // Whether the formula is bent was decided at t = 0.
         state.evaluate::<D>(&setup, &source, positions, (0, 0.0), levels)?;
@@ -126,7 +131,7 @@ pub fn prescribe<const D: usize>(
 
 /// Warns if the flow passes through a wall that stays in place.
 pub fn check_walls<const D: usize>(
-    (setup, clock, source, state): (Res<Setup>, Res<Clock>, Res<Source>, Res<Prescription>),
+    (setup, clock, source, state): (Res<Setup>, Res<Clock>, Res<GivenLevelSet>, Res<Prescription>),
     (velocity, reports): (Res<Velocity>, Res<Reports>),
     levels: Query<&LevelSet>,
 ) {

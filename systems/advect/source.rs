@@ -5,19 +5,28 @@ use fixedbitset::FixedBitSet;
 use nalgebra::{Vector3, Vector4};
 
 use crate::error::Result;
+use crate::fields::Interpolator;
 use crate::formula::{Tape, Var};
 use crate::mesh::{Mesh, Periods};
 use crate::parallel;
 use crate::scene::{Formula, LevelSetSource};
-use crate::world::*;
+use crate::world::{LevelSet, Phase, Position, Setup};
 
 /// Stands in for an infinite level, such as that at the centre of a potential. Its square is still finite.
 const HUGE: f64 = 1e100;
 /// A level below this share of those nearby is a zero that was rounded, perhaps to single precision.
 pub const ROUNDED_ZERO: f64 = 1e-5;
+/// A level below this share of the largest in its cell is a zero in double precision.
+const EXACT_ZERO: f64 = 1e-11;
+/// A level that is this many times that rounding has a sign that can be trusted.
+const CLEAR_OF_ROUNDING: f64 = 1e3;
+/// A zero is given this share of such a level, which gives it the sign and moves no interface.
+const NUDGE: f64 = 1e-20;
+/// Enough points to hide the cost of a call to a formula, and few enough to stay in the cache.
+const BATCH: usize = 512;
 
 #[derive(Resource)]
-pub enum Source {
+pub enum GivenLevelSet {
     Formula { formula: Formula, tape: Tape, steady: bool, periods: Periods },
     Data(Interpolator),
 }
@@ -45,7 +54,7 @@ impl NodeList {
     }
 }
 
-impl Source {
+impl GivenLevelSet {
     pub fn new(setup: &Setup) -> Self {
         match &setup.scene.interface.level_set {
             LevelSetSource::Formula(formula) => Self::Formula {
@@ -123,8 +132,10 @@ impl Source {
         values.resize(nodes.len(), 0.0);
         parallel::fill(&parallel::even_ranges(nodes.len(), 20), values, 1, |range, values| {
             let mut points = Vec::new();
-            for ((nodes, hosts), values) in
-                nodes[range.clone()].chunks(512).zip(hosts[range].chunks(512)).zip(values.chunks_mut(512))
+            for ((nodes, hosts), values) in nodes[range.clone()]
+                .chunks(BATCH)
+                .zip(hosts[range].chunks(BATCH))
+                .zip(values.chunks_mut(BATCH))
             {
                 points.clear();
                 points.extend(nodes.iter().map(|&node| positions[node as usize].0));
@@ -159,16 +170,16 @@ impl Source {
             for cell in cells[range].iter().map(|&cell| cell as usize) {
                 let values = LevelSet::of_cell(levels, mesh, cell, slot).values;
                 let rounding =
-                    1e-11 * values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+                    EXACT_ZERO * values.iter().fold(0.0, |largest: f64, value| largest.max(value.abs()));
                 let is_flat =
                     |child: &&[usize; 4]| child[..=D].iter().all(|&node| values[node].abs() <= rounding);
                 for child in mesh.nodes.lattice.children.iter().filter(is_flat) {
                     let sum: Vector4<f64> =
                         child[..=D].iter().map(|&node| mesh.nodes.lattice.coordinates[node]).sum();
                     let centre = self.at(time, mesh.simplex::<D>(cell).point(&(sum / (D + 1) as f64)));
-                    if centre.abs() > 1e3 * rounding {
+                    if centre.abs() > CLEAR_OF_ROUNDING * rounding {
                         nudges.extend(
-                            child[..=D].iter().map(|&node| (mesh.nodes_of(cell)[node], 1e-20 * centre)),
+                            child[..=D].iter().map(|&node| (mesh.nodes_of(cell)[node], NUDGE * centre)),
                         );
                     }
                 }

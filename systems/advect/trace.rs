@@ -6,7 +6,7 @@
 use nalgebra::Vector3;
 
 use super::path::Carrier;
-use super::source::Source;
+use super::source::GivenLevelSet;
 use crate::mesh::MAX_ORDER;
 use crate::parallel;
 use crate::world::Velocity;
@@ -22,7 +22,7 @@ const FIRST_STEPS: u32 = 3;
 const BATCH: usize = 256;
 
 pub struct Tracer<'a> {
-    pub source: &'a Source,
+    pub source: &'a GivenLevelSet,
     pub velocity: &'a Velocity,
     /// That of the nodes.
     pub spacing: f64,

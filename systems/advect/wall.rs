@@ -5,12 +5,13 @@
 use nalgebra::Vector3;
 
 use super::narrow_band::sign_of;
-use super::source::{ROUNDED_ZERO, Source};
+use super::source::{GivenLevelSet, ROUNDED_ZERO};
 use crate::cut::{WALL_LEVEL, is_on_wall};
+use crate::fields::{Detail, Flow};
 use crate::geometry::describe;
 use crate::mesh::{Facet, Lattice, Mesh};
 use crate::text::number;
-use crate::world::{Detail, Flow, LevelSet, Reports, Velocity};
+use crate::world::{LevelSet, Reports, Velocity};
 
 /// The level set is probed at this share of a cell's height from the boundary, for its side and its scale.
 const PROBE_DEPTH: f64 = 0.1;
@@ -34,7 +35,12 @@ pub struct Wall {
 }
 
 /// The walls on these facets of the boundary at `time`.
-pub fn find_walls<const D: usize>(mesh: &Mesh, source: &Source, facets: &[Facet], time: f64) -> Vec<Wall> {
+pub fn find_walls<const D: usize>(
+    mesh: &Mesh,
+    source: &GivenLevelSet,
+    facets: &[Facet],
+    time: f64,
+) -> Vec<Wall> {
     let (lattice, mut points, mut hosts) = (mesh.nodes.lattice, Vec::new(), Vec::new());
     for &facet in facets {
         let simplex = mesh.simplex::<D>(facet.cell);

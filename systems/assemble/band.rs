@@ -2,11 +2,12 @@
 
 use bevy_ecs::prelude::*;
 
-use super::form::{Domain, Integral, Points, Role};
+use super::assembler::Assembler;
+use super::form::{Domain, Points, Role};
 use super::inputs::Inputs;
 use crate::cut::Region;
 use crate::error::Result;
-use crate::fem::{BATCH, Integrand, Local, Samples, column_sums, product};
+use crate::fem::{BATCH, Local, Samples, column_sums, product};
 use crate::parallel;
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::world::{BandComponents, Equations, TimeMatrix, Writer};
@@ -15,18 +16,17 @@ use crate::world::{BandComponents, Equations, TimeMatrix, Writer};
 const ANCHOR: f64 = 1e-8;
 
 /// One thread's sums.
-struct Assembler<'a> {
+struct BandPass<'a> {
     inputs: &'a Inputs<'a>,
     geometry: &'a Geometry<'a>,
     components: &'a BandComponents,
     writer: Writer<'a>,
-    integrands: Vec<Integrand>,
     /// The factors of the mass and the transport matrix at each time.
     in_time: &'a [TimeMatrix],
-    /// Those matrices, for each species and each cell of the batch.
-    in_space: Vec<Vec<f64>>,
-    /// The entries of one matrix.
-    area: usize,
+    /// Those matrices, for each species.
+    kept: Vec<Assembler>,
+    /// For the integrals that go straight to the equations.
+    single: Assembler,
 }
 
 pub fn add_band<const D: usize>(
@@ -38,29 +38,28 @@ pub fn add_band<const D: usize>(
     let (geometry, Inputs { scheme, clock, unknowns, form, .. }) = (geometry.get(), &inputs);
     let factors = |time: usize| [scheme.of_mass(time), scheme.of_operator(time, clock.length())];
     let in_time: Vec<TimeMatrix> = (0..clock.times().len()).flat_map(factors).collect();
-    let area = geometry.space.element.width.pow(2);
+    let element = geometry.space.element;
     parallel::try_each(equations.writers(unknowns.band_ranges()), |writer| {
         let (parts, mut samples) =
-            (geometry.band_parts_touching(unknowns, &writer.strip.rows), geometry.samples::<D>());
-        let in_space = vec![vec![0.0; BATCH * in_time.len() * area]; form.0.len()];
-        let mut assembler = Assembler {
+            (geometry.band_parts_touching(unknowns, &writer.owned.rows), geometry.samples::<D>());
+        let mut pass = BandPass {
             inputs: &inputs,
             geometry: &geometry,
             components: &components,
             writer,
-            integrands: Vec::new(),
             in_time: &in_time,
-            in_space,
-            area,
+            kept: form.0.iter().map(|_| Assembler::new(element, in_time.len())).collect(),
+            single: Assembler::new(element, 1),
         };
-        parts.chunks(BATCH).try_for_each(|parts| assembler.add_batch(&mut samples, parts))
+        parts.chunks(BATCH).try_for_each(|parts| pass.add_batch(&mut samples, parts))
     })
 }
 
-impl Assembler<'_> {
+impl BandPass<'_> {
     fn add_batch<const D: usize>(&mut self, samples: &mut Samples<D>, parts: &[u32]) -> Result<()> {
         let (geometry, Inputs { form, clock, .. }) = (self.geometry, self.inputs);
         geometry.select(samples, parts.iter().copied());
+        self.kept.iter_mut().for_each(|kept| kept.begin(parts.len()));
         let has_integrals = |domain: Domain| form.over(domain).next().is_some();
         for time in 0..clock.times().len() {
             for region in Region::ALL.into_iter().filter(|&region| has_integrals(Domain::Region(region))) {
@@ -87,91 +86,75 @@ impl Assembler<'_> {
         let inputs @ Inputs { form, clock, .. } = self.inputs;
         let at = Points::new(inputs.view(self.geometry), clock.times()[time], samples);
         for (species, integral) in form.over(domain) {
-            let is_due = match integral.role {
-                Role::Inertia => time == 0,
-                Role::Target => time == clock.last(),
-                _ => true,
+            let slot = match integral.role {
+                Role::Rate => 2 * time,
+                Role::Transport => 2 * time + 1,
+                Role::Inertia if time != 0 => continue,
+                Role::Target if time != clock.last() => continue,
+                role => {
+                    self.single.evaluate(integral, &at)?;
+                    self.add_at_once(samples, species, role, time);
+                    continue;
+                }
             };
-            if is_due {
-                integral.evaluate(&at, &mut self.integrands)?;
-                self.integrate(samples, species, integral, time);
-            }
+            self.kept[species].evaluate(integral, &at)?;
+            self.kept[species].integrate(samples, integral.role, slot);
         }
         Ok(())
     }
 
-    /// Mass and transport matrices are kept until all times are summed. The rest goes straight to the equations.
-    fn integrate<const D: usize>(
-        &mut self,
-        samples: &Samples<D>,
-        species: usize,
-        integral: &Integral,
-        time: usize,
-    ) {
+    /// Adds the integral that was just evaluated. Only mass and transport matrices wait until all times are summed.
+    fn add_at_once<const D: usize>(&mut self, samples: &Samples<D>, species: usize, role: Role, time: usize) {
         let (geometry, inputs @ Inputs { clock, scheme, unknowns, .. }) = (self.geometry, self.inputs);
-        let (area, stride, integrands) = (self.area, self.in_time.len() * self.area, &self.integrands);
+        let Self { single, writer, in_time, .. } = self;
+        if role == Role::Inertia && single.is_zero() {
+            return;
+        }
+        if !matches!(role, Role::Supply | Role::Target) {
+            single.begin(samples.cells.len());
+            single.integrate(samples, role, 0);
+        }
         let of_load = scheme.of_load(time, clock.length());
-        let each_cell =
+        let covered =
             samples.parts.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty());
-        let each_cell = each_cell.map(|(index, &part)| (index, part, geometry.rows(unknowns, part, species)));
-        let own_matrices = || {
-            let mut matrices = vec![0.0; samples.cells.len() * area];
-            samples.add_matrices(integrands, &mut matrices, area);
-            matrices
-        };
-        match integral.role {
-            Role::Rate => {
-                samples.add_mass_matrices(integrands, &mut self.in_space[species][2 * time * area..], stride)
-            }
-            Role::Transport => {
-                samples.add_matrices(integrands, &mut self.in_space[species][(2 * time + 1) * area..], stride)
-            }
-            Role::Supply => each_cell.for_each(|(index, _, rows)| {
-                self.writer.supply(&rows, &of_load, &samples.load_of(index, integrands))
-            }),
-            Role::Target => each_cell.for_each(|(index, _, rows)| {
-                let load = samples.load_of(index, integrands);
-                self.writer.edit(&rows, |shape, _, budget| budget.exact_mass += load[shape]);
-            }),
-            Role::Exchange | Role::Outflow => {
-                let matrices = own_matrices();
-                for (index, _, rows) in each_cell {
-                    let matrix = &matrices[index * area..][..area];
-                    self.writer.book_outflow(&rows, &of_load, matrix);
-                    self.writer.strip.add_products(&rows, &rows, &self.in_time[2 * time + 1..][..1], matrix);
-                    self.writer.supply(&rows, &of_load, &samples.load_of(index, integrands));
+        for (index, &part) in covered {
+            let rows = geometry.rows(unknowns, part, species);
+            match role {
+                Role::Supply => writer.supply(&rows, &of_load, &single.load(samples, index)),
+                Role::Target => {
+                    let load = single.load(samples, index);
+                    writer.edit(&rows, |shape, _, budget| budget.exact_mass += load[shape]);
                 }
-            }
-            Role::Inertia if integrands.iter().all(|integrand| *integrand == Integrand::default()) => {}
-            Role::Inertia => {
-                let (matrices, in_time) = (own_matrices(), [scheme.of_constant_mass()]);
-                for (index, part, rows) in each_cell {
-                    let matrix = &matrices[index * area..][..area];
+                Role::Inertia => {
+                    let matrix = single.matrices(index);
                     let before = product(matrix, &previous(geometry, inputs, species, part));
-                    self.writer.strip.add_products(&rows, &rows, &in_time, matrix);
-                    self.writer.add_at_start(&rows, scheme, |shape| before[shape]);
+                    writer.owned.add_products(&rows, &rows, &[scheme.of_constant_mass()], matrix);
+                    writer.add_at_start(&rows, scheme, |shape| before[shape]);
+                }
+                _ => {
+                    writer.book_outflow(&rows, &of_load, single.matrices(index));
+                    writer.owned.add_products(&rows, &rows, &[in_time[2 * time + 1]], single.matrices(index));
+                    writer.supply(&rows, &of_load, &single.load(samples, index));
                 }
             }
         }
     }
 
-    /// Adds a part's matrices and its share of the jump in time, and clears them for the next batch.
+    /// Adds a part's matrices and its share of the jump in time.
     fn add_part(&mut self, species: usize, index: usize, part: u32) {
-        let (geometry, Inputs { scheme, unknowns, .. }) = (self.geometry, self.inputs);
-        let (area, stride) = (self.area, self.in_time.len() * self.area);
-        let in_space = &mut self.in_space[species][index * stride..][..stride];
+        let (geometry, Inputs { clock, scheme, unknowns, .. }) = (self.geometry, self.inputs);
         let (rows, cell) = (geometry.rows(unknowns, part, species), geometry.parts.cell(part) as usize);
-        self.writer.strip.add_products(&rows, &rows, self.in_time, in_space);
+        let kept = &self.kept[species];
+        self.writer.owned.add_products(&rows, &rows, self.in_time, kept.matrices(index));
 
         let previous = previous(geometry, self.inputs, species, part);
-        let start_masses = product(&in_space[..area], &previous);
-        let end_weights = column_sums(&in_space[stride - 2 * area..][..area], previous.len());
+        let start_masses = product(kept.matrix(index, 0), &previous);
+        let end_weights = column_sums(kept.matrix(index, 2 * clock.last()), previous.len());
         self.writer.add_at_start(&rows, scheme, |shape| start_masses[shape]);
         self.writer.edit(&rows, |shape, _, budget| {
             budget.start_mass += start_masses[shape];
             budget.end_weight += end_weights[shape];
         });
-        in_space.fill(0.0);
 
         if self.components.of(geometry.band, cell).is_vanishing {
             self.anchor(species, cell, &rows, &previous);
@@ -183,7 +166,7 @@ impl Assembler<'_> {
         let on_surface = setup.scene.species[species].region == Region::Surface;
         let weight = ANCHOR * setup.cell_measure(cell) / if on_surface { mesh.cell_size(cell) } else { 1.0 };
         for &row in rows {
-            self.writer.strip.add_products(
+            self.writer.owned.add_products(
                 &[row],
                 &[row],
                 &[self.inputs.scheme.of_constant(weight)],

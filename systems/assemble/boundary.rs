@@ -2,24 +2,24 @@
 
 use bevy_ecs::prelude::*;
 
+use super::assembler::Assembler;
 use super::form::{Domain, Integral, Points, Role};
 use super::inputs::Inputs;
 use crate::cut::{CellLevels, Corner, Point, Region, is_on_wall};
 use crate::error::Result;
-use crate::fem::{BATCH, Integrand, Samples};
+use crate::fem::{BATCH, Samples};
 use crate::mesh::Facet;
 use crate::parallel;
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::world::{Equations, Phase, Writer};
 
-struct Assembler<'a, const D: usize> {
+struct BoundaryPass<'a, const D: usize> {
     inputs: &'a Inputs<'a>,
     geometry: &'a Geometry<'a>,
     writer: Writer<'a>,
     samples: Samples<D>,
     heights: Vec<f64>,
-    integrands: Vec<Integrand>,
-    matrices: Vec<f64>,
+    assembler: Assembler,
 }
 
 pub fn add_boundary<const D: usize>(
@@ -29,16 +29,15 @@ pub fn add_boundary<const D: usize>(
 ) -> Result<()> {
     let geometry = geometry.get();
     parallel::try_each(equations.writers(inputs.unknowns.even_ranges()), |writer| {
-        let (rows, samples) = (writer.strip.rows.clone(), geometry.samples::<D>());
-        let (heights, integrands, matrices) = Default::default();
-        let mut assembler = Assembler {
+        let (rows, samples) = (writer.owned.rows.clone(), geometry.samples::<D>());
+        let assembler = Assembler::new(geometry.space.element, 1);
+        let mut pass = BoundaryPass {
             inputs: &inputs,
             geometry: &geometry,
             writer,
             samples,
-            heights,
-            integrands,
-            matrices,
+            heights: Vec::new(),
+            assembler,
         };
         for (species, integrals) in inputs.form.0.iter().enumerate() {
             let side = geometry.setup.scene.species[species].region;
@@ -51,20 +50,17 @@ pub fn add_boundary<const D: usize>(
             for integrals in integrals.chunk_by(|a, b| a.domain == b.domain) {
                 let Domain::Boundary(facets) = &integrals[0].domain else { continue };
                 let facets: Vec<_> = facets.iter().flat_map(with_parts).filter(is_mine).collect();
-                facets
-                    .chunks(BATCH)
-                    .try_for_each(|facets| assembler.add_batch(species, integrals, facets))?;
+                facets.chunks(BATCH).try_for_each(|facets| pass.add_batch(species, integrals, facets))?;
             }
         }
         Ok(())
     })
 }
 
-impl<const D: usize> Assembler<'_, D> {
+impl<const D: usize> BoundaryPass<'_, D> {
     fn add_batch(&mut self, species: usize, integrals: &[Integral], facets: &[(Facet, u32)]) -> Result<()> {
         let (geometry, Inputs { clock, scheme, unknowns, .. }) = (self.geometry, self.inputs);
-        let (side, area) =
-            (geometry.setup.scene.species[species].region, geometry.space.element.width.pow(2));
+        let side = geometry.setup.scene.species[species].region;
         geometry.select(&mut self.samples, facets.iter().map(|&(_, part)| part));
         // If nothing here changes during the slab, one time stands for all.
         let is_still = integrals.iter().all(Integral::is_steady)
@@ -77,20 +73,19 @@ impl<const D: usize> Assembler<'_, D> {
             let of_operator = [sum(times.iter().map(|&time| scheme.of_operator(time, clock.length())))];
             let of_load = sum(times.iter().map(|&time| scheme.of_load(time, clock.length())));
             for integral in integrals {
-                integral.evaluate(&at, &mut self.integrands)?;
-                if self.integrands.iter().all(|integrand| *integrand == Integrand::default()) {
+                self.assembler.evaluate(integral, &at)?;
+                if self.assembler.is_zero() {
                     continue;
                 }
-                self.matrices.clear();
-                self.matrices.resize(facets.len() * area, 0.0);
-                self.samples.add_matrices(&self.integrands, &mut self.matrices, area);
-                for (index, (&(_, part), matrix)) in facets.iter().zip(self.matrices.chunks(area)).enumerate()
-                {
-                    let rows = geometry.rows(unknowns, part, species);
+                self.assembler.begin(facets.len());
+                self.assembler.integrate(&self.samples, integral.role, 0);
+                for (index, &(_, part)) in facets.iter().enumerate() {
+                    let (rows, matrix) =
+                        (geometry.rows(unknowns, part, species), self.assembler.matrices(index));
                     self.writer.book_outflow(&rows, &of_load, matrix);
                     if integral.role != Role::Outflow {
-                        self.writer.strip.add_products(&rows, &rows, &of_operator, matrix);
-                        self.writer.supply(&rows, &of_load, &self.samples.load_of(index, &self.integrands));
+                        self.writer.owned.add_products(&rows, &rows, &of_operator, matrix);
+                        self.writer.supply(&rows, &of_load, &self.assembler.load(&self.samples, index));
                     }
                 }
             }

@@ -10,8 +10,9 @@ use super::manufactured::Manufactured;
 use crate::cut::Region;
 use crate::error::Result;
 use crate::fem::Integrand;
+use crate::fields::Detail;
 use crate::scene::{Condition, Formula, Formulation, Range, Stabilization};
-use crate::world::{Coefficient, Detail, Phase, Setup, Velocity};
+use crate::world::{Coefficient, Phase, Setup, Velocity};
 
 /// Nitsche's penalty for degree 1, in units of the diffusivity over the cell's height.
 const NITSCHE: f64 = 20.0;

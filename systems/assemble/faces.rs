@@ -29,7 +29,7 @@ pub fn add_ghost_penalty<const D: usize>(
         let mut jumps = Jumps::new(space);
         for face in penalties.faces.iter().map(|&face| face as usize) {
             if !mesh.face_to_cells[face].iter().any(|&cell| {
-                parts.is_divided(cell) || unknowns.may_touch(&writer.strip.rows, space.dofs_of(cell as usize))
+                parts.is_divided(cell) || unknowns.may_touch(&writer.owned.rows, space.dofs_of(cell as usize))
             }) {
                 continue;
             }
@@ -56,7 +56,7 @@ pub fn add_ghost_penalty<const D: usize>(
                     }
                     let in_time: TimeMatrix =
                         std::array::from_fn(|entry| on_value * of_value[entry] + inertia * of_inertia[entry]);
-                    writer.strip.add_products(&rows, &rows, &[in_time], &jumps.matrix);
+                    writer.owned.add_products(&rows, &rows, &[in_time], &jumps.matrix);
                 });
             }
         }
@@ -128,9 +128,11 @@ impl Jumps {
         for ((position, weight), row) in points.zip(self.differences.chunks_exact_mut(self.width)) {
             for ((simplex, places), sign) in simplices.iter().zip(&places).zip([1.0, -1.0]) {
                 let factor = sign * (weight * area / moment).sqrt() / space.element.degree() as f64;
-                space.element.visit_shapes(&simplex.barycentric(&position), |shape, value, _| {
-                    row[places[shape]] += factor * value
-                });
+                for (&place, shape) in
+                    places.iter().zip(&space.element.shapes(&simplex.barycentric(&position)))
+                {
+                    row[place] += factor * shape;
+                }
             }
         }
         self.matrix.fill(0.0);

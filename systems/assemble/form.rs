@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
 
 use bevy_app::App;
 use bevy_ecs::prelude::*;
@@ -11,10 +11,11 @@ use nalgebra::{Vector3, Vector4};
 use crate::cut::Region;
 use crate::error::{Error, Result};
 use crate::fem::{Integrand, Samples};
+use crate::fields::{Detail, Flow};
 use crate::graph::NONE;
 use crate::mesh::Facet;
 use crate::systems::penalties::{Penalties, Strength};
-use crate::world::{Clock, Coefficient, CutStatus, Detail, Flow, Reports, Setup, Velocity};
+use crate::world::{Clock, Coefficient, CutStatus, Reports, Setup, Velocity};
 
 /// A linear term of one species' weak form, on the region where that species lives.
 pub trait Term: Send + Sync + 'static {
@@ -147,7 +148,13 @@ pub struct SlabView<'a> {
     pub statuses: &'a [CutStatus],
 }
 
-impl SlabView<'_> {
+impl<'a> SlabView<'a> {
+    /// What there is while the level set moves, when no cell is classified and no face penalised yet.
+    pub fn before_cutting(setup: &'a Setup, clock: &'a Clock, velocity: &'a Velocity) -> Self {
+        static NO_PENALTIES: LazyLock<Penalties> = LazyLock::new(Penalties::default);
+        Self { setup, clock, velocity, penalties: &NO_PENALTIES, statuses: &[] }
+    }
+
     pub fn normal_penalty(&self, cell: usize, species: usize) -> Strength {
         self.penalties.along_normal(self.setup, self.clock, cell, species)
     }
@@ -168,7 +175,7 @@ pub struct Points<'a> {
 }
 
 impl<'a> Points<'a> {
-    pub(super) fn new<const D: usize>(slab: SlabView<'a>, time: f64, samples: &'a Samples<D>) -> Self {
+    pub(crate) fn new<const D: usize>(slab: SlabView<'a>, time: f64, samples: &'a Samples<D>) -> Self {
         let Samples { positions, hosts, coordinates, normals, .. } = samples;
         Self { slab, time, positions, hosts, coordinates, normals, heights: &[], flows: Default::default() }
     }
@@ -209,6 +216,19 @@ impl<'a> Points<'a> {
         Ok(kept.get_or_init(|| flow))
     }
 
+    /// The velocity at any time, and zero where it is singular.
+    pub(crate) fn finite_velocities(&self, time: f64) -> Vec<Vector3<f64>> {
+        let mut flow = Flow::default();
+        self.slab.velocity.sample_unchecked(time, self.positions, self.hosts, Detail::Value, &mut flow);
+        flow.velocities().map(|beta| if beta.sum().is_finite() { beta } else { Vector3::zeros() }).collect()
+    }
+
+    /// The distance between the level set's nodes in a cell.
+    pub(crate) fn node_spacing(&self, cell: usize) -> f64 {
+        let mesh = &self.slab.setup.mesh;
+        mesh.cell_size(cell) / mesh.nodes.lattice.order as f64
+    }
+
     /// The velocity, and the rate at which it stretches the points' region.
     pub(super) fn flow_and_divergence(&self) -> Result<(&Flow, Vec<f64>)> {
         let flow = self.flow(if self.normals.is_empty() { Detail::Divergence } else { Detail::Gradient })?;
@@ -216,7 +236,7 @@ impl<'a> Points<'a> {
     }
 
     /// Each cell, with its points.
-    pub(super) fn cells(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
+    pub(crate) fn cells(&self) -> impl Iterator<Item = (usize, Range<usize>)> {
         self.hosts.chunk_by(|a, b| a == b).scan(0, |end, own| {
             *end += own.len();
             Some((own[0] as usize, *end - own.len()..*end))

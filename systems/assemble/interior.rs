@@ -5,11 +5,12 @@ use std::ops::Range;
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 
+use super::assembler::Assembler;
 use super::form::{Domain, Form, Integral, Points, Role, SlabView};
 use super::inputs::Inputs;
 use crate::cut::Region;
 use crate::error::Result;
-use crate::fem::{BATCH, Integrand, Samples, Space, column_sums};
+use crate::fem::{BATCH, Samples, Space, column_sums};
 use crate::parallel::{self, Splitter};
 use crate::systems::geometry::GeometryQuery;
 use crate::world::{Clock, Setup};
@@ -198,8 +199,8 @@ impl Summer<'_> {
                 .clone()
                 .filter(|&cell| space.dofs_of(cell).iter().any(|&dof| self.is_wanted(&range, dof)))
                 .map(|cell| cell as u32);
-            let (mut samples, mut integrands, mut matrices) =
-                (Samples::<D>::new(space.element), Vec::new(), Vec::new());
+            let (mut samples, mut assembler) =
+                (Samples::<D>::new(space.element), Assembler::new(space.element, 1));
             loop {
                 samples.select(mesh, cells.by_ref().take(BATCH));
                 if samples.cells.is_empty() {
@@ -209,8 +210,8 @@ impl Summer<'_> {
                 for jobs in jobs.chunk_by_mut(|a, b| a.time == b.time) {
                     let at = Points::new(self.slab, jobs[0].time, &samples);
                     for job in jobs {
-                        job.integral.evaluate(&at, &mut integrands)?;
-                        self.add(job, &range, &samples, &integrands, &mut matrices);
+                        assembler.evaluate(job.integral, &at)?;
+                        self.add(job, &range, &samples, &mut assembler);
                     }
                 }
             }
@@ -239,8 +240,7 @@ impl Summer<'_> {
         job: &mut Job,
         range: &Range<usize>,
         samples: &Samples<D>,
-        integrands: &[Integrand],
-        matrices: &mut Vec<f64>,
+        assembler: &mut Assembler,
     ) {
         let space = &*self.slab.setup.space;
         let (width, count, starts) =
@@ -255,20 +255,17 @@ impl Summer<'_> {
         };
         if !job.load.is_empty() {
             for (index, &cell) in samples.cells.iter().enumerate() {
-                let load = samples.load_of(index, integrands);
+                let load = assembler.load(samples, index);
                 wanted(cell).for_each(|(test, dof)| job.load[dof - range.start] += load[test]);
             }
         }
         if job.matrix.is_empty() {
             return;
         }
-        matrices.clear();
-        matrices.resize(samples.cells.len() * width * width, 0.0);
-        match job.integral.role {
-            Role::Rate => samples.add_mass_matrices(integrands, matrices, width * width),
-            _ => samples.add_matrices(integrands, matrices, width * width),
-        }
-        for (&cell, matrix) in samples.cells.iter().zip(matrices.chunks_exact(width * width)) {
+        assembler.begin(samples.cells.len());
+        assembler.integrate(samples, job.integral.role, 0);
+        for (index, &cell) in samples.cells.iter().enumerate() {
+            let matrix = assembler.matrices(index);
             for (test, dof) in wanted(cell) {
                 let row = &mut job.matrix[(starts[dof] - starts[range.start]) as usize..];
                 let offsets = &self.offsets[(cell as usize * count + test) * count..][..count];

@@ -1,8 +1,9 @@
 //! Assemble: the linear part of the slab's equations.
 //!
-//! [`weak_form`] and [`conditions`] say what the terms are. The rest is the assembler, which alone knows of caching
-//! and threads. Each term is a matrix in time times one in space.
+//! [`weak_form`] and [`conditions`] say what the terms are. The [`assembler`] makes element matrices of them, and
+//! the other files choose its cells, with caches and threads. Each term is a matrix in time times one in space.
 
+mod assembler;
 mod band;
 mod boundary;
 mod coefficients;
@@ -23,9 +24,10 @@ use crate::error::Error;
 use crate::geometry::with_dimension;
 use crate::systems::kinetics::{LumpedMasses, choose_lumping};
 use crate::world::{AddStage, Reports, Setup, Stage, Velocity, report};
+pub use assembler::Assembler;
 pub use coefficients::Coefficients;
-pub use form::{AddTerm, Form, Points, Term};
-use form::{AddedTerms, Domain, Role};
+pub use form::{AddTerm, Form, Points, Role, SlabView, Term};
+use form::{AddedTerms, Domain};
 
 /// Numbers the unknowns and builds the slab's matrix and load.
 pub struct AssemblePlugin;

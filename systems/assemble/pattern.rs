@@ -8,7 +8,9 @@ use crate::graph::Graph;
 use crate::parallel;
 use crate::scene::Scene;
 use crate::systems::penalties::Penalties;
-use crate::world::*;
+use crate::world::{
+    Band, Budget, Column, CutStatus, Equations, GhostPenalty, Parts, Phase, Setup, TimeScheme, Unknowns,
+};
 
 pub fn number_unknowns(band: Res<Band>, parts: Res<Parts>, mut unknowns: ResMut<Unknowns>) {
     unknowns.renumber(&band, &parts);

@@ -9,7 +9,10 @@ use crate::graph::Graph;
 use crate::linear::with_block_size;
 use crate::parallel;
 use crate::systems::kinetics::LumpedMasses;
-use crate::world::*;
+use crate::world::{
+    Band, Budget, Clock, Equations, Phase, Setup, Solution, TimeMatrix, TimeScheme, TimeVector, Unknowns,
+    Writer,
+};
 
 /// One species' layers, each with its factor in time.
 #[derive(Default)]
@@ -59,7 +62,7 @@ pub fn write_rows(
     let recipes: Vec<Recipe> = (0..setup.scene.species.len()).map(recipe).collect();
     let ranges = equations.matrix.ranges();
     parallel::map(equations.writers(ranges), |writer| {
-        with_block_size!(scheme.modes, M => write_strip::<M>(setup.space.neighbours(), &band, &unknowns, &recipes, &scheme.values[0], writer));
+        with_block_size!(scheme.modes, M => write_owned::<M>(setup.space.neighbours(), &band, &unknowns, &recipes, &scheme.values[0], writer));
     });
 }
 
@@ -79,7 +82,7 @@ fn over_slab<'a, const N: usize>(
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn write_strip<const M: usize>(
+fn write_owned<const M: usize>(
     neighbours: &Graph,
     band: &Band,
     unknowns: &Unknowns,
@@ -87,15 +90,15 @@ fn write_strip<const M: usize>(
     at_start: &TimeVector,
     writer: Writer,
 ) {
-    let Writer { mut strip, load, budgets, .. } = writer;
+    let Writer { mut owned, load, budgets, .. } = writer;
     let mut blocks = Vec::new();
-    for ((row, load), budget) in strip.rows.clone().zip(load.as_chunks_mut::<M>().0).zip(budgets) {
+    for ((row, load), budget) in owned.rows.clone().zip(load.as_chunks_mut::<M>().0).zip(budgets) {
         let [dof, species] = unknowns.labels[row].map(|index| index as usize);
         let recipe = &recipes[species];
         (*load, *budget) = ([0.0; M], Budget::default());
         // A copy of a dof lies in the band alone.
         if recipe.mass.is_empty() || dof >= neighbours.rows() {
-            strip.row(row).fill(0.0);
+            owned.row(row).fill(0.0);
             continue;
         }
         let span = neighbours.span(dof);
@@ -106,23 +109,23 @@ fn write_strip<const M: usize>(
             budget.start_mass += mass * recipe.previous[other as usize];
         }
         // Most rows have just the space's pattern, and need no search.
-        if band.dof_phases[dof] != Phase::Cut && strip.pattern.span(row).len() == span.len() {
-            sum_products::<M>(&recipe.matrices, span.start, strip.row(row));
+        if band.dof_phases[dof] != Phase::Cut && owned.pattern.span(row).len() == span.len() {
+            sum_products::<M>(&recipe.matrices, span.start, owned.row(row));
         } else {
             blocks.resize(span.len() * M * M, 0.0);
             sum_products::<M>(&recipe.matrices, span.start, &mut blocks);
-            strip.row(row).fill(0.0);
+            owned.row(row).fill(0.0);
             for ((&other, _), block) in others
                 .iter()
                 .zip(masses)
                 .zip(blocks.chunks_exact(M * M))
                 .filter(|((_, mass), _)| **mass != 0.0)
             {
-                strip.block(row, unknowns.row(other, species))[..M * M].copy_from_slice(block);
+                owned.block(row, unknowns.row(other, species))[..M * M].copy_from_slice(block);
             }
         }
         if let Some(in_time) = recipe.lumped.filter(|_| budget.end_weight > 0.0) {
-            let diagonal = strip.block(row, row).iter_mut();
+            let diagonal = owned.block(row, row).iter_mut();
             diagonal.zip(in_time).for_each(|(entry, factor)| *entry += factor * budget.end_weight);
             budget.start_mass = budget.end_weight * recipe.previous[dof];
         }

@@ -16,13 +16,15 @@ use super::form::{Domain, Form, Points, Role, Term};
 use crate::cut::Region;
 use crate::error::Result;
 use crate::fem::Integrand;
+use crate::fields::Detail;
 use crate::scene::{Formulation, Scene};
 use crate::systems::penalties::Strength;
-use crate::world::{Coefficient, Detail, Velocity};
+use crate::world::{Coefficient, Velocity};
 
 /// The square of the distance from the interface has no slope there, so higher degrees need the normal term beside it
-/// too. It is weak, since it costs accuracy where the normals turn, and only has to stand clear of rounding.
-const BESIDE_SHARE: f64 = 1e-4;
+/// too. It costs accuracy where the normals turn. In 2D the band is solved exactly, so the term only has to stand clear
+/// of rounding; in 3D the smoother has to feel it.
+const BESIDE_SHARE: [f64; 2] = [1e-7, 0.1];
 
 pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity) -> Form {
     let mut form = Form::new(scene.species.len());
@@ -47,7 +49,12 @@ pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity
         if region == Region::Surface {
             add_normal_diffusion(&mut form, species, Domain::Region(region), 1.0);
             if scene.space.degree > 1 {
-                add_normal_diffusion(&mut form, species, Domain::BesideInterface, BESIDE_SHARE);
+                add_normal_diffusion(
+                    &mut form,
+                    species,
+                    Domain::BesideInterface,
+                    BESIDE_SHARE[scene.dimension - 2],
+                );
             }
         }
         if let Some(flux) = &own.interface_flux {
@@ -144,18 +151,11 @@ struct NormalDiffusion {
 }
 
 fn add_normal_diffusion(form: &mut Form, species: usize, domain: Domain, share: f64) {
-    form.add(
-        species,
-        domain.clone(),
-        Role::Transport,
-        Arc::new(NormalDiffusion { species, share, part: |it| it.on_value }),
-    );
-    form.add(
-        species,
-        domain,
-        Role::Inertia,
-        Arc::new(NormalDiffusion { species, share, part: |it| it.inertia }),
-    );
+    let mut add = |role: Role, part: fn(Strength) -> f64| {
+        form.add(species, domain.clone(), role, Arc::new(NormalDiffusion { species, share, part }));
+    };
+    add(Role::Transport, |strength| strength.on_value);
+    add(Role::Inertia, |strength| strength.inertia);
 }
 
 impl Term for NormalDiffusion {

@@ -10,7 +10,7 @@ use bevy_ecs::prelude::*;
 
 use crate::scene::Bounds;
 use crate::systems::geometry::GeometryQuery;
-use crate::systems::newton::Pools;
+use crate::systems::newton::ConnectedComponents;
 use crate::text::number;
 use crate::world::{Clock, Equations, Ledger, Reports, Solution, Unknowns};
 use clip::Limits;
@@ -29,7 +29,12 @@ pub fn clip_initial<const D: usize>(geometry: GeometryQuery, mut solution: ResMu
 }
 
 pub fn enforce<const D: usize>(
-    (clock, unknowns, equations, pools): (Res<Clock>, Res<Unknowns>, Res<Equations>, Res<Pools>),
+    (clock, unknowns, equations, components): (
+        Res<Clock>,
+        Res<Unknowns>,
+        Res<Equations>,
+        Res<ConnectedComponents>,
+    ),
     (geometry, reports): (GeometryQuery, Res<Reports>),
     (mut solution, mut ledger): (ResMut<Solution>, ResMut<Ledger>),
 ) {
@@ -45,15 +50,15 @@ pub fn enforce<const D: usize>(
         if changes.is_empty() {
             continue;
         }
-        let mut debts = Debts::new(geometry.space, (&unknowns, &equations, &pools), index, &changes);
+        let mut debts = Debts::new(geometry.space, (&unknowns, &equations, &components), index, &changes);
         debts.settle_nearby(&limits, values);
-        let [spread, unplaced] = debts.settle_in_pools(&limits, values);
+        let [spread, unplaced] = debts.settle_in_components(&limits, values);
 
-        let (worth, substance) = (ledger.worths[index], ledger.species_to_substance[index]);
+        let (weight, substance) = (ledger.mass_weights[index], ledger.species_to_substance[index]);
         let account = &mut ledger.accounts[substance];
-        account.corrected += worth * (spread + unplaced.abs());
-        account.expected += worth * unplaced;
-        if worth * unplaced.abs() > OVERFLOW * account.scale {
+        account.corrected += weight * (spread + unplaced.abs());
+        account.expected += weight * unplaced;
+        if weight * unplaced.abs() > OVERFLOW * account.scale {
             reports.warn("no room", || {
                 format!(
                     "at t = {} the mass of `{}` no longer fits within its `bounds`, so the rest is cut off and counted in \

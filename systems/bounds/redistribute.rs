@@ -5,12 +5,12 @@ use std::borrow::Cow;
 use super::clip::Limits;
 use crate::fem::Space;
 use crate::graph::Graph;
-use crate::systems::newton::Pools;
+use crate::systems::newton::ConnectedComponents;
 use crate::world::{Equations, Unknowns};
 
 /// In each sweep a debt is offered to the dof and its neighbours, and what is left spreads by one cell.
 const SWEEPS: usize = 40;
-/// A debt below this share of the largest is not worth following, and goes to its pool.
+/// A debt below this share of the largest is not worth following, and goes to its component.
 const NEGLIGIBLE: f64 = 1e-9;
 /// Room without a bound counts as this multiple of all that is owed.
 const AMPLE: f64 = 1e6;
@@ -19,16 +19,16 @@ const AMPLE: f64 = 1e6;
 pub struct Debts<'a> {
     neighbours: Cow<'a, Graph>,
     debts: Vec<f64>,
-    /// ∫ φ of each dof, and its pool.
+    /// ∫ φ of each dof, and its component.
     weights: Vec<f64>,
-    pools: Vec<u32>,
-    pool_count: usize,
+    components: Vec<u32>,
+    component_count: usize,
 }
 
 impl<'a> Debts<'a> {
     pub fn new(
         space: &'a Space,
-        (unknowns, equations, pools): (&Unknowns, &Equations, &Pools),
+        (unknowns, equations, components): (&Unknowns, &Equations, &ConnectedComponents),
         species: usize,
         changes: &[(u32, f64)],
     ) -> Self {
@@ -48,14 +48,14 @@ impl<'a> Debts<'a> {
             neighbours,
             debts: vec![0.0; count],
             weights: vec![0.0; count],
-            pools: vec![0; count],
-            pool_count: pools.list.len(),
+            components: vec![0; count],
+            component_count: components.list.len(),
         };
         for (row, label) in
             unknowns.labels.iter().enumerate().filter(|(_, label)| label[1] as usize == species)
         {
             own.weights[label[0] as usize] = equations.budgets[row].end_weight.max(0.0);
-            own.pools[label[0] as usize] = pools.border.row_to_multiplier[row];
+            own.components[label[0] as usize] = components.border.row_to_multiplier[row];
         }
         changes
             .iter()
@@ -74,10 +74,10 @@ impl<'a> Debts<'a> {
         limits.room(values).into_iter().zip(&self.weights).map(capacity).collect()
     }
 
-    /// A dof and its neighbours, if they carry mass of the same pool.
+    /// A dof and its neighbours, if they carry mass of the same component.
     fn around(&self, dof: usize) -> impl Iterator<Item = usize> + Clone {
         let all = self.neighbours.row(dof).iter().map(|&other| other as usize);
-        all.filter(move |&other| self.weights[other] > 0.0 && self.pools[other] == self.pools[dof])
+        all.filter(move |&other| self.weights[other] > 0.0 && self.components[other] == self.components[dof])
     }
 
     /// All debts move at once, so the result has the scene's symmetries and does not depend on the numbering.
@@ -119,26 +119,29 @@ impl<'a> Debts<'a> {
         }
     }
 
-    /// Spreads what is left over each pool. Gives how much that was, and the debt for which there is no room.
-    pub fn settle_in_pools(self, limits: &Limits, values: &mut [f64]) -> [f64; 2] {
+    /// Spreads what is left over each component. Gives how much that was, and the debt for which there is no room.
+    pub fn settle_in_components(self, limits: &Limits, values: &mut [f64]) -> [f64; 2] {
         let capacities = self.capacities(limits, values);
-        let (mut debts, mut totals) = (vec![0.0; self.pool_count], vec![[0.0; 2]; self.pool_count]);
-        for (dof, &pool) in self.pools.iter().enumerate() {
-            debts[pool as usize] += self.debts[dof];
-            (0..2).for_each(|way| totals[pool as usize][way] += capacities[dof][way]);
+        let (mut debts, mut totals) = (vec![0.0; self.component_count], vec![[0.0; 2]; self.component_count]);
+        for (dof, &component) in self.components.iter().enumerate() {
+            debts[component as usize] += self.debts[dof];
+            (0..2).for_each(|way| totals[component as usize][way] += capacities[dof][way]);
         }
-        let way = |pool: usize| usize::from(debts[pool] < 0.0);
-        let placed = |pool: usize| debts[pool].abs().min(totals[pool][way(pool)]).copysign(debts[pool]);
-        for (dof, pool) in self.pools.iter().map(|&pool| pool as usize).enumerate() {
-            let capacity = capacities[dof][way(pool)];
+        let way = |component: usize| usize::from(debts[component] < 0.0);
+        let placed = |component: usize| {
+            debts[component].abs().min(totals[component][way(component)]).copysign(debts[component])
+        };
+        for (dof, component) in self.components.iter().map(|&component| component as usize).enumerate() {
+            let capacity = capacities[dof][way(component)];
             if capacity > 0.0 {
-                values[dof] -= placed(pool) * capacity / totals[pool][way(pool)] / self.weights[dof];
+                values[dof] -=
+                    placed(component) * capacity / totals[component][way(component)] / self.weights[dof];
             }
         }
-        let pools = 0..self.pool_count;
+        let components = 0..self.component_count;
         [
-            pools.clone().map(|pool| placed(pool).abs()).sum(),
-            pools.map(|pool| debts[pool] - placed(pool)).sum(),
+            components.clone().map(|component| placed(component).abs()).sum(),
+            components.map(|component| debts[component] - placed(component)).sum(),
         ]
     }
 }

@@ -8,12 +8,8 @@ pub struct HenryPlugin;
 
 impl Plugin for HenryPlugin {
     fn build(&self, app: &mut App) {
-        app.add_coupling(CouplingModel::new(
-            "henry",
-            "k_a * u_B - k_d * u_S",
-            [ADSORPTION, DESORPTION],
-            rate,
-        ));
+        let model = CouplingModel::new("henry", "k_a * u_B - k_d * u_S", [ADSORPTION, DESORPTION], rate);
+        app.add_coupling(model.with_constant_slopes());
     }
 }
 

@@ -1,9 +1,10 @@
 //! Seals gaps: each disconnected piece of a shape function's support gets a dof of its own.
 //!
 //! Two drops that are closer than a support is wide would otherwise share unknowns, and mass would pass between them.
-//! Pieces are connected in space and time, so a gap may move by less than its width from one quadrature time to the
-//! next. A dof of a higher degree goes with the least vertex of its edge or face.
+//! Pieces are connected in space and time, so a gap must move by less than its width from one quadrature time to the
+//! next, which [`leap`] sees to. A dof of a higher degree goes with the least vertex of its edge or face.
 
+mod leap;
 mod star;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -15,6 +16,7 @@ use super::geometry::{Geometry, GeometryQuery};
 use crate::cut::{Region, is_inside};
 use crate::parallel;
 use crate::world::{Clock, Dofs, Part, Parts, Phase, Solution};
+pub use leap::refuse_leaps;
 use star::{Pieces, Spot};
 
 /// A support is searched for a gap only if the normals in it differ by more than the angle with this cosine. The two

@@ -53,8 +53,12 @@ fn lies_in(geometry: &Geometry, dof: usize, region: Region) -> bool {
     }
     let cell = space.cells_of(dof)[0] as usize;
     let shape = space.dofs_of(cell).iter().position(|&own| own as usize == dof).unwrap_or(0);
-    let values: Vec<f64> = mesh.nodes_of(cell).iter().map(|&node| levels[node as usize].at(0)).collect();
     let element = Element::lagrange(mesh.dimension, mesh.nodes.lattice.order);
+    let mut values = element.zeros();
+    values
+        .iter_mut()
+        .zip(mesh.nodes_of(cell))
+        .for_each(|(value, &node)| *value = levels[node as usize].at(0));
     Phase::of_level(element.value(&values, &space.element.lattice.coordinates[shape])).is_within(region)
 }
 

@@ -139,10 +139,10 @@ fn integrate<const D: usize>(
     let sound = samples.iter().zip(values).filter(|(_, value)| value.is_finite());
     let [mut masses, mut weights] = [(); 2].map(|()| geometry.space.element.zeros());
     for ((at, weight), value) in sound {
-        geometry.space.element.visit_shapes(at, |shape, share, _| {
+        for (shape, share) in geometry.space.element.shapes(at).into_iter().enumerate() {
             masses[shape] += weight * share * value;
             weights[shape] += weight * share;
-        });
+        }
     }
     [masses, weights]
 }

@@ -11,11 +11,12 @@ use super::process::{Process, RateLaw};
 use super::{Kinetics, spread};
 use crate::cut::Region;
 use crate::fem::Space;
+use crate::fields::{Detail, Flow};
 use crate::geometry::describe;
 use crate::scene::Bounds;
 use crate::systems::assemble::Coefficients;
 use crate::text::number;
-use crate::world::{Band, Clock, Detail, Flow, Reports, Setup, Solution, Velocity};
+use crate::world::{Band, Clock, Reports, Setup, Solution, Velocity};
 
 /// The reactions are judged at about this many dofs of each region.
 const PROBES: usize = 2048;

@@ -147,6 +147,14 @@ impl Kinetics {
         self.networks.is_empty()
     }
 
+    /// Whether one step of Newton's method solves them.
+    pub fn has_constant_slopes(&self) -> bool {
+        self.processes().all(|process| match &process.rate {
+            RateLaw::Model(model, _) => model.has_constant_slopes,
+            RateLaw::Formula(..) => process.is_affine,
+        })
+    }
+
     /// Whether the slab is short for every process, wherever it acts.
     pub fn is_slow(&self) -> bool {
         self.activity.stiffness() < SLOW / 2.0
@@ -205,11 +213,11 @@ impl Kinetics {
         let everywhere = self.acts_in_bulk();
         let ranges = if everywhere { matrix.ranges() } else { unknowns.band_ranges() };
         self.backups.resize_with(ranges.len(), Vec::new);
-        parallel::map(matrix.strips(ranges).zip(&mut self.backups), |(mut strip, backup)| {
-            let (rows, mut start) = (strip.rows.clone(), 0);
+        parallel::map(matrix.split_rows(ranges).zip(&mut self.backups), |(mut owned, backup)| {
+            let (rows, mut start) = (owned.rows.clone(), 0);
             let each = |row: usize| {
-                visit(strip.row(row), backup, start);
-                start += strip.row(row).len();
+                visit(owned.row(row), backup, start);
+                start += owned.row(row).len();
             };
             let in_band = unknowns.band_rows.iter().map(|&row| row as usize).filter(|row| rows.contains(row));
             if everywhere { rows.clone().for_each(each) } else { in_band.for_each(each) }
@@ -233,10 +241,10 @@ impl Kinetics {
         let mut each_part =
             |parts: Vec<Range<usize>>, task: &(dyn Fn(&mut Sink) -> Result<(), Fault> + Sync)| {
                 let (mut residual, mut produced) = (Splitter(&mut *residual), Splitter(&mut self.produced));
-                let sinks = matrix.strips(parts).map(|strip| {
-                    let rows = strip.rows.len();
+                let sinks = matrix.split_rows(parts).map(|owned| {
+                    let rows = owned.rows.len();
                     let pieces = (residual.take(rows * context.scheme.modes), produced.take(rows));
-                    Sink::new(context, state, &self.ranges, strip, pieces, self.activity.emptied())
+                    Sink::new(context, state, &self.ranges, owned, pieces, self.activity.emptied())
                 });
                 let findings =
                     parallel::map(sinks, |mut sink| task(&mut sink).map(|()| (sink.activity, sink.requests)));

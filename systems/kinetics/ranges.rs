@@ -9,10 +9,11 @@ use nalgebra::Vector3;
 use super::process::{Process, RateLaw};
 use super::{Kinetics, spread};
 use crate::cut::Region;
+use crate::fields::{Detail, Flow};
 use crate::scene::{Bounds, Condition, Formula, Range, Species};
 use crate::systems::assemble::Form;
 use crate::systems::initial::InitialRanges;
-use crate::world::{Band, Coefficient, Detail, Flow, Setup, Velocity};
+use crate::world::{Band, Coefficient, Setup, Velocity};
 
 /// How many places, times and combinations of concentrations are tried.
 const PLACES: usize = 4096;

@@ -3,7 +3,7 @@
 use super::process::{Process, Rates};
 use super::{Activity, Context, Fault, Network, State, Treatment};
 use crate::fem::Local;
-use crate::linear::Strip;
+use crate::linear::LocalRows;
 use crate::scene::Bounds;
 use crate::world::TimeVector;
 
@@ -11,7 +11,7 @@ pub struct Sink<'a> {
     pub context: &'a Context<'a>,
     state: State<'a>,
     ranges: &'a [Bounds],
-    pub strip: Strip<'a>,
+    pub owned: LocalRows<'a>,
     residual: &'a mut [f64],
     produced: &'a mut [f64],
     pub activity: Activity,
@@ -24,11 +24,11 @@ impl<'a> Sink<'a> {
         context: &'a Context<'a>,
         state: State<'a>,
         ranges: &'a [Bounds],
-        strip: Strip<'a>,
+        owned: LocalRows<'a>,
         (residual, produced): (&'a mut [f64], &'a mut [f64]),
         activity: Activity,
     ) -> Self {
-        Self { context, state, ranges, strip, residual, produced, activity, requests: Vec::new() }
+        Self { context, state, ranges, owned, residual, produced, activity, requests: Vec::new() }
     }
 
     pub fn size(&self, species: usize) -> f64 {
@@ -56,7 +56,7 @@ impl<'a> Sink<'a> {
     #[inline(always)]
     pub fn counts(&self, network: &Network, part: u32) -> bool {
         let Context { geometry, unknowns, .. } = self.context;
-        let (species, rows) = (network.species[0], &self.strip.rows);
+        let (species, rows) = (network.species[0], &self.owned.rows);
         geometry.dofs(part, species).first().is_some_and(|&dof| rows.contains(&unknowns.row(dof, species)))
     }
 
@@ -104,8 +104,8 @@ impl<'a> Sink<'a> {
     /// Adds `amount` of each mode to a row of the residual, if it is this thread's.
     #[inline(always)]
     pub fn gain(&mut self, row: usize, in_time: &TimeVector, amount: f64, is_booked: bool) {
-        if self.strip.rows.contains(&row) {
-            let (local, modes) = (row - self.strip.rows.start, self.context.scheme.modes);
+        if self.owned.rows.contains(&row) {
+            let (local, modes) = (row - self.owned.rows.start, self.context.scheme.modes);
             let residuals = self.residual[local * modes..][..modes].iter_mut();
             residuals.zip(in_time).for_each(|(residual, factor)| *residual += factor * amount);
             self.produced[local] += if is_booked { in_time[0] * amount } else { 0.0 };

@@ -16,7 +16,7 @@ const VERTEX_BATCH: usize = 256;
 
 pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
     let Context { geometry, unknowns, .. } = *sink.context;
-    add_parts::<D>(sink, networks, &geometry.band_parts_touching(unknowns, &sink.strip.rows), &Region::ALL)
+    add_parts::<D>(sink, networks, &geometry.band_parts_touching(unknowns, &sink.owned.rows), &Region::ALL)
 }
 
 pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
@@ -29,7 +29,7 @@ pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Re
         .filter(|&side| networks.iter().any(|it| it.region == side))
     {
         let is_own = |&cell: &usize| {
-            statuses[cell].slab.is_within(side) && unknowns.may_touch(&sink.strip.rows, space.dofs_of(cell))
+            statuses[cell].slab.is_within(side) && unknowns.may_touch(&sink.owned.rows, space.dofs_of(cell))
         };
         let cells: Vec<u32> = (0..mesh.cell_count()).filter(is_own).map(|cell| cell as u32).collect();
         add_parts::<D>(sink, networks, &cells, &[side])?;
@@ -111,7 +111,7 @@ fn add_slopes(sink: &mut Sink, process: &Process, parts: &[u32], slopes: &[f64])
         for &part in parts {
             let rows = geometry.rows(unknowns, part, changed);
             for (&input, in_space) in process.inputs.iter().zip(&mut slopes) {
-                sink.strip.add_products(&rows, &geometry.rows(unknowns, part, input), &in_time, in_space);
+                sink.owned.add_products(&rows, &geometry.rows(unknowns, part, input), &in_time, in_space);
             }
         }
     }
@@ -125,11 +125,17 @@ fn interpolate_inputs<const D: usize>(
     time: usize,
     rates: &mut Rates,
 ) {
-    rates.inputs.clear();
-    for &input in &process.inputs {
-        for (index, &part) in samples.parts.iter().enumerate() {
+    let count = samples.weights.len();
+    rates.inputs.resize(process.inputs.len() * count, 0.0);
+    for (place, &input) in process.inputs.iter().enumerate() {
+        let values = &mut rates.inputs[place * count..];
+        for (index, &part) in
+            samples.parts.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty())
+        {
             let own = sink.in_part(part, input, time);
-            rates.inputs.extend(samples.points_of(index).map(|point| samples.value(point, &own)));
+            for point in samples.points_of(index) {
+                values[point] = samples.value(point, &own);
+            }
         }
     }
 }
@@ -192,7 +198,7 @@ fn record_activity(
 fn add_linear_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
     let Context { geometry: Geometry { mesh, quadrature, band, statuses, .. }, unknowns, .. } = *sink.context;
     let mut vertices: Vec<u32> =
-        unknowns.labels[sink.strip.rows.clone()].iter().map(|label| label[0]).collect();
+        unknowns.labels[sink.owned.rows.clone()].iter().map(|label| label[0]).collect();
     vertices.dedup();
     // Copies lie in the band.
     vertices.retain(|&vertex| (vertex as usize) < mesh.vertices.len());
@@ -235,7 +241,7 @@ fn add_at_vertices(
         shares.iter().map(|&(vertex, _)| geometry.mesh.vertices[vertex as usize].into()).collect();
     // Two threads may share a vertex's rows, and only one of them counts it.
     let counted = |&(vertex, volume): &(u32, f64)| {
-        if sink.strip.rows.contains(&unknowns.row(vertex, network.species[0])) { volume } else { 0.0 }
+        if sink.owned.rows.contains(&unknowns.row(vertex, network.species[0])) { volume } else { 0.0 }
     };
     let counted: Vec<f64> = shares.iter().map(counted).collect();
     let (area, count) = (scheme.modes * scheme.modes, points.len());
@@ -269,8 +275,8 @@ fn add_at_vertices(
     for ((input, (vertex, volume)), block) in entries.zip(blocks.chunks_exact(area)) {
         for &(changed, change) in &process.changes {
             let row = unknowns.row(vertex, changed);
-            if sink.strip.rows.contains(&row) {
-                let entries = sink.strip.block(row, unknowns.row(vertex, input)).iter_mut();
+            if sink.owned.rows.contains(&row) {
+                let entries = sink.owned.block(row, unknowns.row(vertex, input)).iter_mut();
                 entries.zip(block).for_each(|(entry, slope)| *entry -= change * volume * slope);
             }
         }

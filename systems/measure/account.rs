@@ -86,12 +86,6 @@ pub fn record(ledger: &Ledger, series: &mut Series) {
     series.record("mass_unchecked", largest(|account| account.unchecked));
 }
 
-/// These columns come after all others, so that a script which counts the columns of a table can ignore them.
-pub fn put_last(mut series: ResMut<Series>) {
-    series.move_to_end("mass_correction");
-    series.move_to_end("mass_unchecked");
-}
-
 pub fn save(ledger: Res<Ledger>, mut saved: ResMut<SavedState>) {
     let column = |part: fn(&Account) -> f64| ledger.accounts.iter().map(part);
     let balances = column(|it| it.expected).chain(column(|it| it.scale)).chain(column(|it| it.drift));

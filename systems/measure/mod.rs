@@ -1,6 +1,7 @@
 //! Measure: the series, integrated afresh from the solution and the level set.
 
 mod account;
+mod centroid;
 mod tally;
 
 use bevy_app::{App, Plugin};
@@ -13,8 +14,9 @@ use crate::scene::{Range, Spatial};
 use crate::systems::geometry::GeometryQuery;
 use crate::world::{
     AddStage, Clock, Coefficient, Commit, Ledger, Reports, Restore, Save, Series, Setup, Solution, Stage,
-    report,
+    Transactional, report,
 };
+use centroid::Centroid;
 use tally::{Counter, Tally};
 
 /// Records the built-in columns of the [`Series`], and checks the mass against the ledger.
@@ -22,8 +24,10 @@ pub struct MeasurePlugin;
 
 impl Plugin for MeasurePlugin {
     fn build(&self, app: &mut App) {
-        app.add_systems(Save, account::save).add_systems(Restore, account::restore.pipe(report));
-        app.add_systems(Commit, account::put_last);
+        app.add_systems(Save, (account::save, centroid::save).chain());
+        app.add_systems(Restore, (account::restore.pipe(report), centroid::restore.pipe(report)));
+        app.init_resource::<Centroid>().roll_back_resource::<Centroid>();
+        app.add_systems(Commit, put_additions_last);
     }
 
     fn finish(&self, app: &mut App) {
@@ -43,6 +47,13 @@ impl Plugin for MeasurePlugin {
     }
 }
 
+/// These columns come after all others, so that a script which counts the columns of a table can ignore them.
+fn put_additions_last(mut series: ResMut<Series>) {
+    for column in ["mass_correction", "mass_unchecked"].into_iter().chain(centroid::COLUMNS) {
+        series.move_to_end(column);
+    }
+}
+
 #[derive(Resource)]
 struct ExactSolutions {
     of_species: Vec<Option<Coefficient>>,
@@ -53,12 +64,12 @@ struct ExactSolutions {
 fn measure<const D: usize>(
     (clock, solution, exact, reports): (Res<Clock>, Res<Solution>, Res<ExactSolutions>, Res<Reports>),
     geometry: GeometryQuery,
-    (mut ledger, mut series): (ResMut<Ledger>, ResMut<Series>),
+    (mut ledger, mut centroid, mut series): (ResMut<Ledger>, ResMut<Centroid>, ResMut<Series>),
 ) -> Result<()> {
     let geometry = geometry.get().of(&solution);
     let counter = Counter::<D> { geometry: &geometry, solution: &solution, time: clock.last() };
     let census = counter.census();
-    let enclosed = geometry.band.inside_volume() + census.measures[Region::Inside as usize];
+    let enclosed = geometry.band.inside_moments().w + census.measures[Region::Inside as usize];
 
     let [masses, sizes] = [|it: &Tally| it.mass, |it: &Tally| it.size]
         .map(|part| ledger.totals(census.tallies.iter().map(part)));
@@ -68,6 +79,7 @@ fn measure<const D: usize>(
     series.record("interface_measure", census.measures[Region::Surface as usize]);
     series.record("enclosed_volume", enclosed);
     account::record(&ledger, &mut series);
+    centroid::record(&geometry, &census.insides, &mut centroid, &mut series);
     for (index, (species, tally)) in geometry.setup.scene.species.iter().zip(&census.tallies).enumerate() {
         let mut record =
             |name: &str, value: f64| series.record(&format!("species/{}/{name}", species.name), value);

@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use multiversion::multiversion;
+use nalgebra::{Vector3, Vector4};
 
 use crate::cut::{CutQuadrature, Region, cut};
 use crate::error::Result;
 use crate::fem::{BATCH, Samples};
 use crate::parallel;
 use crate::systems::geometry::Geometry;
-use crate::world::{Coefficient, LevelSet, Solution};
+use crate::world::{Coefficient, LevelSet, Moments, Solution};
 
 /// One species over part of its region.
 #[derive(Clone, Copy)]
@@ -27,6 +28,8 @@ pub struct Tally {
 pub struct Census {
     pub tallies: Vec<Tally>,
     pub measures: [f64; 3],
+    /// Those of the inside in each of the band's cells.
+    pub insides: Vec<Moments>,
 }
 
 impl Tally {
@@ -67,6 +70,7 @@ impl Census {
             (own.min, own.max) = (own.min.min(other.min), own.max.max(other.max));
         }
         self.measures.iter_mut().zip(other.measures).for_each(|(measure, other)| *measure += other);
+        self.insides.extend(&other.insides);
     }
 }
 
@@ -103,7 +107,11 @@ impl<const D: usize> Counter<'_, D> {
         batch: usize,
         task: fn(&Self, Range<usize>, &mut Census),
     ) -> Census {
-        let empty = Census { tallies: vec![Tally::EMPTY; self.solution.values.len()], measures: [0.0; 3] };
+        let empty = Census {
+            tallies: vec![Tally::EMPTY; self.solution.values.len()],
+            measures: [0.0; 3],
+            insides: Vec::new(),
+        };
         let parts = parallel::map(parallel::even_ranges(items, cost * self.geometry.cell_cost()), |range| {
             let mut total = empty.clone();
             for first in range.clone().step_by(batch) {
@@ -197,6 +205,12 @@ fn count_band<const D: usize>(counter: &Counter<D>, places: Range<usize>, census
         Region::ALL.into_iter().filter(|&region| region != Region::Outside || setup.holds_species(region))
     {
         census.measures[region as usize] = counter.add_region(&mut samples, region, census);
+        if region == Region::Inside {
+            let of_point =
+                |point: usize| Vector3::from(samples.positions[point]).push(1.0) * samples.weights[point];
+            let of_part = |index: usize| samples.points_of(index).map(of_point).sum::<Moments>();
+            census.insides.extend((0..samples.parts.len()).map(of_part));
+        }
     }
 }
 
@@ -224,6 +238,8 @@ fn count_linear_band<const D: usize>(counter: &Counter<D>, places: Range<usize>,
     let mut values = Vec::new();
     for cell in band.cells[places].iter().map(|&cell| cell as usize) {
         let simplex = mesh.simplex::<D>(cell);
+        // The integrals of the barycentric coordinates over the inside.
+        let mut inside = Vector4::zeros();
         values.clear();
         values.extend(
             (0..census.tallies.len())
@@ -235,6 +251,9 @@ fn count_linear_band<const D: usize>(counter: &Counter<D>, places: Range<usize>,
             |piece| {
                 let measure = piece.measure(&simplex);
                 census.measures[piece.region as usize] += measure;
+                if piece.region == Region::Inside {
+                    inside += piece.locate(&[1.0 / (D + 1) as f64; 4]) * measure;
+                }
                 for &species in residents[piece.region as usize].iter().filter(|_| measure > 0.0) {
                     let mut corners = [0.0; 4];
                     corners.iter_mut().zip(piece.corners).for_each(|(value, corner)| {
@@ -244,5 +263,6 @@ fn count_linear_band<const D: usize>(counter: &Counter<D>, places: Range<usize>,
                 }
             },
         );
+        census.insides.push(simplex.point(&inside).push(inside.sum()));
     }
 }

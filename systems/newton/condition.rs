@@ -4,7 +4,7 @@ use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 
 use crate::linear::condition_number;
-use crate::world::*;
+use crate::world::{Equations, Series, Setup, Slab, Stage, Unknowns};
 
 /// Adds the column `condition` to the series: an estimate of the Jacobian's condition number in the 2-norm.
 ///

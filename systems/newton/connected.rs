@@ -1,4 +1,4 @@
-//! The connected components of each substance.
+//! Which rows belong to one connected component of a substance.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -7,7 +7,7 @@ use crate::graph::components;
 use crate::systems::geometry::Geometry;
 use crate::world::{BandComponents, Budget, Ledger, Unknowns};
 
-/// Gives each row the number of its pool, and says how many there are.
+/// Gives each row the number of its component, and says how many there are.
 pub fn label(
     band @ (geometry, band_components): (&Geometry, &BandComponents),
     unknowns: &Unknowns,
@@ -49,7 +49,7 @@ fn links<'a>(
             statuses[parts.cell(part) as usize].slab.meets(region)
                 && !parts.dofs(space, part, region).is_empty()
         };
-        let present = (0..ledger.worths.len()).filter(move |&species| has(region(species)));
+        let present = (0..ledger.mass_weights.len()).filter(move |&species| has(region(species)));
         present.clone().flat_map(move |species| {
             let substance = |species: usize| ledger.species_to_substance[species];
             let meets = |&other: &usize| {
@@ -63,7 +63,7 @@ fn links<'a>(
     })
 }
 
-/// Links each pool that vanishes in the slab to one that lasts, in the same component of the band. So the crumbs of a
+/// Links each component that vanishes in the slab to one that lasts, within a connected piece of the band. So the crumbs of a
 /// filament that the mesh cannot hold leave their mass to the rest of it.
 fn heirs(
     (geometry, band_components): (&Geometry, &BandComponents),
@@ -79,19 +79,20 @@ fn heirs(
         .map(|&row| labels[row as usize])
         .collect();
     let mut neighbours = BTreeMap::<(u32, usize), BTreeSet<u32>>::new();
-    for (&cell, &component) in geometry.band.cells.iter().zip(&band_components.of_cell) {
+    for (&cell, &in_band) in geometry.band.cells.iter().zip(&band_components.of_cell) {
         for (part, species) in geometry
             .parts_of([cell])
-            .flat_map(|part| (0..ledger.worths.len()).map(move |species| (part, species)))
+            .flat_map(|part| (0..ledger.mass_weights.len()).map(move |species| (part, species)))
         {
-            let pool = geometry.dofs(part, species).first().map(|&dof| labels[unknowns.row(dof, species)]);
-            neighbours.entry((component, ledger.species_to_substance[species])).or_default().extend(pool);
+            let component =
+                geometry.dofs(part, species).first().map(|&dof| labels[unknowns.row(dof, species)]);
+            neighbours.entry((in_band, ledger.species_to_substance[species])).or_default().extend(component);
         }
     }
-    let bequests = |pools: &BTreeSet<u32>| {
+    let bequests = |components: &BTreeSet<u32>| {
         let (lasting, vanishing): (Vec<u32>, Vec<u32>) =
-            pools.iter().partition(|pool| lasting.contains(pool));
-        vanishing.into_iter().filter_map(move |pool| Some((pool, *lasting.first()?)))
+            components.iter().partition(|component| lasting.contains(component));
+        vanishing.into_iter().filter_map(move |component| Some((component, *lasting.first()?)))
     };
     neighbours.values().flat_map(bequests).collect()
 }

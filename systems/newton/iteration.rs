@@ -3,12 +3,13 @@
 use bevy_ecs::prelude::*;
 
 use super::absent;
-use super::pools::Pools;
+use super::components::ConnectedComponents;
 use super::scales::{Scales, Yardsticks};
 use super::state::Iterate;
 use crate::error::{Error, Result};
 use crate::linear::{
-    Hierarchy, MAX_BLOCK_SIZE, Precision, Problem, Singular, Solver, Structure, combine, norm, products,
+    Accuracy, Hierarchy, LinearSolver, MAX_BLOCK_SIZE, Precision, Problem, Singular, Structure, combine,
+    norm, products,
 };
 use crate::scene::{Scene, Stabilization};
 use crate::systems::assemble::Coefficients;
@@ -33,12 +34,21 @@ const NEEDS_DOUBLE: f64 = 1e3;
 const ROUNDING_PER_STIFFNESS: f64 = 1e-14;
 /// A correction below this share of its own estimate shows that the estimates are worthless, and will never shrink.
 const STANDSTILL: f64 = 1e-6;
+/// A step leaves about this share of the square of its size, with the mild kinetics for which the saving counts.
+const CURVATURE: f64 = 1e-3;
+/// A solve aims at this share of the tolerance, so that the next correction passes at the first try.
+const MARGIN: f64 = 0.3;
+/// And it takes the error down by this factor at least.
+const LEAST_GAIN: f64 = 0.1;
+/// A step that leaves this share of what the last one left has stalled.
+const STALLED: f64 = 0.5;
+/// Beyond these, a shorter slab is the better cure.
 const MOST_STEPS: usize = 50;
 const MOST_DAMPINGS: i32 = 6;
 
 #[derive(Resource)]
 pub struct Newton {
-    solver: Solver,
+    solver: Box<dyn LinearSolver>,
     hierarchy: Hierarchy,
     scales: Scales,
     is_absent: Vec<bool>,
@@ -68,7 +78,7 @@ struct System<'a> {
     peaks: &'a Peaks,
     equations: &'a mut Equations,
     kinetics: &'a mut Kinetics,
-    pools: &'a mut Pools,
+    components: &'a mut ConnectedComponents,
     /// The matrix holds the kinetics' derivatives at some iterate.
     is_linearized: bool,
 }
@@ -86,7 +96,11 @@ pub fn solve<const D: usize>(
     (clock, scheme, unknowns): (Res<Clock>, Res<TimeScheme>, Res<Unknowns>),
     (ledger, peaks, coefficients): (Res<Ledger>, Res<Peaks>, Res<Coefficients>),
     geometry: GeometryQuery,
-    (mut equations, mut kinetics, mut pools): (ResMut<Equations>, ResMut<Kinetics>, ResMut<Pools>),
+    (mut equations, mut kinetics, mut components): (
+        ResMut<Equations>,
+        ResMut<Kinetics>,
+        ResMut<ConnectedComponents>,
+    ),
     (mut newton, mut iterate): (ResMut<Newton>, ResMut<Iterate>),
     (reports, mut timings): (Res<Reports>, ResMut<Timings>),
 ) -> Result<()> {
@@ -107,12 +121,13 @@ pub fn solve<const D: usize>(
         peaks: &peaks,
         equations: &mut equations,
         kinetics: &mut kinetics,
-        pools: &mut pools,
+        components: &mut components,
         is_linearized: false,
     };
     let outcome = newton.iterate::<D>(&mut system, &mut iterate.0, &mut timings.newton_iterations);
-    timings.linear_iterations += std::mem::take(&mut newton.solver.iterations);
-    timings.direct_fallbacks += std::mem::take(&mut newton.solver.fallbacks);
+    let work = newton.solver.take_work();
+    timings.linear_iterations += work.iterations;
+    timings.direct_fallbacks += work.fallbacks;
     timings.unknowns += iterate.0.len();
     match outcome {
         Ok(()) => {}
@@ -162,11 +177,11 @@ impl System<'_> {
             }
         }
         let books = (self.context.geometry.setup, unknowns, self.ledger);
-        Ok(self.pools.audit(books, self.equations, &self.kinetics.produced, state.iterate, residual))
+        Ok(self.components.audit(books, self.equations, &self.kinetics.produced, state.iterate, residual))
     }
 
     fn problem<'a>(&'a self, hierarchy: &'a Hierarchy) -> Problem<'a> {
-        let border = self.pools.are_held().then_some(&self.pools.border);
+        let border = self.components.are_held().then_some(&self.components.border);
         Problem { border, ..problem(self.equations, self.context.unknowns, self.kinetics, hierarchy) }
     }
 
@@ -203,10 +218,18 @@ fn tolerance(scene: &Scene) -> f64 {
     TOLERANCES[scene.time.degree].min(for_time.max(TOLERANCES[MAX_BLOCK_SIZE - 1]))
 }
 
+/// The error that the linear solver may leave in a correction of this size. There is no use in going far below what
+/// the nonlinearity or rounding will leave.
+fn accuracy_of_solve(kinetics: &Kinetics, size: f64, tolerance: f64) -> f64 {
+    let nonlinear = if kinetics.has_constant_slopes() { 0.0 } else { CURVATURE * size.min(1.0).powi(2) };
+    let rounding = (ROUNDING_PER_STIFFNESS * kinetics.activity.stiffness()).min(LEAST_GAIN) * size;
+    nonlinear.max(rounding).max((MARGIN * tolerance).min(LEAST_GAIN * size))
+}
+
 impl Progress {
     fn is_enough(self, last: Option<Self>, tolerance: f64) -> bool {
         let has_stalled =
-            |measure: fn(Self) -> f64| last.is_some_and(|last| measure(self) >= 0.5 * measure(last));
+            |measure: fn(Self) -> f64| last.is_some_and(|last| measure(self) >= STALLED * measure(last));
         let is_small = self.size <= tolerance || self.size <= ROUNDING_LIMIT && has_stalled(|it| it.size);
         is_small && (self.miss <= MISS || has_stalled(|it| it.miss))
     }
@@ -280,13 +303,10 @@ impl Newton {
                 combine(iterate, 1.0, &[1.0], &[&self.correction]);
                 return Ok(());
             }
-            // There is no use in solving far below the error that the nonlinearity will leave.
-            let nonlinear = if system.kinetics.is_empty() { 0.0 } else { 1e-3 * now.size.min(1.0).powi(2) };
-            let rounding =
-                (ROUNDING_PER_STIFFNESS * system.kinetics.activity.stiffness()).min(0.1) * now.size;
-            let accuracy = nonlinear.max(rounding).max((0.3 * tolerance).min(0.1 * now.size));
+            let tolerance = accuracy_of_solve(system.kinetics, now.size, tolerance);
             let Self { solver, hierarchy, scales, is_absent, residual, correction, step } = self;
-            solver.refine(system.problem(hierarchy), residual, &scales.weights, accuracy, correction)?;
+            let accuracy = Accuracy { weights: &scales.weights, tolerance };
+            solver.refine(system.problem(hierarchy), residual, accuracy, correction)?;
             absent::clear(system.yardsticks(), is_absent, correction);
             if norm(&scales.weights, correction) < STANDSTILL * now.size {
                 break;

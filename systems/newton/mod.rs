@@ -1,10 +1,11 @@
 //! Newton: solves the slab's equations, with the couplings, the reactions and the balance of mass.
 
 mod absent;
+mod components;
 mod condition;
 mod connected;
 mod iteration;
-mod pools;
+mod multipliers;
 mod scales;
 mod settle;
 mod state;
@@ -15,10 +16,13 @@ use bevy_ecs::prelude::*;
 use super::kinetics::{Kinetics, find_ranges};
 use super::{bounds, initial};
 use crate::geometry::with_dimension;
-use crate::world::*;
+use crate::world::{
+    AddStage, Commit, Ledger, Models, Restore, RollBack, Save, Setup, Stage, at_start, has_length,
+    proceeding, report,
+};
+pub use components::ConnectedComponents;
 pub use condition::ConditionPlugin;
 pub use iteration::Newton;
-pub use pools::Pools;
 pub use state::{Iterate, Replaced};
 
 /// Sets the [`Solution`]: to the initial values at the start, and then to that of each slab.
@@ -37,7 +41,9 @@ impl Plugin for NewtonPlugin {
         app.insert_resource(kinetics)
             .insert_resource(Newton::new(&setup))
             .insert_resource(Replaced::new(&setup));
-        app.init_resource::<Iterate>().init_resource::<Pools>().init_resource::<initial::InitialRanges>();
+        app.init_resource::<Iterate>()
+            .init_resource::<ConnectedComponents>()
+            .init_resource::<initial::InitialRanges>();
         with_dimension!(setup.dimension(), D => add_systems::<D>(app));
     }
 }
@@ -51,7 +57,7 @@ fn add_systems<const D: usize>(app: &mut App) {
     );
     let slab = (
         state::guess,
-        pools::form_pools,
+        components::find_components,
         iteration::solve::<D>.pipe(report),
         settle::settle.pipe(report),
         state::accept,

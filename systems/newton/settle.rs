@@ -1,8 +1,10 @@
-//! Closes a slab's books: removes what the iteration left of each pool's miss, and enters the slab in the ledger.
+//! Closes a slab's books: removes what the iteration left of each component's miss, and enters the slab in the ledger.
 
 use bevy_ecs::prelude::*;
 
-use super::pools::{Keeping, Pool, Pools, modes_of, outflow, pool_sums};
+use super::components::{
+    ConnectedComponent, ConnectedComponents, Keeping, component_sums, modes_of, outflow,
+};
 use super::state::Iterate;
 use crate::error::{Error, Result};
 use crate::geometry::describe;
@@ -16,7 +18,7 @@ const REMAINDER: f64 = 1e-6;
 /// A vanished drop that held less than this share of its substance held only rounding error.
 const NO_LOSS: f64 = 1e-13;
 
-/// A pool at the end of the iteration.
+/// A component at the end of the iteration.
 struct Balance {
     substance: usize,
     gain: f64,
@@ -37,32 +39,36 @@ impl Balance {
 
 pub fn settle(
     (setup, clock, unknowns, equations): (Res<Setup>, Res<Clock>, Res<Unknowns>, Res<Equations>),
-    (pools, kinetics, reports): (Res<Pools>, Res<Kinetics>, Res<Reports>),
+    (components, kinetics, reports): (Res<ConnectedComponents>, Res<Kinetics>, Res<Reports>),
     (mut iterate, mut ledger): (ResMut<Iterate>, ResMut<Ledger>),
 ) -> Result<()> {
     let modes = equations.matrix.size;
-    let sums = pool_sums(&pools, &ledger, &unknowns, |row| {
+    let sums = component_sums(&components, &ledger, &unknowns, |row| {
         let (budget, own) = (&equations.budgets[row], modes_of(&iterate.0, row, modes));
         let end: f64 = own.iter().sum();
         let [outflow, leak] = [own, &[end.abs()]].map(|modes| outflow(&setup.scene, budget, modes));
         [budget.end_weight * end - budget.start_mass, budget.end_weight * end.abs(), outflow, leak]
     });
-    let balance = |(pool, [gain, size, outflow, leak]): (&Pool, [f64; 4])| {
-        let substance = ledger.species_to_substance[unknowns.labels[pool.first_row][1] as usize];
+    let balance = |(component, [gain, size, outflow, leak]): (&ConnectedComponent, [f64; 4])| {
+        let substance = ledger.species_to_substance[unknowns.labels[component.first_row][1] as usize];
         Balance {
             substance,
             gain,
-            due: pool.due - outflow,
+            due: component.due - outflow,
             size,
             leak: leak.max(0.0),
             scale: ledger.accounts[substance].scale,
         }
     };
-    let mut balances: Vec<Balance> = pools.list.iter().zip(sums).map(balance).collect();
-    infer_stiff_extents(&kinetics, &ledger, &pools.list, &mut balances);
+    let mut balances: Vec<Balance> = components.list.iter().zip(sums).map(balance).collect();
+    infer_stiff_extents(&kinetics, &ledger, &components.list, &mut balances);
 
     if kinetics.activity.stiffness() > STIFF
-        && pools.list.iter().zip(&balances).any(|(pool, own)| pool.must_balance() && own.is_off())
+        && components
+            .list
+            .iter()
+            .zip(&balances)
+            .any(|(component, own)| component.must_balance() && own.is_off())
     {
         let error = Error::run("the reactions are too stiff for the linear solver to keep their invariants");
         reports.refuse(
@@ -73,11 +79,11 @@ pub fn settle(
     }
 
     let (mut shares, multipliers) = (Vec::new(), &iterate.0[unknowns.rows() * modes..]);
-    for (index, (pool, &Balance { substance, gain, due, size, leak, .. })) in
-        pools.list.iter().zip(&balances).enumerate()
+    for (index, (component, &Balance { substance, gain, due, size, leak, .. })) in
+        components.list.iter().zip(&balances).enumerate()
     {
         let account = &mut ledger.accounts[substance];
-        let most = match pool.keeping {
+        let most = match component.keeping {
             Keeping::Multiplier | Keeping::Rescaling => 1.0,
             Keeping::ConservativeForm => REMAINDER,
             Keeping::Free | Keeping::Unchecked => 0.0,
@@ -87,21 +93,23 @@ pub fn settle(
             .unwrap_or(0.0);
         shares.push(share);
         account.corrected += (share * size).abs()
-            + multipliers.get(index).map_or(0.0, |multiplier| (multiplier * pool.size).abs());
-        if pool.keeping == Keeping::Unchecked {
+            + multipliers.get(index).map_or(0.0, |multiplier| (multiplier * component.size).abs());
+        if component.keeping == Keeping::Unchecked {
             account.unchecked += (gain - due).abs();
             account.expected += gain;
         } else {
             account.expected += due - share * leak;
         }
-        if pool.measure == 0.0 && pool.keeping == Keeping::Free {
-            let lost = pool.start_mass.abs() / account.scale;
-            report_loss((&setup, &clock, &reports), unknowns.original_labels()[pool.first_row], lost)?;
+        if component.measure == 0.0 && component.keeping == Keeping::Free {
+            let lost = component.start_mass.abs() / account.scale;
+            report_loss((&setup, &clock, &reports), unknowns.original_labels()[component.first_row], lost)?;
         }
     }
     parallel::fill(&unknowns.even_ranges(), &mut iterate.0, modes, |rows, values| {
-        for (values, &pool) in values.chunks_exact_mut(modes).zip(&pools.border.row_to_multiplier[rows]) {
-            values[0] += shares[pool as usize] * values.iter().sum::<f64>().abs();
+        for (values, &component) in
+            values.chunks_exact_mut(modes).zip(&components.border.row_to_multiplier[rows])
+        {
+            values[0] += shares[component as usize] * values.iter().sum::<f64>().abs();
         }
     });
     Ok(())
@@ -109,7 +117,12 @@ pub fn settle(
 
 /// The integral of a stiff rate is the solver's remainder times a large number. So how far such a process has gone
 /// is read off the scarcest substance that it changes, and what is left to check is its invariants.
-fn infer_stiff_extents(kinetics: &Kinetics, ledger: &Ledger, pools: &[Pool], balances: &mut [Balance]) {
+fn infer_stiff_extents(
+    kinetics: &Kinetics,
+    ledger: &Ledger,
+    components: &[ConnectedComponent],
+    balances: &mut [Balance],
+) {
     let stiff = kinetics.changes_of_stiff_processes().filter(|changes| !ledger.is_neutral(changes));
     let mut directions: Vec<Vec<f64>> = stiff.map(|changes| ledger.net_changes(changes)).collect();
     let count = ledger.accounts.len();
@@ -136,8 +149,10 @@ fn infer_stiff_extents(kinetics: &Kinetics, ledger: &Ledger, pools: &[Pool], bal
         }
     }
 
-    for (balance, _) in
-        balances.iter_mut().zip(pools).filter(|(it, pool)| is_touched[it.substance] && pool.measure > 0.0)
+    for (balance, _) in balances
+        .iter_mut()
+        .zip(components)
+        .filter(|(it, component)| is_touched[it.substance] && component.measure > 0.0)
     {
         let share = if balance.size > 0.0 { balance.size / sizes[balance.substance] } else { 0.0 };
         balance.due = balance.gain - share * misses[balance.substance];

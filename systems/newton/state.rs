@@ -5,7 +5,7 @@ use bevy_ecs::prelude::*;
 use crate::error::{Error, Result};
 use crate::parallel::{self, Splitter};
 use crate::systems::Pace;
-use crate::world::*;
+use crate::world::{Band, Clock, Equations, Parts, SavedState, Setup, Solution, TimeScheme, Unknowns};
 
 /// The slab's unknowns: the modes of each row, and then the multipliers.
 #[derive(Resource, Default)]

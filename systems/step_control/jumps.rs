@@ -219,8 +219,10 @@ fn excuse_corrections(jumps: &mut [Jump], ledger: &Ledger, last_ledger: &Ledger,
     /// With `Fixed` a small species takes more than its share.
     const UNEVENNESS: f64 = 2.0;
     for (substance, (account, last)) in ledger.accounts.iter().zip(&last_ledger.accounts).enumerate() {
-        let own =
-            || (0..ledger.worths.len()).filter(|&species| ledger.species_to_substance[species] == substance);
+        let own = || {
+            (0..ledger.mass_weights.len())
+                .filter(|&species| ledger.species_to_substance[species] == substance)
+        };
         let excused = UNEVENNESS * modes as f64 * account.share(account.corrected - last.corrected);
         own().for_each(|species| {
             jumps[species].jump = (jumps[species].jump - excused * jumps[species].end).max(0.0)

@@ -7,11 +7,12 @@ use super::forcing::Forcing;
 use super::jumps::{Jumps, SlabSolution};
 use super::{Demand, Verdict};
 use crate::cut::Region;
+use crate::fields::{Detail, Flow};
 use crate::scene::{Motion, Scene};
 use crate::systems::geometry::GeometryQuery;
 use crate::systems::kinetics::Kinetics;
 use crate::systems::newton::Newton;
-use crate::world::{Detail, Flow, Normal, Peaks, Position, Refusal, Series, Site, Velocity};
+use crate::world::{Normal, Peaks, Position, Refusal, Series, Site, Velocity};
 
 /// A species below this share of its peak is resolved only to that level.
 const FLOOR: f64 = 0.01;

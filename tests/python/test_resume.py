@@ -15,6 +15,17 @@ VARIANTS = {
     "reinitialised": {"interface": '(level_set: "x^2 + y^2 - 0.2", reinitialize: Every(0.1875))'},
     "iterative": {"mesh": "Box(min: [-1, -1], max: [1, 1], cells: [40, 40])"},
     "quadratic in time": {"time": '(end: "end", step: 0.0625, degree: 2)', "form": "Conservative"},
+    "cubic": {"space": "(degree: 3)", "mesh": "Box(min: [-1, -1], max: [1, 1], cells: [8, 8])"},
+    "axisymmetric": {
+        "space": "(axisymmetric: true)",
+        "mesh": "Box(min: [0, -1], max: [1, 1], cells: [6, 12])",
+        "velocity": '[0, "cos(t) / 4"]',
+    },
+    "a gap across periodic sides": {
+        "mesh": "Box(min: [-1, -1], max: [1, 1], cells: [12, 12], periodic: [true, true])",
+        "interface": '(level_set: "hypot(x - 0.8, y) - 0.87")',
+        "velocity": '["cos(t)", 0.3]',
+    },
     "3D": {
         "mesh": "Box(min: [-1, -1, -1], max: [1, 1, 1], cells: [6, 6, 6])",
         "interface": '(level_set: "hypot(x, y, z) - 0.55")',

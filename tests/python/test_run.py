@@ -14,7 +14,7 @@ from command import EXAMPLES, SCENES, TENSIDE, files, refusal, report, scene, te
 def test_json_is_one_object_with_the_promised_names() -> None:
     result = report("run", scene(), "--set", "n=24")
     first = ["time", "slabs", "seconds", "interface_measure", "enclosed_volume", "mass_error", "species"]
-    assert list(result) == [*first, "mass_correction", "mass_unchecked"]
+    assert list(result) == [*first, "mass_correction", "mass_unchecked", "drop"]
     assert (result["time"], result["slabs"]) == (0.5, 8)
     assert result["enclosed_volume"] == pytest.approx(math.pi * 0.45**2, rel=5e-3)
     assert result["mass_error"] < 1e-12

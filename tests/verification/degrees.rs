@@ -70,8 +70,10 @@ fn a_polynomial_of_the_degree_is_exact_on_tetrahedra_from_gmsh() {
             interface: (level_set: "0.2 - y + 0.1 * x"),
             bulk: { "u": (diffusivity: 2, exact: "3 + t + x * z - y^2", boundary: { "walls": Value(0) }) })"#,
     );
-    let run = scene.of_degree(2).run();
-    assert!(run.get("u/l2_error") < 1e-6 * run.get("u/l2"), "{}", run.get("u/l2_error"));
+    for scene in [scene.of_degree(2), scene.of_degree(3).edit("x * z", "x * y * z + z^3")] {
+        let run = scene.run();
+        assert!(run.get("u/l2_error") < 1e-6 * run.get("u/l2"), "{}", run.get("u/l2_error"));
+    }
 }
 
 #[test]
@@ -99,7 +101,7 @@ fn a_flat_interface_is_as_well_conditioned_as_a_curved_one() {
 }
 
 #[test]
-fn corners_merging_drops_and_specks_keep_their_mass() {
+fn corners_merging_drops_and_tiny_drops_keep_their_mass() {
     for (interface, velocity, measure) in [
         (r#""max(abs(x - 0.01), abs(y)) - 0.43""#, r#"["-y", "x"]"#, Some(8.0 * 0.43)),
         (

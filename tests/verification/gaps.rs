@@ -115,3 +115,36 @@ fn a_thinner_gap_is_sealed_or_warned_of() {
     }
     assert!(leaks > 0);
 }
+
+#[test]
+fn a_wall_that_would_leap_its_own_width_gets_shorter_slabs() {
+    for (angle, speed) in [(0.0, 1.0), (0.7, -1.0)] {
+        let scene =
+            wall(2, "Prescribed").set("a", angle).set("v", speed).set("n", 32).edit(r#""h / 2""#, "0.5");
+        assert_sealed(&scene);
+        assert!(scene.run_unbalanced().warnings.contains("more than its own width"));
+    }
+}
+
+#[test]
+fn a_gap_that_the_flow_thins_is_sealed_until_it_is_warned_of() {
+    // A pure strain narrows the wall from two cells to a seventh of that, and leaves both sides' values alone.
+    let strained = Scene::new(
+        r#"(parameters: { "a": 0, "X": "x - 0.04", "d": "X * cos(a) + y * sin(a)" }, conservation: Off,
+            mesh: Box(min: [-1, -1], max: [1, 1], cells: [16, 16]), time: (end: 2, step: "h / 2"),
+            interface: (level_set: "h - abs(d)"), bulk: { "u": (side: Inside, diffusivity: 1, exact: "d > 0") },
+            velocity: ["-X * cos(2 * a) - y * sin(2 * a)", "y * cos(2 * a) - X * sin(2 * a)"])"#,
+    );
+    for angle in [0.0, 0.1, 0.5, 0.785, 2.3] {
+        let scene = strained.set("a", angle);
+        let (mut run, mut is_warned) = (scene.start(), false);
+        while !run.simulation.is_finished() && !is_warned {
+            run.simulation.step().unwrap();
+            is_warned =
+                run.simulation.take_warnings().iter().any(|warning| warning.contains("gap is too thin"));
+            assert!(is_warned || run.get("u/l2_error") < 1e-6, "{angle}: t = {}", run.simulation.time());
+        }
+        // It has one and a half cells left until t = ln(4 / 3).
+        assert!(is_warned && run.simulation.time() > 0.29, "{angle}: t = {}", run.simulation.time());
+    }
+}

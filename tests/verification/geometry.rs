@@ -303,8 +303,8 @@ fn inflow_makes_no_false_interface_in_many_turns() {
 #[test]
 fn a_missing_or_unresolved_interface_is_named() {
     for dimension in [2, 3] {
-        let speck = "hypot(x - 0.513, y - 0.512, w) - 0.004";
-        for level_set in ["r - 5", "r + 1", speck] {
+        let tiny_drop = "hypot(x - 0.513, y - 0.512, w) - 0.004";
+        for level_set in ["r - 5", "r + 1", tiny_drop] {
             let error = uniform(dimension, level_set).error();
             assert!(
                 error.to_string().contains("no interface in the mesh") && error.exit_code() == 2,
@@ -312,7 +312,7 @@ fn a_missing_or_unresolved_interface_is_named() {
             );
         }
         let beside_a_drop =
-            uniform(dimension, &format!("min(hypot(x + 0.4, y + 0.4, w) - 0.4, {speck})")).run();
+            uniform(dimension, &format!("min(hypot(x + 0.4, y + 0.4, w) - 0.4, {tiny_drop})")).run();
         assert!(beside_a_drop.warnings.contains("drop at (0.51"), "{}", beside_a_drop.warnings);
         assert!(uniform(dimension, "r - 0.02").run().warnings.contains("below the mesh's resolution"));
 

@@ -3,6 +3,7 @@
 mod account;
 mod axisymmetric;
 mod boundaries;
+mod centroid;
 mod degrees;
 mod fast_exchange;
 mod gaps;

@@ -66,6 +66,17 @@ fn with_a_prescribed_level_set() {
 }
 
 #[test]
+fn with_a_higher_degree_a_gap_and_periodic_sides() {
+    let scene = drifting()
+        .set("n", 8)
+        .of_degree(2)
+        .edit(" + y * cos(t) / 2", "")
+        .edit(r#"n", "n"]"#, r#"n", "n"], periodic: [true, true]"#)
+        .edit("hypot(x, y) - radius", "hypot(x - 0.4, y) - 0.84");
+    assert_same(&scene, || TensidePlugins.build());
+}
+
+#[test]
 fn with_a_plugin_that_moves_the_level_set_on_from_its_last_value() {
     fn lift(clock: Res<Clock>, mut nodes: Query<(&Position, &mut LevelSet)>) {
         for (Position([x, y, _]), mut level) in &mut nodes {

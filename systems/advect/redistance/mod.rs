@@ -6,7 +6,7 @@ use std::collections::HashMap;
 
 use nalgebra::Vector3;
 
-use super::source::Source;
+use super::source::GivenLevelSet;
 use crate::cut::{CellLevels, Region, cut, is_inside, is_on_wall};
 use crate::geometry::{Hit, Nearest, Simplex};
 use crate::mesh::Mesh;
@@ -115,10 +115,10 @@ impl Contour {
 
     /// Moves the corners to the source's true zeros, by bisection. Says whether that matters: it does for a
     /// step or a cube of the distance, which linear interpolation places only to first order.
-    pub fn snap_to(&mut self, source: &Source, time: f64) -> bool {
+    pub fn snap_to(&mut self, source: &GivenLevelSet, time: f64) -> bool {
         /// As a share of an edge. A circle whose radius is one cell stays below this.
         const MEAN_SHIFT: f64 = 0.07;
-        if matches!(source, Source::Data(_)) {
+        if matches!(source, GivenLevelSet::Data(_)) {
             return false;
         }
         let ranges = parallel::even_ranges(self.crossings.len(), 200);

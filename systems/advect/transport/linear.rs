@@ -6,7 +6,7 @@ use nalgebra::{Matrix4, Vector3, Vector4};
 use super::weak_form::streamline_time;
 use crate::fem::outer;
 use crate::geometry::Simplex;
-use crate::linear::Strip;
+use crate::linear::LocalRows;
 use crate::mesh::{Mesh, refinement};
 use crate::systems::advect::narrow_band::NarrowBand;
 
@@ -17,9 +17,9 @@ pub fn add_cells<const D: usize>(
     band: &NarrowBand,
     velocities: &[[Vector3<f64>; 2]],
     step: f64,
-    strips: [&mut Strip; 2],
+    shares: [&mut LocalRows; 2],
 ) {
-    let ([implicit, drift], rate, adjacency) = (strips, step.recip(), mesh.nodes.lattice.adjacency());
+    let ([implicit, drift], rate, adjacency) = (shares, step.recip(), mesh.nodes.lattice.adjacency());
     for cell in band.cells.iter().map(|&cell| cell as usize) {
         let (mut rows, mut points) = ([usize::MAX; 10], [Vector3::zeros(); 10]);
         rows.iter_mut()

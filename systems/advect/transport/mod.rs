@@ -1,5 +1,6 @@
 //! One step of the level set on the narrow band.
 
+mod cells;
 mod linear;
 mod weak_form;
 
@@ -7,10 +8,12 @@ use nalgebra::Vector3;
 
 use super::narrow_band::{NarrowBand, SLACK};
 use crate::error::Result;
-use crate::linear::{BlockMatrix, Problem, Singular, Solver, Strip, norm};
+use crate::fields::{Detail, Flow};
+use crate::linear::{Accuracy, BlockMatrix, LinearSolver, LocalRows, Problem, Singular, norm};
 use crate::mesh::Mesh;
 use crate::parallel;
-use crate::world::{Detail, Flow, LevelSet, Phase, Position, Setup, Timings, Velocity};
+use crate::systems::assemble::SlabView;
+use crate::world::{LevelSet, Phase, Position, Setup, Timings, Velocity};
 pub use weak_form::stage_count;
 
 /// The error that the solver may leave, as a share of the step's change.
@@ -42,7 +45,7 @@ struct Matrices {
     step: Option<f64>,
     implicit: BlockMatrix,
     drift: BlockMatrix,
-    solver: Solver,
+    solver: Box<dyn LinearSolver>,
     is_prepared: bool,
 }
 
@@ -73,20 +76,21 @@ impl Transport {
 
     pub fn report(&mut self, timings: &mut Timings) {
         for Matrices { solver, .. } in &mut self.matrices {
-            timings.level_set_iterations += std::mem::take(&mut solver.iterations);
-            timings.direct_fallbacks += std::mem::take(&mut solver.fallbacks);
+            let work = solver.take_work();
+            timings.level_set_iterations += work.iterations;
+            timings.direct_fallbacks += work.fallbacks;
         }
     }
 
     pub fn assemble<const D: usize>(
         &mut self,
-        mesh: &Mesh,
+        slab: SlabView,
         band: &NarrowBand,
         positions: &[Position],
-        velocity: &Velocity,
         times: [f64; 2],
         step: f64,
     ) -> Result<()> {
+        let (mesh, velocity) = (&*slab.setup.mesh, slab.velocity);
         self.sample_velocity::<D>(band, positions, velocity, times)?;
         self.find_inflow::<D>(mesh, band);
         self.cells_per_time = self.fastest_near_interface(mesh, band);
@@ -97,37 +101,27 @@ impl Transport {
             matrix.reshape(stage_count(mesh));
         });
         let ranges = parallel::balanced_ranges(&band.pattern.starts, 20 * mesh.degree.pow(2));
-        parallel::map(
-            matrices.implicit.strips(ranges.clone()).zip(matrices.drift.strips(ranges)),
-            |(mut implicit, mut drift)| {
-                implicit.clear();
-                drift.clear();
-                match mesh.degree {
-                    1 => linear::add_cells::<D>(
-                        mesh,
-                        band,
-                        &self.velocities,
-                        step,
-                        [&mut implicit, &mut drift],
-                    ),
-                    _ => weak_form::add_cells::<D>(
-                        mesh,
-                        band,
-                        velocity,
-                        (times, step),
-                        [&mut implicit, &mut drift],
-                    ),
+        let form = weak_form::step(times, step);
+        let shares = matrices.implicit.split_rows(ranges.clone()).zip(matrices.drift.split_rows(ranges));
+        parallel::try_each(shares, |(mut implicit, mut drift)| -> Result<()> {
+            implicit.clear();
+            drift.clear();
+            let both = [&mut implicit, &mut drift];
+            match mesh.degree {
+                1 => linear::add_cells::<D>(mesh, band, &self.velocities, step, both),
+                _ => cells::add_cells::<D>(slab, band, (&form, times[1]), both)?,
+            }
+            let on_rim =
+                |&row: &u32| (row as usize, -1.0 / (band.pattern.row(row as usize).len() - 1) as f64);
+            let given = self.inflow_rows.iter().map(|&row| (row as usize, 0.0));
+            for (row, of_neighbours) in self.rim_rows.iter().map(on_rim).chain(given) {
+                if implicit.rows.contains(&row) {
+                    set_row(&mut implicit, stage_count(mesh), row, of_neighbours);
+                    drift.row(row).fill(0.0);
                 }
-                let rim = self.rim_rows.iter().map(|&row| (row as usize, true));
-                for (row, follows) in rim.chain(self.inflow_rows.iter().map(|&row| (row as usize, false))) {
-                    if implicit.rows.contains(&row) {
-                        let neighbours = (band.pattern.row(row).len() - 1) as f64;
-                        set_row(&mut implicit, stage_count(mesh), row, -f64::from(follows) / neighbours);
-                        drift.row(row).fill(0.0);
-                    }
-                }
-            },
-        );
+            }
+            Ok(())
+        })?;
         (matrices.step, matrices.is_prepared) = (Some(step), false);
         Ok(())
     }
@@ -262,7 +256,12 @@ impl Transport {
             false => solver.prepare(problem, &self.load, &mut self.change)?,
         }
         let tolerance = TOLERANCE * norm(&self.weights, &self.change);
-        solver.refine(problem, &self.load, &self.weights, tolerance, &mut self.change)?;
+        solver.refine(
+            problem,
+            &self.load,
+            Accuracy { weights: &self.weights, tolerance },
+            &mut self.change,
+        )?;
 
         let trusted = band.trusted_depth();
         let depths = parallel::scatter(&band.nodes, 4, levels, |rows, mut levels| {
@@ -285,8 +284,8 @@ impl Transport {
 }
 
 /// Makes a row say that at each stage its own change, and this multiple of its neighbours', add up to its load.
-fn set_row(strip: &mut Strip, stages: usize, row: usize, of_neighbours: f64) {
+fn set_row(owned: &mut LocalRows, stages: usize, row: usize, of_neighbours: f64) {
     let identity = |entry: usize| f64::from((entry % (stages * stages)).is_multiple_of(stages + 1));
-    strip.row(row).iter_mut().enumerate().for_each(|(entry, value)| *value = of_neighbours * identity(entry));
-    strip.block(row, row).iter_mut().enumerate().for_each(|(entry, value)| *value = identity(entry));
+    owned.row(row).iter_mut().enumerate().for_each(|(entry, value)| *value = of_neighbours * identity(entry));
+    owned.block(row, row).iter_mut().enumerate().for_each(|(entry, value)| *value = identity(entry));
 }

@@ -6,14 +6,14 @@
 //!
 //! That is Lobatto's collocation. One stage is the paper's Crank–Nicolson, and higher degrees take two, for order 4.
 
+use std::sync::Arc;
+
 use nalgebra::Vector3;
 
-use crate::cut::CutQuadrature;
-use crate::fem::{BATCH, Element, Integrand, Samples};
-use crate::linear::{PaddedBlock, Strip};
+use crate::error::Result;
+use crate::fem::Integrand;
 use crate::mesh::Mesh;
-use crate::systems::advect::narrow_band::NarrowBand;
-use crate::world::{Detail, Flow, Velocity};
+use crate::systems::assemble::{Points, Term};
 
 /// The aᵢⱼ of two stages.
 const COLLOCATION: [[f64; 3]; 2] = [[5.0 / 24.0, 1.0 / 3.0, -1.0 / 24.0], [1.0 / 6.0, 2.0 / 3.0, 1.0 / 6.0]];
@@ -28,96 +28,77 @@ pub fn streamline_time(rate: f64, crossing: &Vector3<f64>) -> f64 {
     2.0 / (rate * rate + crossing.norm_squared()).sqrt()
 }
 
-/// (δ / k, v + drift·∇v).
-fn change(rate: f64, drift: &Vector3<f64>) -> Integrand {
-    let mut integrand = Integrand::default();
-    integrand.u_v(rate);
-    integrand.u_grad_v(drift * rate);
-    integrand
+/// A term, and what it is multiplied by in each stage's equation.
+pub struct Summand {
+    pub term: Arc<dyn Term>,
+    /// On the change of each stage.
+    pub on_changes: [[f64; 2]; 2],
+    /// On ρ₀.
+    pub on_start: [f64; 2],
 }
 
-/// (β·∇ρ, v + drift·∇v).
-fn convection(beta: &Vector3<f64>, drift: &Vector3<f64>) -> Integrand {
-    let mut integrand = Integrand::default();
-    integrand.grad_u_v(*beta);
-    integrand.along(1.0, *beta, *drift);
-    integrand
+/// The form of a step of two stages, of this length, between these times.
+pub fn step([start, end]: [f64; 2], length: f64) -> Vec<Summand> {
+    let test = StreamlineTest { end, rate: length.recip() };
+    let change =
+        Summand { term: Arc::new(Change(test)), on_changes: [[1.0, 0.0], [0.0, 1.0]], on_start: [0.0; 2] };
+    let convection = |(stage, time): (usize, f64)| Summand {
+        term: Arc::new(Convection { test, time }),
+        on_changes: COLLOCATION.map(|a| [1, 2].map(|changed| if changed == stage { a[stage] } else { 0.0 })),
+        on_start: COLLOCATION.map(|a| a[stage]),
+    };
+    let convections = [start, (start + end) / 2.0, end].into_iter().enumerate().map(convection);
+    std::iter::once(change).chain(convections).collect()
 }
 
-/// Adds the matrix of the changes and the one that turns ρ₀ into the load, for a step of two stages.
-pub fn add_cells<const D: usize>(
-    mesh: &Mesh,
-    band: &NarrowBand,
-    velocity: &Velocity,
-    ([start, end], step): ([f64; 2], f64),
-    [implicit, explicit]: [&mut Strip; 2],
-) {
-    let element = Element::lagrange(D, mesh.degree);
-    // The level set is the same in every plane through an axis, so its integrals have no radius.
-    let quadrature = CutQuadrature::new(D, mesh.degree, 2 * mesh.degree, false);
-    let (area, mut samples, mut matrices) = (element.width.pow(2), Samples::<D>::new(element), Vec::new());
-    let [of_changes, of_start] = factors_in_time();
-    let rows_of =
-        |cell: u32| mesh.nodes_of(cell as usize).iter().map(|&node| band.node_to_row[node as usize] as usize);
-    let cells: Vec<u32> = band
-        .cells
-        .iter()
-        .copied()
-        .filter(|&cell| rows_of(cell).any(|row| implicit.rows.contains(&row)))
-        .collect();
-    for cells in cells.chunks(BATCH) {
-        samples.select(mesh, cells.iter().copied());
-        quadrature.cover_cells(&mut samples);
-        let betas = [start, (start + end) / 2.0, end].map(|time| finite_velocities(velocity, time, &samples));
-        let drift = |(beta, &cell): (&Vector3<f64>, &u32)| {
-            beta * streamline_time(
-                step.recip(),
-                &(beta * (mesh.degree as f64 / mesh.cell_size(cell as usize))),
-            )
-        };
-        let drifts: Vec<Vector3<f64>> = betas[2].iter().zip(&samples.hosts).map(drift).collect();
+/// w = v + τ βₛ·∇v.
+#[derive(Clone, Copy)]
+struct StreamlineTest {
+    end: f64,
+    /// 1 / k.
+    rate: f64,
+}
 
-        let changes = drifts.iter().map(|drift| change(step.recip(), drift)).collect();
-        let convections = betas
-            .iter()
-            .map(|betas| betas.iter().zip(&drifts).map(|(beta, drift)| convection(beta, drift)).collect());
-        let stride = of_changes.len() * area;
-        matrices.clear();
-        matrices.resize(cells.len() * stride, 0.0);
-        for (term, integrands) in std::iter::once::<Vec<Integrand>>(changes).chain(convections).enumerate() {
-            samples.add_matrices(&integrands, &mut matrices[term * area..], stride);
+impl StreamlineTest {
+    /// τ βₛ at each point. Away from the interface a singular point, such as a source inside the drop, does no harm.
+    fn drifts(self, at: &Points) -> Vec<Vector3<f64>> {
+        let mut drifts = at.finite_velocities(self.end);
+        for (cell, points) in at.cells() {
+            let spacing = at.node_spacing(cell);
+            drifts[points]
+                .iter_mut()
+                .for_each(|beta| *beta *= streamline_time(self.rate, &(*beta / spacing)));
         }
-        for (&cell, in_space) in cells.iter().zip(matrices.chunks(stride)) {
-            let rows: Vec<usize> = rows_of(cell).collect();
-            implicit.add_products(&rows, &rows, &of_changes, in_space);
-            explicit.add_products(&rows, &rows, &of_start, in_space);
-        }
+        drifts
     }
 }
 
-/// What the change's matrix and each stage's convection are multiplied by: on the changes, and on ρ₀ in the load.
-fn factors_in_time() -> [[PaddedBlock; 4]; 2] {
-    let block = |entry: &dyn Fn(usize, usize) -> f64| {
-        std::array::from_fn(|place| if place < 4 { entry(place % 2, place / 2) } else { 0.0 })
-    };
-    let of_changes = std::array::from_fn(|term| match term.checked_sub(1) {
-        None => block(&|row, column| f64::from(row == column)),
-        Some(stage) => block(&|row, column| f64::from(column + 1 == stage) * COLLOCATION[row][stage]),
-    });
-    let of_start = std::array::from_fn(|term| match term.checked_sub(1) {
-        None => PaddedBlock::default(),
-        Some(stage) => block(&|row, column| -f64::from(row == column) * COLLOCATION[row][stage]),
-    });
-    [of_changes, of_start]
+/// (δ / k, w).
+struct Change(StreamlineTest);
+
+impl Term for Change {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        for (integrand, drift) in integrands.iter_mut().zip(self.0.drifts(at)) {
+            integrand.u_v(self.0.rate);
+            integrand.u_grad_v(drift * self.0.rate);
+        }
+        Ok(())
+    }
 }
 
-/// Away from the interface a singular point, such as a source inside the drop, does no harm.
-fn finite_velocities<const D: usize>(
-    velocity: &Velocity,
+/// (β·∇ρ, w), with β at a stage's time.
+struct Convection {
+    test: StreamlineTest,
     time: f64,
-    samples: &Samples<D>,
-) -> Vec<Vector3<f64>> {
-    let mut flow = Flow::default();
-    velocity.sample_unchecked(time, &samples.positions, &samples.hosts, Detail::Value, &mut flow);
-    flow.velocities().map(|beta| if beta.sum().is_finite() { beta } else { Vector3::zeros() }).collect()
+}
+
+impl Term for Convection {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        let flows = at.finite_velocities(self.time).into_iter().zip(self.test.drifts(at));
+        for (integrand, (beta, drift)) in integrands.iter_mut().zip(flows) {
+            integrand.grad_u_v(beta);
+            integrand.along(1.0, beta, drift);
+        }
+        Ok(())
+    }
 }

@@ -8,13 +8,15 @@ use bevy_ecs::prelude::*;
 use super::degradation::{BandLevels, Monitor, Profile, Remedy};
 use super::narrow_band::{NarrowBand, sign_of};
 use super::redistance::Contour;
-use super::source::{NodeList, Source, cut_among};
+use super::source::{GivenLevelSet, NodeList, cut_among};
 use super::transport::Transport;
 use super::wall::{Wall, find_walls};
 use crate::error::Result;
 use crate::graph::NONE;
 use crate::scene::{Reinitialize, crosses_multiple};
-use crate::world::{Clock, Column, ColumnMut, Front, LevelSet, Node, Position, Setup, TimeScheme, Velocity};
+use crate::world::{
+    Clock, Column, ColumnMut, LevelSet, Node, Position, ReachedCells, Setup, TimeScheme, Velocity,
+};
 use snapshot::Snapshot;
 pub use snapshot::{begin, restore, roll_back, save};
 pub use step::advance;
@@ -46,7 +48,7 @@ enum Fit {
 }
 
 impl Transported {
-    pub fn new<const D: usize>(setup: &Setup, source: &Source, velocity: &Velocity) -> Self {
+    pub fn new<const D: usize>(setup: &Setup, source: &GivenLevelSet, velocity: &Velocity) -> Self {
         Self {
             band: NarrowBand::new(&setup.mesh),
             fit: Fit::Centred,
@@ -60,7 +62,7 @@ impl Transported {
 }
 
 pub fn start<const D: usize>(
-    (setup, source, velocity, scheme): (Res<Setup>, Res<Source>, Res<Velocity>, Res<TimeScheme>),
+    (setup, source, velocity, scheme): (Res<Setup>, Res<GivenLevelSet>, Res<Velocity>, Res<TimeScheme>),
     positions: Query<&Position, With<Node>>,
     mut levels: Query<&mut LevelSet>,
     state: ResMut<Transported>,
@@ -101,8 +103,8 @@ pub fn forget_far_levels(state: Res<Transported>, mut levels: Query<&mut LevelSe
 }
 
 /// Spares Classify the search when nothing moves.
-pub fn rest(mut front: ResMut<Front>) {
-    front.0.clear();
+pub fn rest(mut reached: ResMut<ReachedCells>) {
+    reached.0.clear();
 }
 
 /// Doing this at the end of a slab, not between two, lets the jump in time see one geometry from both sides.

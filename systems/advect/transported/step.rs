@@ -4,18 +4,20 @@ use bevy_ecs::prelude::*;
 
 use super::{Fit, Transported};
 use crate::error::{Error, Result};
+use crate::fields::{Detail, Flow};
 use crate::graph::NONE;
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::systems::advect::degradation::{BandLevels, Profile};
 use crate::systems::advect::narrow_band::SLACK;
-use crate::systems::advect::source::{Source, cut_among};
+use crate::systems::advect::source::{GivenLevelSet, cut_among};
 use crate::systems::advect::trace::Tracer;
 use crate::systems::advect::transport::stage_count;
 use crate::systems::advect::wall::hold_walls;
+use crate::systems::assemble::SlabView;
 use crate::world::{
-    Clock, Column, ColumnMut, Detail, Flow, Front, LevelSet, Node, Position, Reports, Setup, TimeScheme,
-    Timings, Velocity,
+    Clock, Column, ColumnMut, LevelSet, Node, Position, ReachedCells, Reports, Setup, TimeScheme, Timings,
+    Velocity,
 };
 
 /// How often a traced path's steps may be halved. The band's outer layers can be extended instead, so they give up
@@ -30,9 +32,10 @@ const MOST_LAYERS: f64 = 1000.0;
 
 /// The gap between two quadrature times, and what the step across it needs and does not change.
 struct Step<'a> {
+    slab: SlabView<'a>,
     mesh: &'a Mesh,
     positions: &'a [Position],
-    source: &'a Source,
+    source: &'a GivenLevelSet,
     velocity: &'a Velocity,
     /// The index of the later time.
     slot: usize,
@@ -48,23 +51,24 @@ enum Outcome {
 
 pub fn advance<const D: usize>(
     (setup, clock, scheme, reports): (Res<Setup>, Res<Clock>, Res<TimeScheme>, Res<Reports>),
-    (source, velocity): (Res<Source>, Res<Velocity>),
+    (source, velocity): (Res<GivenLevelSet>, Res<Velocity>),
     positions: Query<&Position, With<Node>>,
     mut levels: Query<&mut LevelSet>,
-    (mut state, mut front, mut timings): (ResMut<Transported>, ResMut<Front>, ResMut<Timings>),
+    (mut state, mut reached, mut timings): (ResMut<Transported>, ResMut<ReachedCells>, ResMut<Timings>),
 ) -> Result<()> {
     let (mesh, positions, levels) = (&*setup.mesh, positions.column(), levels.column_mut());
-    front.0.clear();
+    reached.0.clear();
     for slot in 1..clock.times().len() {
         let times = [clock.times()[slot - 1], clock.times()[slot]];
         // A gap and its mirror image are equal to the bit, and can share matrices.
         let gap = slot.min(clock.times().len() - slot);
         let length = clock.length() * (scheme.points[gap] - scheme.points[gap - 1]);
-        let step = Step { mesh, positions, source: &source, velocity: &velocity, slot, times, length };
+        let slab = SlabView::before_cutting(&setup, &clock, &velocity);
+        let step = Step { slab, mesh, positions, source: &source, velocity: &velocity, slot, times, length };
         state.fit_band::<D>(&step, levels);
         let outcome = state.transport::<D>(&step, levels)?;
         hold_walls::<D>(mesh, &state.walls, &velocity, &reports, (slot, times[1]), levels);
-        state.band.cells.iter().for_each(|&cell| front.0.insert(cell as usize));
+        state.band.cells.iter().for_each(|&cell| reached.0.insert(cell as usize));
         state.transport.report(&mut timings);
         if let Outcome::Lost = outcome {
             let error = Error::run("the level set could not follow the flow");
@@ -134,9 +138,9 @@ impl Transported {
     }
 
     fn transport<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) -> Result<Outcome> {
-        let Step { mesh, positions, velocity, slot, times, length, .. } = *step;
+        let Step { slab, mesh, positions, velocity, slot, times, length, .. } = *step;
         if !velocity.is_steady() || !self.transport.reuse(length) {
-            self.transport.assemble::<D>(mesh, &self.band, positions, velocity, times, length)?;
+            self.transport.assemble::<D>(slab, &self.band, positions, times, length)?;
         }
         if self.band.cells.is_empty() {
             return Ok(Outcome::Followed);

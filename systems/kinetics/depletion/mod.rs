@@ -248,7 +248,7 @@ impl Layer {
             let mut matrices = vec![0.0; samples.cells.len() * area];
             samples.add_matrices(&integrands, &mut matrices, area);
             for (index, part) in parts() {
-                sink.strip.add_products(
+                sink.owned.add_products(
                     &rows_of(part, changed),
                     &rows_of(part, by),
                     &of_operator,

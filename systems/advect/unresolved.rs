@@ -3,21 +3,28 @@
 use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
-use super::source::Source;
+use super::source::GivenLevelSet;
 use crate::geometry::{bounding_box, describe};
 use crate::mesh::Mesh;
 use crate::parallel;
-use crate::world::*;
+use crate::world::{Column, LevelSet, Phase, Reports, Setup};
+
+/// A cell is searched if its levels differ by this factor, as they do around a drop that no node lies in.
+const STEEP: f64 = 2.0;
+/// The search of a cell gives up after this many boxes, since loose bounds could keep it going for ever.
+const MOST_BOXES: usize = 200;
+/// A point that is outside a cell by less than this share of it is on its face.
+const ON_FACE: f64 = 1e-9;
 
 /// Warns if the level set's formula changes sign in a cell that is far from any cut one.
-pub fn find_specks<const D: usize>(
+pub fn find_unresolved_drops<const D: usize>(
     setup: Res<Setup>,
-    source: Res<Source>,
+    source: Res<GivenLevelSet>,
     reports: Res<Reports>,
     levels: Query<&LevelSet>,
 ) {
     let (mesh, levels) = (&*setup.mesh, levels.column());
-    if matches!(*source, Source::Data(_)) {
+    if matches!(*source, GivenLevelSet::Data(_)) {
         return;
     }
     let is_suspect = |&cell: &usize| {
@@ -26,7 +33,7 @@ pub fn find_specks<const D: usize>(
             sizes.fold((f64::INFINITY, 0.0_f64), |(least, most), size| (least.min(size), most.max(size)));
         let mut around =
             mesh.vertices_of(cell).iter().flat_map(|&vertex| mesh.vertex_to_cells.row(vertex as usize));
-        2.0 * least < most
+        STEEP * least < most
             && around.all(|&other| Phase::of_cell(levels, mesh, other as usize, 0) != Phase::Cut)
     };
     let search = |cell: usize| other_side_in::<D>(mesh, &source, cell, Phase::of_cell(levels, mesh, cell, 0));
@@ -34,7 +41,7 @@ pub fn find_specks<const D: usize>(
         cells.filter(is_suspect).find_map(search)
     });
     if let Some(point) = found.into_iter().flatten().next() {
-        reports.warn("speck", || {
+        reports.warn("unresolved drop", || {
             let place = describe(point.into(), D);
             format!(
                 "a drop at {place} is below the mesh's resolution, \
@@ -47,11 +54,10 @@ pub fn find_specks<const D: usize>(
 /// Halves the cell's box wherever interval arithmetic cannot rule the other sign out.
 fn other_side_in<const D: usize>(
     mesh: &Mesh,
-    source: &Source,
+    source: &GivenLevelSet,
     cell: usize,
     phase: Phase,
 ) -> Option<Vector3<f64>> {
-    const MOST_BOXES: usize = 200;
     let simplex = mesh.simplex::<D>(cell);
     let mut boxes = std::collections::VecDeque::from([bounding_box(simplex.corners[..=D].iter().copied())]);
     for _ in 0..MOST_BOXES {
@@ -61,7 +67,9 @@ fn other_side_in<const D: usize>(
         }
         let centre = (min + max) / 2.0;
         let level = source.at(0.0, centre);
-        if level.abs() > 0.0 && Phase::of_level(level) != phase && simplex.barycentric(&centre).min() > -1e-9
+        if level.abs() > 0.0
+            && Phase::of_level(level) != phase
+            && simplex.barycentric(&centre).min() > -ON_FACE
         {
             return Some(centre);
         }

@@ -96,7 +96,7 @@ impl Interpolator {
     }
 
     fn locator(&self) -> &Nearest {
-        self.locator.get_or_init(|| cell_locator(&self.mesh))
+        self.locator.get_or_init(|| self.mesh.cell_locator())
     }
 
     fn on_grid(
@@ -127,16 +127,4 @@ impl Interpolator {
             add(node, x * y * z, Vector3::new(slope(0) * y * z, x * slope(1) * z, x * y * slope(2)));
         }
     }
-}
-
-/// Finds the cell that holds a point, or is nearest to it.
-pub fn cell_locator(mesh: &Mesh) -> Nearest {
-    if !mesh.periods.is_empty() {
-        let corners: Vec<[f64; 3]> =
-            (0..mesh.cell_count()).flat_map(|cell| mesh.corners_of(cell)).map(Into::into).collect();
-        return Nearest::new(&corners, &(0..corners.len() as u32).collect::<Vec<_>>(), mesh.dimension + 1);
-    }
-    let points: Vec<[f64; 3]> = mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
-    let cells: Vec<u32> = (0..mesh.cell_count()).flat_map(|cell| mesh.vertices_of(cell)).copied().collect();
-    Nearest::new(&points, &cells, mesh.dimension + 1)
 }

@@ -1,0 +1,9 @@
+//! Functions of time and place that a scene or a plugin gives, sampled at any points.
+
+mod data;
+mod flow;
+mod samplers;
+
+pub use data::Interpolator;
+pub use flow::{Detail, Flow};
+pub use samplers::{Differenced, Formulas, Sampled, Sampler, VelocityField};
