@@ -203,7 +203,7 @@ TARGET_ERROR = 3e-5
 OUR_SETTINGS = [
     *(Setting(1, n, n // 16, 1) for n in (128, 256, 512)),
     *(Setting(2, n, slabs, 2) for n, slabs in [(16, 2), (32, 4), (56, 8), (96, 12)]),
-    *(Setting(3, n, slabs, 2) for n, slabs in [(10, 3), (14, 4), (18, 6), (20, 6), (22, 6), (32, 10)]),
+    *(Setting(3, n, slabs, 2) for n, slabs in [(10, 3), (14, 4), (18, 5), (19, 5), (21, 5), (32, 10)]),
 ]
 PEER_SETTINGS = [
     *(Setting(2, n, slabs, 2) for n, slabs in [(16, 4), (32, 6), (64, 12)]),

@@ -14,7 +14,7 @@ impl Scene {
             _ => (850.0 * cells, 6e4 * cells.powf(2.0 / 3.0), cells / 6.0, [15.0, 29.0, 49.0][degree - 1]),
         };
         let mesh = mesh * (levels.max(2) as f64 / 2.0).powi(self.dimension as i32);
-        let band = band * [[1.0, 30.0, 60.0], [1.0, 25.0, 130.0]][self.dimension - 2][degree - 1];
+        let band = band * [[1.0, 70.0, 70.0], [1.0, 8.0, 35.0]][self.dimension - 2][degree - 1];
         let vertices = vertices * degree.pow(self.dimension as u32) as f64;
         let rows =
             self.species.iter().filter(|species| species.region != Region::Surface).count() as f64 * vertices;

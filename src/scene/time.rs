@@ -21,11 +21,14 @@ pub fn read(node: &Node, names: &Names, degree_in_space: usize) -> Result<(Time,
     // Rounding must not add a slab when the step divides the end time.
     let slabs = (end / step - 1e-9).ceil().max(1.0);
     let slabs = checked_slab_count(slabs, |message| step_node.error(message))?;
+    let follows_space = degree.optional().is_none() && degree_in_space > 1;
     let degree = match degree.optional() {
         Some(node) => names.whole_number(node, "the degree in time", 0..=MAX_DEGREE)?,
         None => degree_in_space,
     };
     let points = match rule.optional() {
+        // With fewer points, stiff diffusion would cost the order that the scene asks for.
+        Some(node) if follows_space => read_rule(node, names, 1)?.max(degree + 2),
         Some(node) => read_rule(node, names, degree)?,
         None => (degree + 2).max(3),
     };

@@ -22,11 +22,7 @@ fn a_drop_in_orbit_has_the_order_of_its_degree() {
 
 #[test]
 fn so_has_one_that_the_flow_carries() {
-    assert_orders(
-        &Scene::shipped("rotating").edit(", rule: Simpson", "").of_degree(2).run_each([16, 32]),
-        &["u_B", "u_S"],
-        2.7,
-    );
+    assert_orders(&Scene::shipped("rotating").of_degree(2).run_each([40, 80]), &["u_B", "u_S"], 2.7);
 }
 
 #[test]

@@ -107,7 +107,9 @@ impl Transported {
                 row => known[row as usize] = self.band.depths[row as usize] <= self.band.trusted_depth(),
             }
         }
-        if self.monitor.profile == Profile::Original && self.monitor.is_strained(slope) {
+        // A linear extension is of second order, and its ripples reach the interface.
+        let needs_true_values = step.mesh.degree > 1 || self.monitor.is_strained(slope);
+        if self.monitor.profile == Profile::Original && needs_true_values {
             self.trace_outer_layers::<D>(step, slope, &mut known, levels);
         }
         self.band.extend(step.mesh, step.positions, &known, levels, slot);
