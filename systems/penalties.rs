@@ -23,7 +23,8 @@ pub const CONVECTIVE_PECLET: f64 = 10.0;
 
 #[derive(Resource, Default)]
 pub struct Penalties {
-    /// The faces whose [`GhostPenalty`] is not `None`.
+    /// The faces whose [`GhostPenalty`] is not `None`, and those of them that have unknowns on both sides.
+    pub marked: Vec<u32>,
     pub faces: Vec<u32>,
     /// With `Scaled`, the speed at each dof and then each species' diffusivity.
     pub coefficients: Vec<f64>,

@@ -2,6 +2,7 @@
 
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
+use multiversion::multiversion;
 
 use super::penalties::{Penalties, excess_convection};
 use crate::cut::Region;
@@ -11,8 +12,8 @@ use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
 use crate::scene::{PenalizedFaces, Range, Stabilization};
 use crate::world::{
-    AddStage, Band, Begin, Clock, Coefficient, Column, ColumnMut, CutStatus, GhostPenalty, Phase, Setup,
-    Slab, Stage, Velocity,
+    AddStage, Band, Begin, Clock, Coefficient, Column, ColumnMut, CutStatus, GhostPenalty, Phase, RollBack,
+    Setup, Slab, Stage, Velocity,
 };
 
 /// Sets each face's [`GhostPenalty`].
@@ -21,7 +22,9 @@ pub struct StabilizePlugin;
 impl Plugin for StabilizePlugin {
     fn build(&self, app: &mut App) {
         app.add_stage(Stage::Stabilize, mark_faces);
-        app.add_systems(Begin, |mut marks: Query<&mut GhostPenalty>| {
+        app.add_systems(Begin, clear_listed_marks);
+        // A refused attempt may have made marks that it never listed.
+        app.add_systems(RollBack, |mut marks: Query<&mut GhostPenalty>| {
             marks.column_mut().fill(GhostPenalty::None)
         });
     }
@@ -47,23 +50,38 @@ fn list_marked_faces(
     mut penalties: ResMut<Penalties>,
 ) {
     let (statuses, marks) = (statuses.column(), marks.column());
-    let counts = |&face: &usize| {
+    let counts = |face: usize| {
         let phases = setup.mesh.face_to_cells[face].map(|cell| statuses[cell as usize].slab);
         let mut regions = Region::ALL.into_iter().filter(|&region| marks[face].acts_on(region));
         regions.all(|region| phases.iter().all(|phase| phase.meets(region)))
     };
-    // Most stretches have no mark, and are passed over at the speed of memory.
-    const STRETCH: usize = 64;
-    let is_marked = |mark: &GhostPenalty| !matches!(mark, GhostPenalty::None);
-    let stretches = marks
-        .chunks(STRETCH)
-        .enumerate()
-        .filter(|(_, marks)| marks.iter().fold(false, |any, mark| any | is_marked(mark)));
-    let marked = stretches
-        .flat_map(|(stretch, marks)| (stretch * STRETCH..).zip(marks))
-        .filter(|(_, mark)| is_marked(mark));
-    penalties.faces.clear();
-    penalties.faces.extend(marked.map(|(face, _)| face).filter(counts).map(|face| face as u32));
+    let Penalties { marked, faces, .. } = &mut *penalties;
+    find_marks(marks, marked);
+    faces.clear();
+    faces.extend(marked.iter().filter(|&&face| counts(face as usize)));
+}
+
+/// Most stretches have no mark, and are passed over at the speed of memory.
+#[multiversion(targets("x86_64+avx2+fma"))]
+fn find_marks(marks: &[GhostPenalty], marked: &mut Vec<u32>) {
+    const STRETCH: usize = 256;
+    marked.clear();
+    for (first, marks) in (0..).step_by(STRETCH).zip(marks.chunks(STRETCH)) {
+        let mut count = 0;
+        for mark in marks {
+            count += u16::from(!matches!(mark, GhostPenalty::None));
+        }
+        if count > 0 {
+            marked.extend(
+                (first..).zip(marks).filter(|&(_, &mark)| mark != GhostPenalty::None).map(|(face, _)| face),
+            );
+        }
+    }
+}
+
+fn clear_listed_marks(penalties: Res<Penalties>, mut marks: Query<&mut GhostPenalty>) {
+    let marks = marks.column_mut();
+    penalties.marked.iter().for_each(|&face| marks[face as usize] = GhostPenalty::None);
 }
 
 /// The one rule for which faces are penalised, given the phases of the two cells over the slab.

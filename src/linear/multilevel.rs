@@ -51,11 +51,16 @@ impl Preconditioner for Multilevel {
         let idle_rows =
             &inner_rows(matrix, self.band.rows().filter(|_| degree > 1).map(|row| row as usize).collect());
         let level = Level { labels, fields, exact_rows, idle_rows, precision, smoothing };
-        parallel::join(
-            || self.multigrid.prepare(matrix, level, hierarchy),
-            // The modes that only the stabilising terms hold would be lost in single precision.
-            || self.band.factorize(matrix, Precision::Double),
-        );
+        let mut prepare_multigrid = || self.multigrid.prepare(matrix, level, hierarchy);
+        // The modes that only the stabilising terms hold would be lost in single precision.
+        let mut factorize_band = || self.band.factorize(matrix, Precision::Double);
+        if groups > 1 {
+            factorize_band();
+            prepare_multigrid();
+        } else {
+            // One band keeps only one thread busy.
+            parallel::join(prepare_multigrid, factorize_band);
+        }
         Ok(())
     }
 

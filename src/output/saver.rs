@@ -49,11 +49,13 @@ pub struct Saver {
     behind: bool,
     /// Whether a frame is later than the checkpoint, if there is one.
     checkpoint_is_stale: bool,
+    /// The rows and warnings of the series as this thread last wrote it. Both only grow.
+    written: Option<[usize; 2]>,
 }
 
 impl Saver {
     pub fn new(dir: PathBuf, series: SharedSeries, frames: Vec<Outline>) -> Self {
-        Self { dir, series, frames, debt: 0, behind: false, checkpoint_is_stale: false }
+        Self { dir, series, frames, debt: 0, behind: false, checkpoint_is_stale: false, written: None }
     }
 
     /// Works until the queue is closed or a write fails.
@@ -111,7 +113,11 @@ impl Saver {
     fn write_series(&mut self) -> Result<()> {
         // A copy, so that the run does not wait for the disk.
         let series = self.series.lock().clone();
-        self.debt = series.write(&self.dir.join(layout::SERIES))?;
+        let extent = Some([series.rows(), series.warnings.len()]);
+        if self.written != extent {
+            self.debt = series.write(&self.dir.join(layout::SERIES))?;
+            self.written = extent;
+        }
         Ok(())
     }
 

@@ -1,4 +1,4 @@
-//! Measure: the series, integrated afresh from the solution and the level set.
+//! Measure: the series, integrated from the solution and the level set.
 
 mod account;
 mod centroid;

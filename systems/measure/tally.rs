@@ -130,7 +130,11 @@ impl<const D: usize> Counter<'_, D> {
     /// Adds the species of a region in some cells, and gives the region's measure there.
     fn add_region(&self, samples: &mut Samples<D>, region: Region, census: &mut Census) -> f64 {
         let Geometry { setup, space, quadrature, .. } = self.geometry;
-        self.geometry.cover_afresh(samples, quadrature, region, self.time);
+        // Degree 1 has merged the points of a side's pieces, and a side without species has none.
+        match !space.element.is_linear() && (region == Region::Surface || setup.holds_species(region)) {
+            true => self.geometry.cover(samples, region, self.time),
+            false => self.geometry.cover_afresh(samples, quadrature, region, self.time),
+        }
         for (species, _) in setup.species_in(region) {
             let tally = &mut census.tallies[species];
             for (index, &part) in samples.parts.iter().enumerate() {
