@@ -17,6 +17,7 @@ from typing import Any
 
 ROOT = Path(__file__).resolve().parent.parent
 TRIES = 3
+FINAL_ROUNDS = 7
 STAGES = ["advect", "classify", "integrate", "stabilize", "assemble", "newton", "measure", "output"]
 
 Rows = Iterator[list[str]]
@@ -213,7 +214,8 @@ PEER_SETTINGS = [
 
 def our_error_and_time(it: Setting) -> tuple[float, float]:
     case = Case("orbit", it.n, 0.5).edited('"degree": 1', f'"degree": {it.degree}', "")
-    result = ours(case.edited('step: "step"', f"step: {0.5 / it.slabs}, degree: {it.degree_in_time}", "")).result
+    case = case.edited('step: "step"', f"step: {0.5 / it.slabs}, degree: {it.degree_in_time}", "")
+    result = ours.__wrapped__(case).result
     return max(own["l2_error"] for own in result["species"].values()), result["seconds"]
 
 
@@ -233,13 +235,19 @@ def accuracy() -> Rows:
         ("tenside", OUR_SETTINGS, our_error_and_time, "-"),
         ("ngsxfem", PEER_SETTINGS, peers_error_and_time, ":"),
     ]
+    finalists = []
     for name, settings, measure, style in programs:
         found = {it: measure(it) for it in settings}
         for degree in sorted({it.degree for it in settings}):
             errors, times = zip(*sorted((found[it] for it in settings if it.degree == degree), key=lambda it: it[1]))
             axes.loglog(times, errors, f"o{style}", color=f"C{degree - 1}", label=f"{name}, degree {degree}")
         best = min((it for it in settings if found[it][0] <= TARGET_ERROR), key=lambda it: found[it][1])
-        yield [name, str(best), f"{found[best][0]:.1e}", f"{found[best][1]:.3g}"]
+        finalists.append((name, best, measure))
+    # They take turns, so that a slow spell of the machine falls on both.
+    rounds = [[measure(best) for _, best, measure in finalists] for _ in range(FINAL_ROUNDS)]
+    for (name, best, _), results in zip(finalists, zip(*rounds)):
+        error, seconds = min(results, key=lambda it: it[1])
+        yield [name, str(best), f"{error:.1e}", f"{seconds:.3g}"]
     axes.axhline(TARGET_ERROR, color="grey", linewidth=0.5)
     axes.set(xlabel="seconds", ylabel="L2 error, the larger of the two species'")
     axes.legend()
