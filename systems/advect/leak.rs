@@ -24,7 +24,7 @@ const OPPOSED: f64 = -0.85;
 /// A path back to t = 0 that needs more halvings than this has met a jump of the flow, and tells nothing.
 const MOST_HALVINGS: u32 = 7;
 
-/// Two neighbouring nodes on one side, at the slab's end.
+/// Two neighbouring nodes on one side, at a quadrature time.
 #[derive(Clone, Copy)]
 struct Edge {
     side: Region,
@@ -51,28 +51,43 @@ pub fn find_leaks<const D: usize>(
     (band, parts, solution): (Res<Band>, Res<Parts>, Res<Solution>),
     levels: Query<&LevelSet>,
 ) {
-    let (mesh, levels, time) = (&*setup.mesh, levels.column(), clock.end());
+    if reports.has_warned("leak") || parts.copies.is_empty() && solution.parts.is_empty() {
+        return;
+    }
+    let (mesh, levels) = (&*setup.mesh, levels.column());
     let matters = |edge: &Edge| setup.holds_species(edge.side) || setup.holds_species(Region::Surface);
-    let edges_of = |cells: &mut dyn Iterator<Item = u32>| -> Vec<Edge> {
+    let edges_of = |cells: &[u32], slot: usize| -> Vec<Edge> {
         cells
-            .flat_map(|cell| edges_within_sides::<D>(mesh, levels, cell as usize, clock.last()))
+            .iter()
+            .flat_map(|&cell| edges_within_sides::<D>(mesh, levels, cell as usize, slot))
             .filter(matters)
             .collect()
     };
-    let leak = if reports.has_warned("leak") || parts.copies.is_empty() && solution.parts.is_empty() {
-        None
-    } else if setup.scene.interface.motion == Motion::Prescribed || clock.occasion == Occasion::Start {
-        let at_each = |points: &[[f64; 3]]| source.at_each(time, points.iter().map(|&point| point.into()));
-        first_leak::<D>(&edges_of(&mut band.cells.iter().copied()), at_each)
-    } else {
-        // Tracing the flow back is dear, so it is kept for where a gap has just lost a node.
-        let edges = bridges(edges_of(&mut solution.parts.divided_cells()), levels);
-        let spacing = edges.first().map_or(0.0, |edge| (edge.ends[1] - edge.ends[0]).norm());
-        let tracer =
-            Tracer { source: &source, velocity: &velocity, spacing, degree: 1, most_halvings: MOST_HALVINGS };
-        first_leak::<D>(&edges, |points| tracer.levels::<D>(time, points))
+    let is_given = setup.scene.interface.motion == Motion::Prescribed || clock.occasion == Occasion::Start;
+    let beside_gaps: Vec<u32> = solution.parts.divided_cells().collect();
+    let leak_at = |(slot, &time): (usize, &f64)| {
+        let place = if is_given {
+            let at_each =
+                |points: &[[f64; 3]]| source.at_each(time, points.iter().map(|&point| point.into()));
+            first_leak::<D>(&edges_of(&band.cells, slot), at_each)
+        } else {
+            // Tracing the flow back is dear, so it is kept for where a gap has just lost a node.
+            let edges = bridges(edges_of(&beside_gaps, slot), levels);
+            let spacing = edges.first().map_or(0.0, |edge| (edge.ends[1] - edge.ends[0]).norm());
+            let tracer = Tracer {
+                source: &source,
+                velocity: &velocity,
+                spacing,
+                degree: 1,
+                most_halvings: MOST_HALVINGS,
+            };
+            first_leak::<D>(&edges, |points| tracer.levels::<D>(time, points))
+        };
+        Some((place?, time))
     };
-    if let Some(place) = leak {
+    // The slab's start was the last one's end.
+    if let Some((place, time)) = clock.times().iter().enumerate().skip(clock.last().min(1)).find_map(leak_at)
+    {
         reports.warn("leak", || {
             format!(
                 "near {} at t = {}, a gap is too thin for the mesh, and mass passes through it; \

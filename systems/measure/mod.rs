@@ -79,7 +79,9 @@ fn measure<const D: usize>(
     series.record("interface_measure", census.measures[Region::Surface as usize]);
     series.record("enclosed_volume", enclosed);
     account::record(&ledger, &mut series);
-    centroid::record(&geometry, &census.insides, &mut centroid, &mut series);
+    if !geometry.setup.scene.interface.is_absent() {
+        centroid::record(&geometry, &census.insides, &mut centroid, &mut series);
+    }
     for (index, (species, tally)) in geometry.setup.scene.species.iter().zip(&census.tallies).enumerate() {
         let mut record =
             |name: &str, value: f64| series.record(&format!("species/{}/{name}", species.name), value);

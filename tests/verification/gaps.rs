@@ -128,11 +128,11 @@ fn a_wall_that_would_leap_its_own_width_gets_shorter_slabs() {
 
 #[test]
 fn a_gap_that_the_flow_thins_is_sealed_until_it_is_warned_of() {
-    // A pure strain narrows the wall from two cells to a seventh of that, and leaves both sides' values alone.
+    // A pure strain narrows the wall from two cells to a tenth of one, and leaves both sides' values alone.
     let strained = Scene::new(
         r#"(parameters: { "a": 0, "X": "x - 0.04", "d": "X * cos(a) + y * sin(a)" }, conservation: Off,
-            mesh: Box(min: [-1, -1], max: [1, 1], cells: [16, 16]), time: (end: 2, step: "h / 2"),
-            interface: (level_set: "h - abs(d)"), bulk: { "u": (side: Inside, diffusivity: 1, exact: "d > 0") },
+            mesh: Box(min: [-1, -1], max: [1, 1], cells: [16, 16]), time: (end: 3, step: "h / 2"),
+            interface: (level_set: "h - abs(d)"), bulk: { "u": (side: Inside, diffusivity: 1, initial: "d > 0") },
             velocity: ["-X * cos(2 * a) - y * sin(2 * a)", "y * cos(2 * a) - X * sin(2 * a)"])"#,
     );
     for angle in [0.0, 0.1, 0.5, 0.785, 2.3] {
@@ -142,7 +142,9 @@ fn a_gap_that_the_flow_thins_is_sealed_until_it_is_warned_of() {
             run.simulation.step().unwrap();
             is_warned =
                 run.simulation.take_warnings().iter().any(|warning| warning.contains("gap is too thin"));
-            assert!(is_warned || run.get("u/l2_error") < 1e-6, "{angle}: t = {}", run.simulation.time());
+            // The thin wall may stray from its place, so this asks only that u be 0 or 1 everywhere.
+            let mixing = run.get("u/mass") - run.get("u/l2").powi(2);
+            assert!(is_warned || mixing.abs() < 1e-6, "{angle}: t = {}", run.simulation.time());
         }
         // It has one and a half cells left until t = ln(4 / 3).
         assert!(is_warned && run.simulation.time() > 0.29, "{angle}: t = {}", run.simulation.time());
