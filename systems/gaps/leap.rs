@@ -65,23 +65,24 @@ fn find_leap<const D: usize>(
     let is_leapt = |(Witness { cell, position, normal }, beta): &(&Witness, Vector3<f64>)| {
         let (cell, advance) = (*cell as usize, beta.dot(normal) * (end - start));
         let ahead = if advance > 0.0 { Region::Outside } else { Region::Inside };
-        let lies_ahead = || match statuses[cell].at[time + 1] {
-            Phase::Cut => {
-                is_inside(level_at::<D>(geometry, cell, *position, time + 1)) == (ahead == Region::Inside)
-            }
+        let is_ahead = |cell: usize, place: Vector3<f64>, time: usize| match statuses[cell].at[time] {
+            Phase::Cut => is_inside(level_at::<D>(geometry, cell, place, time)) == (ahead == Region::Inside),
             side => side.is_within(ahead),
         };
+        // The flank of a thick drop passes over a place too, but it does so without a face behind it.
+        let behind = Vector3::from(*position) - normal * advance;
         advance.abs() > LEAST_LEAP * mesh.cell_size(cell)
             && (setup.holds_species(ahead) || setup.holds_species(Region::Surface))
-            && lies_ahead()
+            && is_ahead(cell, (*position).into(), time + 1)
+            && mesh.walk::<D>(cell, &behind).is_some_and(|cell| is_ahead(cell, behind, time))
     };
     witnesses.iter().zip(flow.velocities()).find(is_leapt).map(|(witness, _)| witness.position)
 }
 
 /// At the cell's node that is nearest to a place.
-fn level_at<const D: usize>(geometry: &Geometry, cell: usize, position: [f64; 3], time: usize) -> f64 {
+fn level_at<const D: usize>(geometry: &Geometry, cell: usize, place: Vector3<f64>, time: usize) -> f64 {
     let Geometry { mesh, levels, .. } = geometry;
-    let at = mesh.simplex::<D>(cell).barycentric(&position.into());
+    let at = mesh.coordinates_in::<D>(cell, &place);
     let nodes = mesh.nodes.lattice.coordinates.iter().zip(LevelSet::of_cell(levels, mesh, cell, time).values);
     nodes.min_by(|a, b| (a.0 - at).norm().total_cmp(&(b.0 - at).norm())).map_or(0.0, |(_, level)| level)
 }

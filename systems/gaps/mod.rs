@@ -66,7 +66,7 @@ pub fn adopt_parts(mut found: ResMut<Found>, mut parts: ResMut<Parts>) {
     *parts = std::mem::take(&mut found.0);
 }
 
-/// The vertices around which the interface faces different ways.
+/// The vertices around which the interface faces different ways, or passes unseen between two quadrature times.
 fn suspect_vertices(geometry: &Geometry, times: usize) -> Vec<u32> {
     let Geometry { mesh, band, statuses, .. } = geometry;
     // A cell's first normal, and whether all its others are like it.
@@ -82,6 +82,14 @@ fn suspect_vertices(geometry: &Geometry, times: usize) -> Vec<u32> {
     });
     let is_suspect = |vertex: &u32| {
         let cells = mesh.vertex_to_cells.row(*vertex as usize).iter().map(|&cell| cell as usize);
+        let is_skipped = |cell: usize| {
+            statuses[cell].at[..times]
+                .windows(2)
+                .any(|pair| pair[0] != pair[1] && !pair.contains(&Phase::Cut))
+        };
+        if cells.clone().all(is_skipped) {
+            return true;
+        }
         let mut around = cells
             .filter(|&cell| statuses[cell].slab == Phase::Cut)
             .filter_map(|cell| facings[band.cell_to_place[cell] as usize])

@@ -127,6 +127,12 @@ fn a_wall_that_would_leap_its_own_width_gets_shorter_slabs() {
 }
 
 #[test]
+fn a_wall_whose_faces_skip_whole_supports_is_sealed() {
+    let scene = wall(2, "Prescribed").set("a", 0.75 * PI).set("k", 2.5).set("v", 1).set("n", 32);
+    assert_sealed(&scene.edit(r#""h / 2""#, "0.25"));
+}
+
+#[test]
 fn a_gap_that_the_flow_thins_is_sealed_until_it_is_warned_of() {
     // A pure strain narrows the wall from two cells to a tenth of one, and leaves both sides' values alone.
     let strained = Scene::new(
