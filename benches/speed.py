@@ -237,7 +237,9 @@ def accuracy() -> Rows:
     ]
     finalists = []
     for name, settings, measure, style in programs:
-        found = {it: measure(it) for it in settings}
+        # Runs are slow for a while after one that took much memory, so the small ones also come first once.
+        passes = [{it: measure(it) for it in order} for order in (settings[::-1], settings)]
+        found = {it: min((each[it] for each in passes), key=lambda result: result[1]) for it in settings}
         for degree in sorted({it.degree for it in settings}):
             errors, times = zip(*sorted((found[it] for it in settings if it.degree == degree), key=lambda it: it[1]))
             axes.loglog(times, errors, f"o{style}", color=f"C{degree - 1}", label=f"{name}, degree {degree}")
