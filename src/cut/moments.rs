@@ -9,7 +9,7 @@ use crate::fem::outer;
 #[derive(Default)]
 pub struct PieceMoments {
     pub volume: f64,
-    /// PieceMoments are taken about a corner of the first piece, so that a sliver's do not cancel.
+    /// Moments are taken about a corner of the first piece, so that a sliver's do not cancel.
     origin: Option<Vector4<f64>>,
     first: Vector4<f64>,
     second: Matrix4<f64>,

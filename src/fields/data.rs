@@ -84,8 +84,7 @@ impl Interpolator {
                 .map_or((0, None), |hit| (hit.cell, Some(Vector4::from(hit.weights)))),
         };
         let simplex = mesh.simplex::<D>(cell);
-        let weights = weights
-            .unwrap_or_else(|| simplex.barycentric(&mesh.periods.near(point.into(), &simplex.corners[0])));
+        let weights = weights.unwrap_or_else(|| mesh.coordinates_in(&simplex, &point.into()));
         for (corner, &vertex) in mesh.vertices_of(cell).iter().enumerate() {
             add(
                 mesh.vertex_to_point[vertex as usize] as usize,

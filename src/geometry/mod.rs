@@ -10,7 +10,7 @@ use nalgebra::Vector3;
 
 pub use fairing::{Fairing, SurfacePoint};
 pub use nearest::{Hit, Nearest};
-pub use simplex::Simplex;
+pub use simplex::{ON_FACE, Simplex};
 
 /// Evaluates `$body` with the dimension as the constant `$D`.
 macro_rules! with_dimension {

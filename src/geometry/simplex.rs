@@ -2,6 +2,9 @@
 
 use nalgebra::{Matrix3x4, Vector3, Vector4};
 
+/// A point that is outside a simplex by less than this share of it is on its face.
+pub const ON_FACE: f64 = 1e-9;
+
 /// In 2D the fourth corner and gradient are zero.
 #[derive(Clone, Copy, Debug)]
 pub struct Simplex<const D: usize> {

@@ -3,24 +3,22 @@
 use nalgebra::{Vector3, Vector4};
 
 use super::Mesh;
-use crate::geometry::Nearest;
+use crate::geometry::{Nearest, ON_FACE, Simplex};
 
 /// A walk on a distorted mesh may go round in circles.
 const MOST_STEPS: usize = 10_000;
 
 impl Mesh {
-    /// The barycentric coordinates of a point, or of its periodic image that is nearest to the cell.
-    pub fn coordinates_in<const D: usize>(&self, cell: usize, point: &Vector3<f64>) -> Vector4<f64> {
-        let simplex = self.simplex::<D>(cell);
+    /// The barycentric coordinates in a cell of a point, or of its periodic image that is nearest.
+    pub fn coordinates_in<const D: usize>(&self, simplex: &Simplex<D>, point: &Vector3<f64>) -> Vector4<f64> {
         simplex.barycentric(&self.periods.near(*point, &simplex.corners[0]))
     }
 
     /// Goes from a cell to the one that holds a point nearby, unless the boundary is in the way.
     pub fn walk<const D: usize>(&self, mut cell: usize, point: &Vector3<f64>) -> Option<usize> {
-        /// A point that is outside a cell by less than this share of it is on its face.
-        const ON_FACE: f64 = 1e-9;
         for _ in 0..MOST_STEPS {
-            let (corner, least) = self.coordinates_in::<D>(cell, point).rows(0, D + 1).argmin();
+            let (corner, least) =
+                self.coordinates_in(&self.simplex::<D>(cell), point).rows(0, D + 1).argmin();
             if least > -ON_FACE {
                 return Some(cell);
             }

@@ -36,13 +36,13 @@ pub fn rewind(dir: &Path, header: Header) -> Result<(Series, Vec<Outline>, Resum
         (series.columns, series.warnings) = (saved.columns, saved.warnings);
     }
 
-    let mut survey = Inventory { rows: series.rows(), ..Inventory::default() };
+    let mut inventory = Inventory { rows: series.rows(), ..Inventory::default() };
     for &number in contents.frames.iter().rev() {
-        survey.look_at_frame(dir.join(layout::frame(number)), number);
+        inventory.look_at_frame(dir.join(layout::frame(number)), number);
     }
-    survey.frames.reverse();
-    survey.look_at_checkpoint(dir.join(layout::CHECKPOINT));
-    let Inventory { state, frames, damaged, superseded, .. } = survey;
+    inventory.frames.reverse();
+    inventory.look_at_checkpoint(dir.join(layout::CHECKPOINT));
+    let Inventory { state, frames, damaged, superseded, .. } = inventory;
 
     let mut warnings = Vec::new();
     for (path, error) in damaged {

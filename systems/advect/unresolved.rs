@@ -4,7 +4,7 @@ use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
 use super::source::GivenLevelSet;
-use crate::geometry::{bounding_box, describe};
+use crate::geometry::{ON_FACE, bounding_box, describe};
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::world::{Column, LevelSet, Phase, Reports, Setup};
@@ -13,8 +13,6 @@ use crate::world::{Column, LevelSet, Phase, Reports, Setup};
 const STEEP: f64 = 2.0;
 /// The search of a cell gives up after this many boxes, since loose bounds could keep it going for ever.
 const MOST_BOXES: usize = 200;
-/// A point that is outside a cell by less than this share of it is on its face.
-const ON_FACE: f64 = 1e-9;
 
 /// Warns if the level set's formula changes sign in a cell that is far from any cut one.
 pub fn find_unresolved_drops<const D: usize>(

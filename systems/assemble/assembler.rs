@@ -1,5 +1,7 @@
 //! From terms to element matrices. The species' cells, their band and boundary, and the level set all go through here.
 
+use std::sync::Arc;
+
 use super::form::{Integral, Points, Role, Term};
 use crate::error::Result;
 use crate::fem::{Element, Integrand, Local, Samples};
@@ -27,14 +29,15 @@ impl Assembler {
 
     /// Sums an integral's terms at the points of the batch.
     pub fn evaluate(&mut self, integral: &Integral, at: &Points) -> Result<()> {
-        integral.evaluate(at, &mut self.integrands)
+        self.evaluate_terms(&integral.terms, at)?;
+        integral.check(at, &self.integrands)
     }
 
-    /// The same for one term alone.
-    pub fn evaluate_term(&mut self, term: &dyn Term, at: &Points) -> Result<()> {
+    /// The same for terms that belong to no species.
+    pub fn evaluate_terms(&mut self, terms: &[Arc<dyn Term>], at: &Points) -> Result<()> {
         self.integrands.clear();
         self.integrands.resize(at.positions().len(), Integrand::default());
-        term.add(at, &mut self.integrands)
+        terms.iter().try_for_each(|term| term.add(at, &mut self.integrands))
     }
 
     /// Whether that sum is zero everywhere.

@@ -122,11 +122,8 @@ impl Integral {
         self.terms.iter().all(|term| term.is_steady())
     }
 
-    /// Sets `integrands` to the sum of its terms.
-    pub fn evaluate(&self, at: &Points, integrands: &mut Vec<Integrand>) -> Result<()> {
-        integrands.clear();
-        integrands.resize(at.positions.len(), Integrand::default());
-        self.terms.iter().try_for_each(|term| term.add(at, integrands))?;
+    /// Refuses integrands that a plugin's term has made infinite or NaN.
+    pub fn check(&self, at: &Points, integrands: &[Integrand]) -> Result<()> {
         let is_plugins = self.role == Role::Exchange && matches!(self.domain, Domain::Region(_));
         match integrands.iter().position(|integrand| is_plugins && !integrand.is_finite()) {
             Some(point) => {

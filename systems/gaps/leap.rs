@@ -5,7 +5,7 @@
 use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
-use crate::cut::{Region, is_inside};
+use crate::cut::Region;
 use crate::error::Error;
 use crate::fields::{Detail, Flow};
 use crate::geometry::describe;
@@ -66,7 +66,7 @@ fn find_leap<const D: usize>(
         let (cell, advance) = (*cell as usize, beta.dot(normal) * (end - start));
         let ahead = if advance > 0.0 { Region::Outside } else { Region::Inside };
         let is_ahead = |cell: usize, place: Vector3<f64>, time: usize| match statuses[cell].at[time] {
-            Phase::Cut => is_inside(level_at::<D>(geometry, cell, place, time)) == (ahead == Region::Inside),
+            Phase::Cut => Phase::of_level(level_at::<D>(geometry, cell, place, time)).is_within(ahead),
             side => side.is_within(ahead),
         };
         // The flank of a thick drop passes over a place too, but it does so without a face behind it.
@@ -82,7 +82,7 @@ fn find_leap<const D: usize>(
 /// At the cell's node that is nearest to a place.
 fn level_at<const D: usize>(geometry: &Geometry, cell: usize, place: Vector3<f64>, time: usize) -> f64 {
     let Geometry { mesh, levels, .. } = geometry;
-    let at = mesh.coordinates_in::<D>(cell, &place);
+    let at = mesh.coordinates_in(&mesh.simplex::<D>(cell), &place);
     let nodes = mesh.nodes.lattice.coordinates.iter().zip(LevelSet::of_cell(levels, mesh, cell, time).values);
     nodes.min_by(|a, b| (a.0 - at).norm().total_cmp(&(b.0 - at).norm())).map_or(0.0, |(_, level)| level)
 }

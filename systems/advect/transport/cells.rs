@@ -33,7 +33,8 @@ pub fn add_cells<const D: usize>(
         quadrature.cover_cells(&mut samples);
         assembler.begin(cells.len());
         for (slot, summand) in form.iter().enumerate() {
-            assembler.evaluate_term(&*summand.term, &Points::new(slab, time, &samples))?;
+            assembler
+                .evaluate_terms(std::slice::from_ref(&summand.term), &Points::new(slab, time, &samples))?;
             assembler.integrate(&samples, Role::Transport, slot);
         }
         for (index, &cell) in cells.iter().enumerate() {
