@@ -18,7 +18,7 @@ pub use crate::simulation::Simulation;
 
 // The plugins.
 pub use crate::systems::{
-    AdvectPlugin, AssemblePlugin, ClassifyPlugin, ConditionPlugin, FrumkinPlugin, HenryPlugin,
+    AdvectPlugin, AssemblePlugin, ClassifyPlugin, ConditionPlugin, FlowPlugin, FrumkinPlugin, HenryPlugin,
     IntegratePlugin, LangmuirPlugin, MeasurePlugin, NewtonPlugin, StabilizePlugin, StepControlPlugin,
     TensidePlugins,
 };

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::geometry::with_dimension;
 use crate::output::{Frame, State};
 use crate::scene::{ModelSignature, Scene};
-use crate::systems::{Pace, Survey, frame, survey};
+use crate::systems::{FlowPlugin, Pace, Survey, frame, survey};
 use crate::text::number;
 use crate::world::{
     Begin, Clock, Commit, Failure, Models, Occasion, Refusal, Reports, Restore, RollBack, Save, SavedState,
@@ -55,6 +55,12 @@ impl Engine {
         if !app.is_plugin_added::<WorldPlugin>() {
             return Err(Error::run("tenside's own plugins are missing")
                 .with_help("add yours to `TensidePlugins.build()`"));
+        }
+        if let Some(fluids) = scene.fluids.as_ref().filter(|_| !app.is_plugin_added::<FlowPlugin>()) {
+            return Err(fluids
+                .origin
+                .error("this program has no `FlowPlugin`")
+                .with_help("enable it, or give a `velocity`"));
         }
         scene.check_memory()?;
         let (time, occasion) =

@@ -70,7 +70,7 @@ fn classify_elements(
         band.cells.extend(in_band);
         for (cell, inside_gain) in changes {
             band.changed.push(cell);
-            inside_gain.into_iter().for_each(|moments| band.add_inside(moments));
+            inside_gain.into_iter().for_each(|moments| band.add_inside(cell, moments));
         }
     }
     band.cells.iter().zip(0..).for_each(|(&cell, place)| band.cell_to_place[cell as usize] = place);

@@ -8,7 +8,8 @@ use nalgebra::{Matrix3, Vector3};
 use crate::cut::{Corner, Region, cut};
 use crate::geometry::Simplex;
 use crate::graph::NONE;
-use crate::output::{Field, Frame, Shape};
+use crate::output::{BOTH_SIDES, COMPONENTS, Field, Frame, PRESSURE, Shape};
+use crate::systems::flow::{FlowField, FlowState, Model};
 use crate::world::{Band, Clock, Column, CutStatus, LevelSet, Phase, Setup, Solution};
 
 /// A shape under construction, which gives each point one index.
@@ -16,8 +17,9 @@ struct Builder<'a> {
     setup: &'a Setup,
     solution: &'a Solution,
     shape: Shape,
-    /// The species of the shape's fields.
+    /// The species of the shape's first fields. The flow's follow them.
     species: Vec<usize>,
+    flow: Option<(&'a Model, &'a FlowField)>,
     /// Points of cut cells, by their region and the two nodes that they lie between.
     /// One on a periodic side has a place on each, and the third part of the key tells those apart.
     between_nodes: HashMap<(usize, [u32; 2], usize), u32>,
@@ -28,6 +30,7 @@ pub fn frame<const D: usize>(
     (setup, clock, band, solution): (Res<Setup>, Res<Clock>, Res<Band>, Res<Solution>),
     statuses: Query<&CutStatus>,
     levels: Query<&LevelSet>,
+    (model, state): (Option<Res<Model>>, Option<Res<FlowState>>),
 ) -> Frame {
     let (mesh, statuses, time) = (&*setup.mesh, statuses.column(), clock.last());
     // After a roll-back the band is that of the refused attempt. It holds these cut cells too, at another time.
@@ -39,9 +42,14 @@ pub fn frame<const D: usize>(
     let mut surface = Builder::new(&setup, &solution, D, |region| region == Region::Surface);
     // A wall has vertices among its corners.
     surface.at_vertices.resize(mesh.vertices.len(), NONE);
-    for side in setup.sides() {
+    if let Some((model, state)) = model.as_deref().zip(state.as_deref()) {
+        bulk.add_flow(model, &state.fields[0]);
+    }
+    let (has_flow, is_linear) = (bulk.flow.is_some(), mesh.degree == 1);
+    let is_shown = |side: Region| has_flow || setup.holds_species(side);
+    for side in [Region::Inside, Region::Outside].into_iter().filter(|&side| is_shown(side)) {
         bulk.at_vertices.resize(mesh.vertices.len(), NONE);
-        let lattice = if mesh.degree == 1 { setup.space.element.lattice } else { mesh.nodes.lattice };
+        let lattice = if is_linear && !has_flow { setup.space.element.lattice } else { mesh.nodes.lattice };
         let corner = |node: usize| Corner { barycentric: lattice.coordinates[node], nodes: [node; 2] };
         for cell in (0..mesh.cell_count()).filter(|&cell| phase(cell).is_within(side)) {
             lattice
@@ -60,7 +68,7 @@ pub fn frame<const D: usize>(
                 piece.corners,
                 Some(piece.normal(&simplex, &levels)),
             ),
-            side if setup.holds_species(side) && piece.measure(&simplex) > 0.0 => {
+            side if is_shown(side) && piece.measure(&simplex) > 0.0 => {
                 bulk.add::<D>((cell, piece.child_index), side, piece.corners, None)
             }
             _ => {}
@@ -96,9 +104,20 @@ impl<'a> Builder<'a> {
             solution,
             shape: Shape { corners, fields, ..Shape::default() },
             species,
+            flow: None,
             between_nodes: HashMap::new(),
             at_vertices: Vec::new(),
         }
+    }
+
+    fn add_flow(&mut self, model: &'a Model, field: &'a FlowField) {
+        let names = [PRESSURE].into_iter().chain(COMPONENTS).take(1 + self.setup.dimension());
+        self.shape.fields.extend(names.map(|name| Field {
+            name: name.to_owned(),
+            side: BOTH_SIDES,
+            ..Field::default()
+        }));
+        self.flow = Some((model, field));
     }
 
     /// Adds a simplex with a positive orientation, which on the surface is the one that faces along `normal`.
@@ -174,6 +193,20 @@ impl<'a> Builder<'a> {
                 field.gradients.extend(
                     (!space.element.is_linear()).then(|| <[f64; 3]>::from(simplex.gradients * slopes)),
                 );
+            }
+            if let (Some((model, flow)), [pressure, components @ ..]) =
+                (self.flow, &mut self.shape.fields[self.species.len()..])
+            {
+                let (side, place) = (region as usize, (cell, corner.barycentric));
+                let (values, gradients) = (
+                    flow.at::<D>(&model.nodes, side, place),
+                    model.nodes.gradient::<D, 4>(&flow.0[side], place),
+                );
+                pressure.values.push(values.w);
+                for (axis, component) in components.iter_mut().enumerate() {
+                    component.values.push(values[axis]);
+                    component.gradients.push(gradients.row(axis).transpose().into());
+                }
             }
         }
         *index

@@ -6,6 +6,7 @@ mod band_components;
 mod bounds;
 mod classify;
 pub(crate) mod coupling;
+mod flow;
 mod frame;
 mod gaps;
 mod geometry;
@@ -25,6 +26,7 @@ pub use advect::AdvectPlugin;
 pub use assemble::{AddTerm, AssemblePlugin, Points, Term};
 pub use classify::ClassifyPlugin;
 pub use coupling::{FrumkinPlugin, HenryPlugin, LangmuirPlugin};
+pub use flow::{FlowNumbers, FlowPlugin};
 pub use frame::frame;
 pub use integrate::IntegratePlugin;
 pub use measure::MeasurePlugin;
@@ -52,6 +54,7 @@ impl PluginGroup for TensidePlugins {
             .add(AssemblePlugin)
             .add(NewtonPlugin)
             .add(MeasurePlugin)
+            .add(FlowPlugin)
             .add(StepControlPlugin)
             .add(HenryPlugin)
             .add(LangmuirPlugin)

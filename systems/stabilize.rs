@@ -175,7 +175,7 @@ fn sample_coefficients<const D: usize>(
         for dofs in dofs[first..end].chunks(512) {
             let points: Vec<[f64; 3]> = dofs.iter().map(|&dof| space.position(dof as usize).into()).collect();
             let hosts: Vec<u32> = dofs.iter().map(|&dof| space.cells_of(dof as usize)[0]).collect();
-            velocity.sample_unchecked(time, &points, &hosts, Detail::Value, &mut flow);
+            velocity.of(Region::Outside).sample_unchecked(time, &points, &hosts, Detail::Value, &mut flow);
             let place = |index: usize| (dofs[index] as usize - range.start) * width;
             // A dof may lie where the formulas need not hold.
             let sound = |value: f64| if value.is_finite() { value.max(0.0) } else { 0.0 };

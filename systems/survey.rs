@@ -7,8 +7,9 @@ use crate::error::Result;
 use crate::fem::BATCH;
 use crate::fields::{Detail, Flow};
 use crate::scene::Range;
+use crate::systems::flow::{FlowNumbers, FlowState, Model};
 use crate::systems::geometry::GeometryQuery;
-use crate::world::{Coefficient, Velocity};
+use crate::world::{Coefficient, Mirrors, Series, Velocity};
 
 pub struct Survey {
     pub unknowns: usize,
@@ -18,11 +19,24 @@ pub struct Survey {
     pub flow_crossing: f64,
     /// The largest |β| h / k of each species.
     pub peclet_numbers: Vec<f64>,
+    pub flow: Option<FlowNumbers>,
 }
 
 /// Samples the formulas on the initial geometry. An unsteady velocity is sampled there at later times too.
-pub fn survey<const D: usize>(geometry: GeometryQuery, velocity: Res<Velocity>) -> Result<Survey> {
+pub fn survey<const D: usize>(
+    geometry: GeometryQuery,
+    (velocity, series, mirrors): (Res<Velocity>, Res<Series>, Res<Mirrors>),
+    (model, state): (Option<Res<Model>>, Option<Res<FlowState>>),
+) -> Result<Survey> {
     let geometry = geometry.get();
+    let volume = series.get("enclosed_volume").unwrap_or(0.0) * mirrors.copies();
+    let numbers = model
+        .zip(state)
+        .map(|(model, state)| FlowNumbers::new::<D>(&model, &state, geometry.levels, volume))
+        .transpose()?;
+    // A flow from rest shows nothing at the start.
+    let (least_speed, least_crossing) =
+        numbers.as_ref().map_or((0.0, 0.0), |numbers| (numbers.speed, numbers.crossing));
     let (scene, mesh) = (&geometry.setup.scene, geometry.mesh);
     let rows = |region: Region| geometry.band.dof_phases.iter().filter(|phase| phase.meets(region)).count();
     let mut survey = Survey {
@@ -30,7 +44,8 @@ pub fn survey<const D: usize>(geometry: GeometryQuery, velocity: Res<Velocity>) 
             * (scene.time.degree + 1),
         cut_cells: geometry.band.cells.len(),
         interface_crossing: 0.0,
-        flow_crossing: 0.0,
+        flow_crossing: least_crossing,
+        flow: numbers,
         peclet_numbers: vec![0.0; scene.species.len()],
     };
     let (mut samples, mut flow, mut values) = (geometry.samples::<D>(), Flow::default(), Vec::new());
@@ -38,6 +53,7 @@ pub fn survey<const D: usize>(geometry: GeometryQuery, velocity: Res<Velocity>) 
         .into_iter()
         .filter(|&region| region == Region::Surface || geometry.setup.holds_species(region))
     {
+        let velocity = velocity.of(region);
         let compile = |(index, _): (usize, _)| {
             let species = &scene.species[index];
             let source = species.source.as_ref().map(|source| Coefficient::new(source, Range::Any, D));
@@ -51,7 +67,7 @@ pub fn survey<const D: usize>(geometry: GeometryQuery, velocity: Res<Velocity>) 
             samples.select(mesh, cells.iter().copied());
             geometry.cover(&mut samples, region, 0);
             let sizes: Vec<f64> = samples.hosts.iter().map(|&cell| mesh.cell_size(cell as usize)).collect();
-            let mut speeds = vec![0.0_f64; sizes.len()];
+            let mut speeds = vec![least_speed; sizes.len()];
             velocity.sample(0.0, &samples.positions, &samples.hosts, Detail::Value, &mut flow)?;
             for share in &[0.0, 0.19, 0.38, 0.5, 0.77, 1.0][..if velocity.is_steady() { 1 } else { 6 }] {
                 velocity.sample_unchecked(

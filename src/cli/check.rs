@@ -9,8 +9,7 @@ use crate::error::Result;
 use crate::memory;
 use crate::scene::{PenalizedFaces, Scene, Stabilization};
 use crate::simulation::Engine;
-use crate::systems::CONVECTIVE_PECLET;
-use crate::systems::Survey;
+use crate::systems::{CONVECTIVE_PECLET, FlowNumbers, Survey};
 use crate::text::number;
 
 /// Validate a scene without running it, and say what a run would take
@@ -33,7 +32,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     let peclet_numbers = scene.species.iter().map(|species| &species.name).zip(&survey.peclet_numbers);
     if args.json {
         let finite = |(name, number): (&String, &f64)| (name.clone(), json!(number.min(f64::MAX)));
-        let report = json!({
+        let mut report = json!({
             "dimension": scene.dimension,
             "cells": scene.cell_count(),
             "cut_cells": survey.cut_cells,
@@ -47,6 +46,18 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
             "warnings": warnings,
             "advice": advice,
         });
+        if let Some(FlowNumbers { unknowns, length, speed, reynolds, cell_reynolds, capillary, .. }) =
+            &survey.flow
+        {
+            report["flow"] = json!({
+                "unknowns": unknowns,
+                "length": length,
+                "speed": speed,
+                "reynolds": reynolds,
+                "cell_reynolds": cell_reynolds,
+                "capillary": capillary,
+            });
+        }
         return select::print(|out| writeln!(out, "{report}"));
     }
     let peclet_numbers: Vec<String> =
@@ -68,13 +79,28 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
         ),
         ("cell Péclet number", peclet_numbers.join(", ")),
     ];
-    let lines = lines.into_iter().filter(|(_, value)| !value.is_empty());
+    let lines = lines
+        .into_iter()
+        .chain(survey.flow.iter().flat_map(describe_flow))
+        .filter(|(_, value)| !value.is_empty());
     let lines: Vec<_> = lines.map(|(name, value)| vec![name.to_owned(), value]).collect();
     select::print(|out| {
         write!(out, "{} is valid\n{}", args.scene.scene.display(), aligned(&lines))?;
         warnings.iter().try_for_each(|warning| writeln!(out, "warning: {warning}"))?;
         advice.iter().try_for_each(|advice| writeln!(out, "advice: {advice}"))
     })
+}
+
+fn describe_flow(flow: &FlowNumbers) -> [(&'static str, String); 4] {
+    let rounded = |value: f64| number(format!("{value:.2e}").parse().unwrap_or(value));
+    let reynolds =
+        |reynolds: f64| format!("{}, and {} for a cell", rounded(reynolds), rounded(flow.cell_reynolds));
+    [
+        ("the flow's unknowns", flow.unknowns.to_string()),
+        ("expected speed", format!("{}, over a length of {}", rounded(flow.speed), rounded(flow.length))),
+        ("Reynolds number", flow.reynolds.map_or("0, since there is no density".to_owned(), reynolds)),
+        ("capillary number", flow.capillary.map(rounded).unwrap_or_default()),
+    ]
 }
 
 fn describe_slabs(scene: &Scene) -> String {
@@ -127,6 +153,12 @@ fn advise(scene: &Scene, survey: &Survey) -> Vec<String> {
                 species.name
             ),
         });
+    }
+    let has_inertia = scene.fluids.as_ref().is_some_and(|fluids| fluids.has_inertia);
+    if survey.flow.as_ref().is_some_and(|flow| !has_inertia && flow.reynolds > Some(1.0)) {
+        advice.push(
+            "the Reynolds number is above 1, so inertia matters; use `equations: NavierStokes`".to_owned(),
+        );
     }
     if scene.estimated_memory() > 0.7 * memory::available() {
         advice.push("the run needs most of this machine's memory".to_owned());

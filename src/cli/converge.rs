@@ -9,8 +9,8 @@ use super::job::{progress_bar, show_progress};
 use super::summary::{Summary, aligned};
 use super::{Plugins, SceneArgs, select, warn};
 use crate::error::{Error, Result};
-use crate::output::Frame;
 use crate::output::table::Table;
+use crate::output::{Field, Frame, PRESSURE, VELOCITY};
 use crate::plot;
 use crate::scene::Scene;
 use crate::simulation::Engine;
@@ -50,12 +50,59 @@ enum Refine {
 
 const NORMS: [&str; 2] = ["l2", "l1"];
 
+/// A species, or the flow's velocity or pressure.
+struct Quantity {
+    group: &'static str,
+    name: String,
+    /// Whether it is compared with an exact solution.
+    is_exact: bool,
+}
+
+impl Quantity {
+    fn all(scene: &Scene, is_successive: bool) -> Vec<Self> {
+        let new = |group, name: &str, has_exact: bool| Self {
+            group,
+            name: name.to_owned(),
+            is_exact: has_exact && !is_successive,
+        };
+        let of_flow = scene.fluids.iter().map(|fluids| &fluids.sides[1]).flat_map(|fluid| {
+            [
+                new("flow", VELOCITY, !fluid.exact_velocity.is_empty()),
+                new("flow", PRESSURE, fluid.exact_pressure.is_some()),
+            ]
+        });
+        scene
+            .species
+            .iter()
+            .map(|species| new("species", &species.name, species.exact.is_some()))
+            .chain(of_flow)
+            .collect()
+    }
+
+    /// That of its error in the series. The flow has only L2.
+    fn column(&self, norm: &str) -> String {
+        match (self.group, norm) {
+            ("flow", "l2") => format!("flow/{}_error", self.name),
+            (group, _) => format!("{group}/{}/{norm}_error", self.name),
+        }
+    }
+
+    /// Its norms, from those of each of a frame's fields.
+    fn pick(&self, frame: &Frame, norms: &[[f64; 2]]) -> [f64; 2] {
+        let is_own = |field: &Field| {
+            if field.axis().is_some() { self.name == VELOCITY } else { self.name == field.name }
+        };
+        let own = frame.fields().zip(norms).filter(|(field, _)| is_own(field));
+        own.fold([0.0; 2], |[l2, l1], (_, norms)| [norms[0].hypot(l2), l1 + norms[1]])
+    }
+}
+
 struct Level {
     cells: usize,
     size: f64,
     step: f64,
     summary: Summary,
-    /// For each species and norm. NaN where there is nothing to compare with.
+    /// For each quantity and norm. NaN where there is nothing to compare with.
     errors: Vec<[f64; 2]>,
     orders: Vec<[f64; 2]>,
 }
@@ -63,7 +110,7 @@ struct Level {
 pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     args.plot.as_deref().map(plot::Format::of).transpose()?;
     let scene = args.scene.read(&Engine::new(plugins()))?;
-    if scene.species.is_empty() {
+    if scene.species.is_empty() && scene.fluids.is_none() {
         return Err(Error::input("the scene has no species to compare")
             .with_help("add one, such as a surface species with `initial: 1`"));
     }
@@ -74,24 +121,22 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
         )
     };
     refined(args.levels - 1)?.check_memory()?;
-    let is_exact: Vec<bool> =
-        scene.species.iter().map(|species| species.exact.is_some() && !args.successive).collect();
+    let quantities = Quantity::all(&scene, args.successive);
     let (mut levels, mut frame) = (Vec::new(), None);
     let outcome = (0..args.levels).try_for_each(|level| {
-        levels.push(solve(Engine::new(plugins()), refined(level)?, &is_exact, levels.last(), &mut frame)?);
+        levels.push(solve(Engine::new(plugins()), refined(level)?, &quantities, levels.last(), &mut frame)?);
         Ok(())
     });
     // What was solved before a failure is worth having.
-    let names: Vec<&str> = scene.species.iter().map(|species| species.name.as_str()).collect();
     if !levels.is_empty() {
         select::print(|out| match (args.json, args.csv) {
             (true, _) => writeln!(
                 out,
                 "{}",
-                json!({"levels": levels.iter().map(|level| level.to_json(&names, &is_exact)).collect::<Value>()})
+                json!({"levels": levels.iter().map(|level| level.to_json(&quantities)).collect::<Value>()})
             ),
-            (_, true) => table(&levels, &names).write_csv(out),
-            _ => write!(out, "{}", describe(&levels, &names, &is_exact)),
+            (_, true) => table(&levels, &quantities).write_csv(out),
+            _ => write!(out, "{}", describe(&levels, &quantities)),
         })?;
     }
     outcome?;
@@ -101,17 +146,17 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
         } else {
             ("h", |level| level.size)
         };
-        let curve = |species: usize, norm: usize| {
+        let curve = |index: usize, norm: usize| {
             let points = levels
                 .iter()
-                .map(|level| (along(level), level.errors[species][norm]))
+                .map(|level| (along(level), level.errors[index][norm]))
                 .filter(|(_, error)| *error > 0.0);
-            (format!("{}, {}", names[species], NORMS[norm].to_uppercase()), points.collect())
+            (format!("{}, {}", quantities[index].name, NORMS[norm].to_uppercase()), points.collect())
         };
         plot::convergence(
             &path,
             label,
-            &(0..names.len()).flat_map(|species| [curve(species, 0), curve(species, 1)]).collect::<Vec<_>>(),
+            &(0..quantities.len()).flat_map(|index| [curve(index, 0), curve(index, 1)]).collect::<Vec<_>>(),
         )
     })
 }
@@ -120,7 +165,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
 fn solve(
     engine: Engine,
     scene: Scene,
-    is_exact: &[bool],
+    quantities: &[Quantity],
     before: Option<&Level>,
     frame: &mut Option<Frame>,
 ) -> Result<Level> {
@@ -135,30 +180,27 @@ fn solve(
     simulation.take_warnings().iter().for_each(warn);
     let summary = Summary::of(&simulation, began.elapsed());
 
-    let mut errors = vec![[f64::NAN; 2]; is_exact.len()];
-    if is_exact.contains(&false) {
+    let mut errors = vec![[f64::NAN; 2]; quantities.len()];
+    if quantities.iter().any(|quantity| !quantity.is_exact) {
         let fine = simulation.frame()?;
         if let Some(coarse) = frame {
-            errors = [
+            let distances = [
                 fine.bulk.distances_to(&coarse.bulk, fine.is_axisymmetric),
                 fine.surface.distances_to(&coarse.surface, fine.is_axisymmetric),
             ]
             .concat();
+            errors = quantities.iter().map(|quantity| quantity.pick(&fine, &distances)).collect();
         }
         *frame = Some(fine);
     }
     let scene = simulation.scene();
-    for ((errors, species), _) in
-        errors.iter_mut().zip(&scene.species).zip(is_exact).filter(|(_, is_exact)| **is_exact)
-    {
-        *errors = NORMS.map(|norm| {
-            simulation.series().get(&format!("species/{}/{norm}_error", species.name)).unwrap_or(f64::NAN)
-        });
+    for (errors, quantity) in errors.iter_mut().zip(quantities).filter(|(_, quantity)| quantity.is_exact) {
+        *errors = NORMS.map(|norm| simulation.series().get(&quantity.column(norm)).unwrap_or(f64::NAN));
     }
-    let order = |species: usize, norm: usize| {
-        before.map_or(f64::NAN, |before| (before.errors[species][norm] / errors[species][norm]).log2())
+    let order = |index: usize, norm: usize| {
+        before.map_or(f64::NAN, |before| (before.errors[index][norm] / errors[index][norm]).log2())
     };
-    let orders = (0..errors.len()).map(|species| [order(species, 0), order(species, 1)]).collect();
+    let orders = (0..errors.len()).map(|index| [order(index, 0), order(index, 1)]).collect();
     Ok(Level {
         cells: scene.cell_count(),
         size: simulation.mean_cell_size(),
@@ -171,24 +213,24 @@ fn solve(
 
 impl Level {
     /// What `run --json` gives, with the errors of this study.
-    fn to_json(&self, names: &[&str], is_exact: &[bool]) -> Value {
+    fn to_json(&self, quantities: &[Quantity]) -> Value {
         let mut level = self.summary.to_json();
         (level["cells"], level["h"], level["step"]) = (json!(self.cells), json!(self.size), json!(self.step));
-        for (species, &name) in names.iter().enumerate() {
-            let own = &mut level["species"][name];
-            own["compared_with"] = json!(if is_exact[species] { "exact" } else { "previous" });
+        for (index, Quantity { group, name, is_exact }) in quantities.iter().enumerate() {
+            let own = &mut level[group][name];
+            own["compared_with"] = json!(if *is_exact { "exact" } else { "previous" });
             for (norm, label) in NORMS.iter().enumerate() {
-                own[format!("{label}_error")] = json!(self.errors[species][norm]);
-                own[format!("{label}_order")] = json!(self.orders[species][norm]);
+                own[format!("{label}_error")] = json!(self.errors[index][norm]);
+                own[format!("{label}_order")] = json!(self.orders[index][norm]);
             }
         }
         level
     }
 }
 
-fn table(levels: &[Level], names: &[&str]) -> Table {
-    let own = |name: &&str| {
-        ["l2_error", "l2_order", "l1_error", "l1_order"].map(|quantity| format!("species/{name}/{quantity}"))
+fn table(levels: &[Level], quantities: &[Quantity]) -> Table {
+    let own = |Quantity { group, name, .. }: &Quantity| {
+        ["l2_error", "l2_order", "l1_error", "l1_order"].map(|quantity| format!("{group}/{name}/{quantity}"))
     };
     let row = |level: &Level| {
         let own = level
@@ -202,19 +244,19 @@ fn table(levels: &[Level], names: &[&str]) -> Table {
         names: ["cells", "h", "step"]
             .map(String::from)
             .into_iter()
-            .chain(names.iter().flat_map(own))
+            .chain(quantities.iter().flat_map(own))
             .collect(),
         rows: levels.iter().map(row).collect(),
     }
 }
 
-fn describe(levels: &[Level], names: &[&str], is_exact: &[bool]) -> String {
-    let block = |(species, name): (usize, &&str)| {
+fn describe(levels: &[Level], quantities: &[Quantity]) -> String {
+    let block = |(index, Quantity { name, is_exact, .. }): (usize, &Quantity)| {
         let mut rows =
             vec![["cells", "h", "step", "L2 error", "order", "L1 error", "order"].map(String::from).to_vec()];
         for level in levels {
             let cells = |norm: usize| {
-                let (error, order) = (level.errors[species][norm], level.orders[species][norm]);
+                let (error, order) = (level.errors[index][norm], level.orders[index][norm]);
                 [
                     error.is_finite().then(|| format!("{error:.3e}")),
                     order.is_finite().then(|| format!("{order:.2}")),
@@ -231,9 +273,9 @@ fn describe(levels: &[Level], names: &[&str], is_exact: &[bool]) -> String {
         }
         format!(
             "{name}, compared with {}\n{}",
-            if is_exact[species] { "`exact`" } else { "the level before" },
+            if *is_exact { "`exact`" } else { "the level before" },
             aligned(&rows)
         )
     };
-    names.iter().enumerate().map(block).collect::<Vec<_>>().join("\n")
+    quantities.iter().enumerate().map(block).collect::<Vec<_>>().join("\n")
 }

@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use super::summary::row_as_json;
 use super::{select, warn};
 use crate::error::Result;
-use crate::output::{Frame, Results};
+use crate::output::{BOTH_SIDES, Frame, Results};
 use crate::plot::Span;
 use crate::text::number;
 
@@ -35,6 +35,7 @@ pub fn run(args: Args) -> Result<()> {
 fn place(side: i8) -> &'static str {
     match side {
         0 => "surface",
+        BOTH_SIDES => "inside and outside",
         1.. => "outside",
         _ => "inside",
     }

@@ -3,15 +3,17 @@
 use std::path::{Path, PathBuf};
 
 use clap::value_parser;
+use nalgebra::Vector3;
 
 use super::select::{self, Moment};
 use crate::error::{Error, Result};
 use crate::output::curve::curves;
 use crate::output::slice::Plane;
-use crate::output::{Field, Frame, Results};
-use crate::plot::{self, Camera, Chart, Figure, Format, Line, Span, View};
+use crate::output::{BOTH_SIDES, COMPONENTS, Field, Frame, Results};
+use crate::plot::{self, Camera, Chart, Currents, Figure, Format, Line, Span, View};
 
 const GIF_WIDTH: u16 = 900;
+const SPEED: &str = "speed";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -20,6 +22,8 @@ Examples:
   tenside plot DIR --gif                       every frame, with fixed colours
   tenside plot DIR --profile                   surface species along the interface
   tenside plot DIR --series mass               the mass of each species over time
+  tenside plot DIR --drop-frame --zoom 3       streamlines around a drop, as it sees them
+  tenside plot DIR --species pressure --flow arrows
   tenside plot DIR --slice y=0 --view 30,20    in 3D";
 
 /// Draw a frame, a profile or a series as PNG, SVG or GIF, and print the file's path
@@ -33,9 +37,18 @@ pub struct Args {
     output: Option<PathBuf>,
     #[command(flatten)]
     moment: Moment,
-    /// The species to show [default: the first outside, inside and on the surface]
+    /// The species to show, or a flow's pressure, speed or velocity_x [default: the first outside, inside and on the surface]
     #[arg(long, value_name = "NAME", num_args = 1..)]
     species: Vec<String>,
+    /// How to draw a flow [default: streamlines]
+    #[arg(long, value_enum, value_name = "STYLE", conflicts_with_all = ["profile", "series"])]
+    flow: Option<Currents>,
+    /// Take the drop's mean velocity out of the flow
+    #[arg(long, conflicts_with_all = ["profile", "series"])]
+    drop_frame: bool,
+    /// Show only this many times the size of the interface, around it
+    #[arg(long, value_name = "SIZES", value_parser = parse_zoom, conflicts_with_all = ["profile", "series"])]
+    zoom: Option<f64>,
     /// Plot surface species against the length along the interface
     #[arg(long)]
     profile: bool,
@@ -63,6 +76,10 @@ pub struct Args {
     width: Option<u16>,
 }
 
+fn parse_zoom(text: &str) -> Result<f64, &'static str> {
+    text.trim().parse().ok().filter(|zoom: &f64| *zoom >= 1.0).ok_or("expected a number of 1 or more")
+}
+
 /// Lays out the picture of a frame.
 type Artist<'a> = Box<dyn Fn(&Frame) -> Result<Figure> + 'a>;
 
@@ -83,8 +100,11 @@ pub fn run(args: Args) -> Result<()> {
         false => ("frame", field_artist(&args, &results, &numbers)?),
     };
     let draw = |index: usize| {
-        let frame = results.frame(numbers[index])?;
-        artist(&if args.profile { frame } else { frame.mirrored() })
+        artist(&if args.profile {
+            results.frame(numbers[index])?
+        } else {
+            args.frame(&results, numbers[index])?
+        })
     };
     let path =
         path_or(if animated { format!("{kind}s.gif") } else { format!("{kind}_{:06}.png", numbers[0]) });
@@ -97,6 +117,33 @@ pub fn run(args: Args) -> Result<()> {
 }
 
 impl Args {
+    /// A frame as it is drawn, with the speed of its flow as one more field.
+    fn frame(&self, results: &Results, number: usize) -> Result<Frame> {
+        let mut frame = results.frame(number)?;
+        let has_flow = frame.fields().any(|field| field.axis().is_some());
+        if !has_flow && (self.drop_frame || self.flow.is_some_and(|style| style != Currents::None)) {
+            return Err(
+                Error::input("the result holds no velocity").with_help("only a scene with `flow` saves one")
+            );
+        }
+        for field in frame.bulk.fields.iter_mut().filter(|_| self.drop_frame) {
+            let Some(axis) = field.axis() else { continue };
+            let of_drop = drop_velocity(results, axis, frame.time)?;
+            field.values.iter_mut().for_each(|value| *value -= of_drop);
+        }
+        if let Some(velocities) =
+            frame.bulk.velocities().filter(|_| frame.fields().all(|field| field.name != SPEED))
+        {
+            let values = velocities.into_iter().map(|velocity| Vector3::from(velocity).norm()).collect();
+            let first = frame.bulk.fields.partition_point(|field| field.side != BOTH_SIDES);
+            frame.bulk.fields.insert(
+                first,
+                Field { name: SPEED.to_owned(), side: BOTH_SIDES, values, gradients: Vec::new() },
+            );
+        }
+        Ok(frame.mirrored())
+    }
+
     fn is_animated(&self) -> Result<bool> {
         let Some(path) = &self.output else { return Ok(self.gif) };
         match Format::of(path)? {
@@ -105,6 +152,13 @@ impl Args {
             _ => Ok(false),
         }
     }
+}
+
+fn drop_velocity(results: &Results, axis: usize, time: f64) -> Result<f64> {
+    let row = select::times(&results.series)?.values.partition_point(|&other| other < time);
+    let value =
+        results.series.column(&["drop", COMPONENTS[axis]]).and_then(|column| column.values.get(row).copied());
+    value.ok_or_else(|| Error::input("the result has no drop").with_help("leave --drop-frame out"))
 }
 
 fn not_a_gif(path: &Path) -> Error {
@@ -178,16 +232,28 @@ fn field_artist<'a>(args: &Args, results: &Results, numbers: &[usize]) -> Result
 
 /// A view with room for all that these frames show.
 fn view_of(args: &Args, results: &Results, numbers: &[usize]) -> Result<View> {
-    let first = results.frame(numbers[0])?;
+    let first = args.frame(results, numbers[0])?;
     let species = one_per_side(&first, &args.species)?.into_iter().map(|f| (f.name.clone(), Span::default()));
     let plane = select::plane(args.slice, &first)?;
-    let mut view =
-        View { species: species.collect(), plane, camera: args.view, interface: Default::default() };
+    let mut view = View {
+        species: species.collect(),
+        plane,
+        camera: args.view,
+        interface: Default::default(),
+        zoom: args.zoom,
+        largest: 0.0,
+        currents: args.flow.unwrap_or(Currents::Streamlines),
+        fastest: 0.0,
+    };
     for &number in numbers {
-        let frame = results.frame(number)?;
-        let bounds = select::interface_bounds(&frame);
+        let frame = args.frame(results, number)?;
+        let (bounds, slice) = (select::interface_bounds(&frame), plane.slice(&frame));
+        let speeds =
+            slice.bulk.velocities().into_iter().flatten().map(|velocity| Vector3::from(velocity).norm());
+        view.fastest = speeds.fold(view.fastest, f64::max);
+        view.largest = bounds.iter().map(|span| span.length()).fold(view.largest, f64::max);
         view.interface = [0, 1, 2].map(|axis| view.interface[axis].union(bounds[axis]));
-        for shape in [&plane.slice(&frame).bulk, &frame.surface] {
+        for shape in [&slice.bulk, &frame.surface] {
             for (name, span) in &mut view.species {
                 let Some(field) = shape.fields.iter().find(|field| field.name == *name) else { continue };
                 let points = shape.simplices_on(field.side).flatten();
@@ -201,7 +267,7 @@ fn view_of(args: &Args, results: &Results, numbers: &[usize]) -> Result<View> {
 fn one_per_side<'a>(frame: &'a Frame, names: &[String]) -> Result<Vec<&'a Field>> {
     let mut shown: Vec<&Field> = Vec::new();
     for field in select::species(frame, names)? {
-        match shown.iter().find(|other| other.side == field.side) {
+        match shown.iter().find(|other| (-1..=1).any(|side| other.lives_on(side) && field.lives_on(side))) {
             None => shown.push(field),
             Some(other) if names.is_empty() || other.name == field.name => {}
             Some(other) => {

@@ -110,9 +110,12 @@ impl Summary {
             .map(|(stage, seconds)| (format!("{stage:?}").to_lowercase(), json!(seconds)));
         let mut seconds: Map<_, _> = stages.collect();
         // The Output stage itself holds only plugins' systems. Frames are made between slabs.
-        seconds["output"] =
-            json!(self.seconds - timings.seconds[..Stage::Output as usize].iter().sum::<f64>());
-        json!({
+        seconds["output"] = json!(
+            self.seconds
+                - timings.flow_seconds
+                - timings.seconds[..Stage::Output as usize].iter().sum::<f64>()
+        );
+        let mut report = json!({
             "seconds": seconds,
             "slabs": timings.slabs,
             "unknowns": timings.unknowns / (timings.slabs + timings.halvings).max(1),
@@ -121,7 +124,13 @@ impl Summary {
             "level_set_iterations": timings.level_set_iterations,
             "direct_fallbacks": timings.direct_fallbacks,
             "halvings": timings.halvings,
-        })
+        });
+        if timings.flow_unknowns > 0 {
+            report["seconds"]["flow"] = json!(timings.flow_seconds);
+            report["flow_unknowns"] = json!(timings.flow_unknowns);
+            report["flow_iterations"] = json!(timings.flow_iterations);
+        }
+        report
     }
 
     pub fn describe_timings(&self) -> String {
@@ -147,6 +156,13 @@ impl Summary {
             "per slab: {} unknowns; {newton:.2} Newton, {linear:.1} linear and {level_set:.1} level-set iterations",
             timings["unknowns"]
         );
+        if let Some(unknowns) = timings.get("flow_unknowns") {
+            let _ = writeln!(
+                text,
+                "the flow: {unknowns} unknowns; {:.1} iterations",
+                per_slab("flow_iterations")
+            );
+        }
         let _ = writeln!(
             text,
             "in all: {} refused slabs, {} fallbacks to the direct solver",

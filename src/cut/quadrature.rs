@@ -90,6 +90,14 @@ impl CutQuadrature {
         Point { coordinates, weight: measure * self.revolution(|| cell.point(&coordinates)), normal }
     }
 
+    /// A whole cell.
+    #[inline(always)]
+    pub fn on_cell<const D: usize>(&self, cell: &Simplex<D>, mut emit: impl FnMut(Point)) {
+        for (at, share) in &self.for_cells.points {
+            emit(self.point(cell, (*at).into(), share * cell.volume, Vector3::zeros()));
+        }
+    }
+
     /// Adds points on all of the first cell that is not ended yet.
     #[inline(always)]
     pub fn push_cell<const D: usize>(&self, samples: &mut Samples<D>, index: usize) {
@@ -188,6 +196,29 @@ impl CutQuadrature {
             false => 0,
         };
         [on_side(0), on_side(1), pieces[2] * self.for_facets.points.len()]
+    }
+
+    /// The inside of a cut cell alone.
+    #[inline(always)]
+    pub fn on_inside<const D: usize>(
+        &self,
+        cell: &Simplex<D>,
+        levels: &CellLevels,
+        mut emit: impl FnMut(Point),
+    ) {
+        let mut moments = PieceMoments::default();
+        cut::<D>(
+            levels,
+            #[inline(always)]
+            |piece| match piece.region {
+                Region::Inside if self.merges_pieces() => moments.add::<D>(&piece, piece.measure(cell)),
+                Region::Inside => self.on_piece((cell, levels), &piece, None, &mut emit),
+                _ => {}
+            },
+        );
+        for at in moments.points::<D>().into_iter().take(if self.merges_pieces() { D + 1 } else { 0 }) {
+            emit(self.point(cell, at, moments.volume / (D + 1) as f64, Vector3::zeros()));
+        }
     }
 
     /// The interface in a cell, and its inside and outside if those are wanted.

@@ -3,6 +3,7 @@
 mod element;
 mod integrand;
 mod kernels;
+pub mod quadratic;
 pub mod rules;
 mod samples;
 mod shapes;

@@ -80,6 +80,18 @@ impl Space {
         (parents[0] == parents[parents.len() - 1]).then_some(parents[0])
     }
 
+    /// The dof at a vertex.
+    #[inline]
+    pub fn dof_at(&self, vertex: usize) -> usize {
+        self.links.as_ref().map_or(vertex, |links| links.nodes.of_vertex[vertex] as usize)
+    }
+
+    /// The vertices whose mean is a dof's place. There are none for degree 1.
+    #[inline]
+    pub fn parents(&self, dof: usize) -> &[u32] {
+        self.links.as_ref().map_or(&[], |links| links.nodes.parents(dof))
+    }
+
     /// For each dof, the vertices whose mean a linear function has as its coefficient. There are none for degree 1.
     pub fn linear_parents(&self) -> Option<Graph> {
         let nodes = &self.links.as_ref()?.nodes;

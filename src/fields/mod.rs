@@ -2,8 +2,10 @@
 
 mod data;
 mod flow;
+mod nodal;
 mod samplers;
 
 pub use data::Interpolator;
 pub use flow::{Detail, Flow};
+pub use nodal::{NodalVelocity, Place, Quadratics};
 pub use samplers::{Differenced, Formulas, Sampled, Sampler, VelocityField};

@@ -80,7 +80,7 @@ impl Sampler for Sampled {
 }
 
 /// Writes the components, each with its gradient, at the point with this index among `count`.
-fn write(
+pub(super) fn write(
     components: &[(f64, Vector3<f64>)],
     detail: Detail,
     (index, count): (usize, usize),

@@ -34,10 +34,14 @@ pub struct Direct {
 
 impl Direct {
     /// Scales each row by its diagonal, so that the choice of pivots does not depend on the equations' units.
-    pub fn new(mut matrix: CsMat<f64>) -> Result<Self, Singular> {
-        let size = matrix.rows();
+    pub fn new(matrix: CsMat<f64>) -> Result<Self, Singular> {
         let scale = |row: usize| Some(matrix.get(row, row)?.abs().recip()).filter(|scale| scale.is_finite());
-        let row_scales: Vec<f64> = (0..size).map(|row| scale(row).unwrap_or(1.0)).collect();
+        let row_scales = (0..matrix.rows()).map(|row| scale(row).unwrap_or(1.0)).collect();
+        Self::with_row_scales(matrix, row_scales)
+    }
+
+    pub fn with_row_scales(mut matrix: CsMat<f64>, row_scales: Vec<f64>) -> Result<Self, Singular> {
+        let size = matrix.rows();
         for mut column in matrix.outer_iterator_mut() {
             column.iter_mut().for_each(|(row, value)| *value *= row_scales[row]);
         }

@@ -58,6 +58,15 @@ impl BlockMatrix {
         self.block(self.pattern.position(row, row as u32))
     }
 
+    /// Adds a multiple of the identity to a row's own block.
+    pub fn add_to_diagonal(&mut self, row: usize, factor: f64) {
+        let (place, area) = (self.pattern.position(row, row as u32), self.size * self.size);
+        self.values[place * area..][..area]
+            .iter_mut()
+            .step_by(self.size + 1)
+            .for_each(|entry| *entry += factor);
+    }
+
     /// Ranges of rows with equal work, one per thread.
     pub fn ranges(&self) -> Vec<Range<usize>> {
         parallel::balanced_ranges(&self.pattern.starts, self.size)

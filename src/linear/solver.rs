@@ -59,6 +59,7 @@ pub struct Accuracy<'a> {
     pub tolerance: f64,
 }
 
+#[derive(Default)]
 pub struct Work {
     pub iterations: usize,
     /// How often the direct solver had to take over.

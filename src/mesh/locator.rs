@@ -27,6 +27,25 @@ impl Mesh {
         None
     }
 
+    /// Likewise, with the point's coordinates. One beyond the boundary is brought back to it.
+    #[inline]
+    pub fn approach<const D: usize>(&self, mut cell: usize, point: &Vector3<f64>) -> (usize, Vector4<f64>) {
+        let (mut last, mut steps) = (cell, 0);
+        loop {
+            let at = self.coordinates_in(&self.simplex::<D>(cell), point);
+            let exits =
+                self.neighbours_of(cell).zip(&at).filter_map(|(other, &weight)| Some((other?, weight)));
+            let onward = exits.filter(|&(other, weight)| weight < -ON_FACE && other != last);
+            match onward.min_by(|a, b| a.1.total_cmp(&b.1)) {
+                Some((next, _)) if steps < MOST_STEPS => (last, cell, steps) = (cell, next, steps + 1),
+                _ => {
+                    let within = at.map(|weight| weight.max(0.0));
+                    return (cell, within / within.sum());
+                }
+            }
+        }
+    }
+
     /// Finds the cell that holds a point, or is nearest to it.
     pub fn cell_locator(&self) -> Nearest {
         if !self.periods.is_empty() {

@@ -114,6 +114,19 @@ impl Mesh {
         }
     }
 
+    /// For each facet of the boundary, the first of `names` that holds it. A name that is no part's holds them all.
+    pub fn first_parts<'a>(&self, names: impl Iterator<Item = &'a str>) -> Vec<Option<usize>> {
+        let mut firsts = vec![None; self.boundary.len()];
+        for (index, name) in names.enumerate() {
+            let mut claim = |facet: usize| _ = firsts[facet].get_or_insert(index);
+            match self.parts.iter().find(|part| part.0 == name) {
+                Some((_, facets)) => facets.iter().for_each(|&facet| claim(facet as usize)),
+                None => (0..self.boundary.len()).for_each(claim),
+            }
+        }
+        firsts
+    }
+
     /// The least and greatest coordinates.
     pub fn bounds(&self) -> [Vector3<f64>; 2] {
         crate::geometry::bounding_box(

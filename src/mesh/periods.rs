@@ -67,6 +67,11 @@ impl Periods {
         self.0.iter().map(|period| period.vector)
     }
 
+    /// The projection onto the directions in which the mesh repeats.
+    pub fn projector(&self) -> Matrix3<f64> {
+        self.0.iter().map(|period| period.vector * period.dual.transpose()).sum()
+    }
+
     /// How many of each period a displacement spans.
     pub fn spans(&self, displacement: &Vector3<f64>) -> impl Iterator<Item = f64> {
         self.0.iter().map(move |period| period.dual.dot(displacement))

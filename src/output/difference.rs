@@ -18,13 +18,13 @@ impl Shape {
                 let mut sums = vec![[0.0; 2]; self.fields.len()];
                 for cell in cells {
                     let corners = &self.cells[cell * self.corners..][..self.corners];
-                    let (measure, side) = (self.measure(corners), self.side.get(cell).copied().unwrap_or(0));
+                    let (measure, side) = (self.measure(corners), self.side_of(cell));
                     for ((field, theirs), [square, size]) in self
                         .fields
                         .iter()
                         .zip(&other.fields)
                         .zip(&mut sums)
-                        .filter(|((field, _), _)| field.side == side)
+                        .filter(|((field, _), _)| field.lives_on(side))
                     {
                         for (weights, share) in &rule {
                             let weighted = corners.iter().map(|&corner| corner as usize).zip(weights);
@@ -37,8 +37,10 @@ impl Shape {
                             } else {
                                 measure
                             };
-                            let gap =
-                                value - probe.sample(theirs, point.into()).map_or(0.0, |sample| sample.value);
+                            let gap = value
+                                - probe
+                                    .sample_on(side, theirs, point.into())
+                                    .map_or(0.0, |sample| sample.value);
                             (*square, *size) =
                                 (*square + share * measure * gap * gap, *size + share * measure * gap.abs());
                         }

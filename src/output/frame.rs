@@ -7,7 +7,7 @@ use hdf5::{Dataset, Group};
 use nalgebra::Vector3;
 
 use super::h5::{self, Checksum};
-use super::record::{Field, Frame, Shape, State};
+use super::record::{BOTH_SIDES, COMPONENTS, Field, Frame, Shape, State, VELOCITY};
 use crate::error::{Error, Result};
 
 /// The sizes and names in a frame, which is all that the XDMF files say of it.
@@ -22,7 +22,9 @@ pub struct ShapeOutline {
     pub points: usize,
     pub cells: usize,
     pub corners: usize,
+    /// All but the velocity.
     pub fields: Vec<String>,
+    pub has_velocity: bool,
 }
 
 impl Frame {
@@ -66,8 +68,18 @@ impl Shape {
     pub fn simplices_on(&self, side: i8) -> impl Iterator<Item = &[u32]> {
         self.simplices()
             .enumerate()
-            .filter(move |&(cell, _)| self.side_of(cell) == side)
+            .filter(move |&(cell, _)| side == BOTH_SIDES || self.side_of(cell) == side)
             .map(|(_, cell)| cell)
+    }
+
+    /// At each point, if it has one.
+    pub fn velocities(&self) -> Option<Vec<[f64; 3]>> {
+        let mut velocities = None;
+        for (axis, field) in self.fields.iter().filter_map(|field| Some((field.axis()?, field))) {
+            let velocities = velocities.get_or_insert_with(|| vec![[0.0; 3]; field.values.len()]);
+            velocities.iter_mut().zip(&field.values).for_each(|(velocity, &value)| velocity[axis] = value);
+        }
+        velocities
     }
 
     /// A field's value in a cell, at the point with these barycentric coordinates. With gradients it is exact for
@@ -93,8 +105,11 @@ impl Shape {
         self.side.extend_from_within(..);
         self.points.extend(self.points.clone().iter().map(flip));
         for field in &mut self.fields {
-            field.values.extend_from_within(..);
-            field.gradients.extend(field.gradients.clone().iter().map(flip));
+            let sign = if field.axis() == Some(0) { -1.0 } else { 1.0 };
+            field.values.extend(field.values.clone().iter().map(|value| sign * value));
+            field.gradients.extend(
+                field.gradients.clone().iter().map(|gradient| flip(gradient).map(|slope| sign * slope)),
+            );
         }
     }
 
@@ -132,7 +147,13 @@ pub fn write(path: &Path, number: usize, frame: &Frame, state: &State) -> Result
         points: shape.points.len(),
         cells: shape.cells.len() / corners,
         corners,
-        fields: shape.fields.iter().map(|field| field.name.clone()).collect(),
+        fields: shape
+            .fields
+            .iter()
+            .filter(|field| field.axis().is_none())
+            .map(|field| field.name.clone())
+            .collect(),
+        has_velocity: shape.fields.iter().any(|field| field.axis().is_some()),
     };
     let bulk = (!frame.bulk.fields.is_empty()).then(|| outline_of(&frame.bulk, frame.dimension + 1));
     let surface = outline_of(&frame.surface, frame.dimension);
@@ -167,7 +188,10 @@ pub fn write_checkpoint(path: &Path, state: &State) -> Result<u64> {
 fn put_shape(group: &Group, shape: &Shape, outline: &ShapeOutline) -> hdf5::Result<()> {
     h5::put_array(group, "points", &[outline.points, 3], shape.points.as_flattened())?;
     h5::put_array(group, "cells", &[outline.cells, outline.corners], &shape.cells)?;
-    for (order, field) in shape.fields.iter().enumerate() {
+    if let Some(velocities) = shape.velocities() {
+        h5::put_array(group, VELOCITY, &[outline.points, 3], velocities.as_flattened())?;
+    }
+    for (order, field) in shape.fields.iter().filter(|field| field.axis().is_none()).enumerate() {
         let dataset = h5::put_array(group, &field_link(&field.name), &[outline.points], &field.values)?;
         h5::put_number(&dataset, "side", field.side)?;
         h5::put_number(&dataset, "order", order as u64)?;
@@ -264,7 +288,14 @@ fn read_shape_outline(group: &Group) -> hdf5::Result<ShapeOutline> {
     let (&[points, 3], &[cells, corners @ 2..=4]) = (&points[..], &cells[..]) else {
         return Err("its points or cells have the wrong shape".into());
     };
-    Ok(ShapeOutline { points, cells, corners, fields: fields_in(group)?.map(|(name, _)| name).collect() })
+    let has_velocity = group.link_exists(VELOCITY) && group.dataset(VELOCITY)?.shape() == [points, 3];
+    Ok(ShapeOutline {
+        points,
+        cells,
+        corners,
+        fields: fields_in(group)?.map(|(name, _)| name).collect(),
+        has_velocity,
+    })
 }
 
 fn read_shape(group: &Group) -> hdf5::Result<Shape> {
@@ -276,12 +307,23 @@ fn read_shape(group: &Group) -> hdf5::Result<Shape> {
             gradients: Vec::new(),
         })
     };
+    let ShapeOutline { corners, has_velocity, .. } = read_shape_outline(group)?;
+    let mut fields: Vec<Field> = fields_in(group)?.map(field).collect::<hdf5::Result<_>>()?;
+    if has_velocity {
+        let velocities: Vec<f64> = group.dataset(VELOCITY)?.read_raw()?;
+        fields.extend(COMPONENTS.iter().enumerate().take(corners - 1).map(|(axis, &name)| Field {
+            name: name.to_owned(),
+            side: BOTH_SIDES,
+            values: velocities.iter().skip(axis).step_by(3).copied().collect(),
+            gradients: Vec::new(),
+        }));
+    }
     Ok(Shape {
-        corners: read_shape_outline(group)?.corners,
+        corners,
         points: group.dataset("points")?.read_raw()?.as_chunks().0.to_vec(),
         cells: group.dataset("cells")?.read_raw()?,
         side: if group.link_exists("side") { group.dataset("side")?.read_raw()? } else { Vec::new() },
-        fields: fields_in(group)?.map(field).collect::<hdf5::Result<_>>()?,
+        fields,
     })
 }
 

@@ -23,19 +23,25 @@ pub struct Sample {
 impl<'a> Probe<'a> {
     pub fn new(shape: &'a Shape) -> Self {
         let mut sides = BTreeMap::new();
-        for field in &shape.fields {
-            sides.entry(field.side).or_insert_with(|| {
-                let cells: Vec<u32> = shape.simplices_on(field.side).flatten().copied().collect();
-                let nearest = Nearest::new(&shape.points, &cells, shape.corners);
-                (cells, nearest)
-            });
+        for side in (-1..=1).filter(|&side| shape.fields.iter().any(|field| field.lives_on(side))) {
+            let cells: Vec<u32> = shape.simplices_on(side).flatten().copied().collect();
+            let nearest = Nearest::new(&shape.points, &cells, shape.corners);
+            sides.insert(side, (cells, nearest));
         }
         Self { shape, sides }
     }
 
     /// Samples one of the shape's fields. `None` if its side has no cells.
     pub fn sample(&self, field: &Field, point: [f64; 3]) -> Option<Sample> {
-        let (cells, nearest) = self.sides.get(&field.side)?;
+        let samples = (-1..=1)
+            .filter(|&side| field.lives_on(side))
+            .filter_map(|side| self.sample_on(side, field, point));
+        samples.min_by(|a, b| a.distance.total_cmp(&b.distance))
+    }
+
+    /// The same on one of its sides.
+    pub fn sample_on(&self, side: i8, field: &Field, point: [f64; 3]) -> Option<Sample> {
+        let (cells, nearest) = self.sides.get(&side)?;
         let hit = nearest.find(point)?;
         let corners = &cells[hit.cell * self.shape.corners..][..self.shape.corners];
         Some(Sample { value: self.shape.interpolate(field, corners, &hit.weights), distance: hit.distance })

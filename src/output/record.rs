@@ -11,7 +11,7 @@ pub struct Frame {
     pub is_axisymmetric: bool,
     /// The corners of the box that holds the whole mesh.
     pub bounds: [[f64; 3]; 2],
-    /// The sides that hold a species. It has no cells in a surface-only scene.
+    /// The sides that hold a species or a flow. It has no cells in a surface-only scene.
     pub bulk: Shape,
     /// Oriented so that normals point outside; in 2D the inside is to the left of a segment.
     pub surface: Shape,
@@ -29,15 +29,33 @@ pub struct Shape {
     pub fields: Vec<Field>,
 }
 
-/// One species at the points of a [`Shape`].
+/// The side of the flow's fields, which live inside and outside.
+pub const BOTH_SIDES: i8 = 2;
+/// Their names. Files have the velocity as one array of three columns.
+pub const VELOCITY: &str = "velocity";
+pub const COMPONENTS: [&str; 3] = ["velocity_x", "velocity_y", "velocity_z"];
+pub const PRESSURE: &str = "pressure";
+
+/// One species, the pressure or a component of the velocity, at the points of a [`Shape`].
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Field {
     pub name: String,
     /// The side it lives on, or 0 on the surface. On the other side its values are zero.
     pub side: i8,
     pub values: Vec<f64>,
-    /// For a species of higher degree, its gradient at each point.
+    /// For a field of higher degree, its gradient at each point.
     pub gradients: Vec<[f64; 3]>,
+}
+
+impl Field {
+    pub fn lives_on(&self, side: i8) -> bool {
+        self.side == side || self.side == BOTH_SIDES && side != 0
+    }
+
+    /// Which component of the velocity it is, if it is one.
+    pub fn axis(&self) -> Option<usize> {
+        COMPONENTS.iter().position(|name| self.side == BOTH_SIDES && *name == self.name)
+    }
 }
 
 /// Enough to resume a run: named arrays, whose meaning is up to the system that saved them.

@@ -6,7 +6,7 @@ use std::path::Path;
 use base64::prelude::{BASE64_STANDARD, Engine};
 
 use super::file::{self, xml_text};
-use super::record::{Field, Shape};
+use super::record::{Field, Shape, VELOCITY};
 use crate::error::Result;
 
 /// Writes the cells of all `shapes`, told apart by `side`. A species is NaN where it does not live.
@@ -14,7 +14,7 @@ pub fn write(path: &Path, time: f64, shapes: &[&Shape]) -> Result<()> {
     let points: Vec<[f64; 3]> = shapes.iter().flat_map(|shape| &shape.points).copied().collect();
     let (mut corners, mut ends, mut kinds, mut sides) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
     let mut fields: Vec<(&str, Vec<f64>)> = Vec::new();
-    let mut first = 0;
+    let (mut first, mut velocities) = (0, None);
     for shape in shapes {
         for (index, cell) in shape.simplices().enumerate() {
             corners.extend(cell.iter().map(|&point| first as i64 + i64::from(point)));
@@ -23,8 +23,17 @@ pub fn write(path: &Path, time: f64, shapes: &[&Shape]) -> Result<()> {
             kinds.push([3_u8, 5, 10][cell.len() - 2]);
             sides.push(shape.side_of(index));
         }
+        // A component that is asked for alone stays a scalar.
+        let is_whole = shape.fields.iter().filter_map(Field::axis).count() + 1 == shape.corners;
+        if let Some(own) = shape.velocities().filter(|_| is_whole) {
+            velocities.insert(vec![[f64::NAN; 3]; points.len()])[first..][..own.len()].copy_from_slice(&own);
+        }
         fields.extend(
-            shape.fields.iter().map(|field| (&*field.name, spread(shape, field, first, points.len()))),
+            shape
+                .fields
+                .iter()
+                .filter(|field| !is_whole || field.axis().is_none())
+                .map(|field| (&*field.name, spread(shape, field, first, points.len()))),
         );
         first += shape.points.len();
     }
@@ -47,6 +56,14 @@ pub fn write(path: &Path, time: f64, shapes: &[&Shape]) -> Result<()> {
         writeln!(out, "</Cells><PointData>")?;
         for (name, values) in &fields {
             array(out, name, r#"type="Float64""#, &floats(values))?;
+        }
+        if let Some(velocities) = &velocities {
+            array(
+                out,
+                VELOCITY,
+                r#"type="Float64" NumberOfComponents="3""#,
+                &floats(velocities.as_flattened()),
+            )?;
         }
         writeln!(out, "</PointData><CellData>")?;
         array(out, "side", r#"type="Int8""#, &Vec::from_iter(sides.iter().map(|side| side.cast_unsigned())))?;

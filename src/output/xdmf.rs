@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::file::{self, xml_text};
 use super::frame::{Outline, ShapeOutline, field_link};
-use super::layout;
+use super::{VELOCITY, layout};
 use crate::error::Result;
 
 /// Writes both files, or removes one that would be empty, and gives their size.
@@ -55,6 +55,13 @@ fn write_cells(out: &mut dyn Write, group: &str, number: usize, shape: &ShapeOut
     for name in &shape.fields {
         let data = item(&field_link(name), FLOAT, points.to_string());
         writeln!(out, r#"  <Attribute Name="{}" Center="Node">{data}</Attribute>"#, xml_text(name))?;
+    }
+    if shape.has_velocity {
+        let data = item(VELOCITY, FLOAT, format!("{points} 3"));
+        writeln!(
+            out,
+            r#"  <Attribute Name="{VELOCITY}" AttributeType="Vector" Center="Node">{data}</Attribute>"#
+        )?;
     }
     if group == "bulk" {
         let data = item("side", r#"NumberType="Int" Precision="4""#, cells.to_string());

@@ -3,6 +3,7 @@
 //! `chart` and `view` lay out a [`Figure`], which is a list of marks. `raster` and `svg` draw it.
 
 mod chart;
+mod currents;
 mod encode;
 mod figure;
 mod panel;
@@ -16,6 +17,7 @@ mod view;
 mod tests;
 
 pub use chart::{Chart, Line, convergence};
+pub use currents::Currents;
 pub use encode::{DEFAULT_WIDTH, Format, animate, save};
 pub use figure::Figure;
 pub use scale::Span;

@@ -8,6 +8,10 @@ use crate::output::slice::Plane;
 
 fn view(species: &[(&str, f64, f64)]) -> View {
     View {
+        zoom: None,
+        largest: 0.0,
+        currents: Currents::None,
+        fastest: 0.0,
         species: species.iter().map(|&(name, min, max)| (name.into(), Span::new(min, max))).collect(),
         plane: Plane { axis: 2, at: 0.0 },
         camera: "-60,25".parse().unwrap(),

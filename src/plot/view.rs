@@ -1,10 +1,15 @@
 //! The picture of a frame: the bulk in colour and the interface over it. In 3D, a slice and the surface.
 
+use colorous::Color;
+use nalgebra::Vector2;
+
+use super::currents::{Currents, Samples};
 use super::figure::{BLACK, Figure, Mesh, Point, Rect, Vertex, distance};
 use super::panel::{Coloring, GAP, Panel};
 use super::scale::{Scale, Span, number};
 use super::solid::{self, Camera};
 use crate::output::curve::curves;
+use crate::output::probe::Probe;
 use crate::output::slice::{AXES, Plane};
 use crate::output::{Field, Frame, Shape};
 
@@ -12,6 +17,9 @@ use crate::output::{Field, Frame, Shape};
 const SIZE: f64 = 400.0;
 /// The shortest stretch of the interface that gets a colour of its own.
 const STRETCH: f64 = 1.5;
+
+/// It stands out on both ends of the colours, and on white.
+const CURRENTS: Color = Color { r: 190, g: 190, b: 190 };
 
 /// What stays the same from frame to frame.
 pub struct View {
@@ -22,6 +30,13 @@ pub struct View {
     pub camera: Camera,
     /// A box that holds the interface, for the 3D picture.
     pub interface: [Span; 3],
+    /// If given, the picture spans this many times the size of each frame's interface, and not the whole mesh.
+    pub zoom: Option<f64>,
+    /// The greatest such size.
+    pub largest: f64,
+    pub currents: Currents,
+    /// The speed of the longest arrow.
+    pub fastest: f64,
 }
 
 impl View {
@@ -65,9 +80,52 @@ impl View {
         })
     }
 
+    /// What the picture of a slice spans.
+    fn window(&self, frame: &Frame) -> [Span; 2] {
+        let axes = self.plane.spanned();
+        let whole = axes.map(|axis| Span::new(frame.bounds[0][axis], frame.bounds[1][axis]));
+        let interface: [Span; 2] =
+            axes.map(|axis| frame.surface.points.iter().map(|point| point[axis]).collect());
+        let Some(zoom) = self.zoom.filter(|_| !interface[0].is_empty()) else { return whole };
+        // Its size is that of all frames' largest, so that an animation keeps its scale.
+        let size = zoom * interface.iter().map(|span| span.length()).fold(self.largest, f64::max);
+        [0, 1].map(|axis| {
+            let length = size.min(whole[axis].length());
+            let start =
+                (interface[axis].at(0.5) - length / 2.0).min(whole[axis].max - length).max(whole[axis].min);
+            Span::new(start, start + length)
+        })
+    }
+
+    fn draw_currents(&self, figure: &mut Figure, frame: &Frame, area: Rect, [x, y]: [Span; 2]) {
+        /// A point that is further from the mesh than this share of the picture is in no fluid.
+        const BEYOND: f64 = 1e-4;
+        let axes = self.plane.spanned();
+        let component = |axis: usize| frame.bulk.fields.iter().find(|field| field.axis() == Some(axis));
+        let (Some(across), Some(up), true) =
+            (component(axes[0]), component(axes[1]), self.currents != Currents::None)
+        else {
+            return;
+        };
+        let probe = Probe::new(&frame.bulk);
+        let samples = Samples::new(area, |[right, down]| {
+            let mut point = [self.plane.at; 3];
+            point[axes[0]] = x.at((right - area.x.min) / area.x.length());
+            point[axes[1]] = y.at((area.y.max - down) / area.y.length());
+            let at = |field: &Field| {
+                probe.sample(field, point).filter(|sample| sample.distance < BEYOND * x.length())
+            };
+            Some(Vector2::new(at(across)?.value, -at(up)?.value))
+        });
+        match self.currents {
+            Currents::Arrows => samples.draw_arrows(figure, self.fastest, CURRENTS),
+            _ => samples.draw_streamlines(figure, CURRENTS),
+        }
+    }
+
     fn draw_flat(&self, figure: &mut Figure, frame: &Frame, sliced: bool) -> Rect {
         let axes = self.plane.spanned();
-        let [x, y] = axes.map(|axis| Span::new(frame.bounds[0][axis], frame.bounds[1][axis]));
+        let [x, y] = self.window(frame);
         let zoom = SIZE / x.length().max(y.length()).max(f64::MIN_POSITIVE);
         let area = Rect::new(0.0, 0.0, zoom * x.length(), zoom * y.length());
         let panel = Panel { area, x: Scale::linear(x), y: Scale::linear(y) };
@@ -86,6 +144,7 @@ impl View {
             }
         };
         figure.meshes(area, self.shown(&frame.bulk).map(mesh).collect());
+        self.draw_currents(figure, frame, area, [x, y]);
         for curve in curves(&frame.surface) {
             let points: Vec<Point> = curve.points.iter().map(|&i| place(&frame.surface.points[i])).collect();
             match self.shown(&frame.surface).next() {

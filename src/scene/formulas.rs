@@ -1,6 +1,6 @@
 //! A scene's formulas, by what they do.
 
-use super::{Condition, Formula, Law, LevelSetSource, Motion, Scene, Species, Velocity};
+use super::{Condition, Fluids, Formula, Law, LevelSetSource, Motion, Scene, Species, Velocity};
 
 impl Scene {
     /// All that act while the run goes on.
@@ -14,7 +14,8 @@ impl Scene {
         let diffusivities = self.species.iter().map(|species| &species.diffusivity);
         let exact =
             self.species.iter().filter_map(|species| species.exact.as_ref()).filter(|_| self.manufactured);
-        self.supplies().chain(diffusivities).chain(exact).chain(velocity).chain(level_set)
+        let of_flow = self.fluids.iter().flat_map(Fluids::formulas);
+        self.supplies().chain(diffusivities).chain(exact).chain(velocity).chain(level_set).chain(of_flow)
     }
 
     /// Those that add or remove mass: sources, boundary conditions and rates.

@@ -7,9 +7,10 @@ pub mod data;
 mod dataset;
 mod events;
 mod files;
-mod flow;
+mod fluids;
 mod footprint;
 mod formulas;
+mod interface;
 mod mesh;
 mod model;
 mod names;
@@ -28,5 +29,6 @@ mod tests;
 mod time;
 
 pub use events::TIME_ROUNDING;
+pub use fluids::{Fluid, Fluids, Wall};
 pub use model::*;
 pub use time::crosses_multiple;

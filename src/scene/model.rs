@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::Fluids;
 use super::data::DataField;
 pub use crate::cut::Region;
 use crate::error::Origin;
@@ -27,6 +28,8 @@ pub struct Scene {
     pub events: Vec<Event>,
     pub interface: Interface,
     pub velocity: Velocity,
+    /// With these the velocity is solved for.
+    pub fluids: Option<Fluids>,
     /// Bulk species in the file's order, then surface species.
     pub species: Vec<Species>,
     pub couplings: Vec<Coupling>,

@@ -152,9 +152,10 @@ impl Names {
         let formula = self.rate(node, label, range)?;
         let Some(input) = formula.expr.inputs().into_iter().next() else { return Ok(formula) };
         let (name, help) = match self.species.get(input) {
-            Some(name) => {
-                (name.as_str(), "only the rates of reactions and of `formula` couplings may use species")
-            }
+            Some(name) => (
+                name.as_str(),
+                "only the rates of reactions and of `formula` couplings may use species, and the flow's tension",
+            ),
             None => ("h", "`h` is the size of the mesh's cells, so it is known only after the mesh"),
         };
         let complaint = format!("{} cannot depend on `{name}`", formula.label);

@@ -185,9 +185,12 @@ impl Node {
 
     /// An error about this value as a whole, which underlines no more than its first line.
     pub fn error(&self, message: impl Into<String>) -> Error {
+        self.first_line().error(message)
+    }
+
+    pub fn first_line(&self) -> Origin {
         let start = self.origin.span.start;
-        let first_line = self.origin.text().lines().next().unwrap_or_default();
-        self.origin.at(start..start + first_line.len()).error(message)
+        self.origin.at(start..start + self.origin.text().lines().next().unwrap_or_default().len())
     }
 
     pub fn expected(&self, wanted: &str) -> Error {

@@ -114,9 +114,9 @@ impl Scene {
                 .with_help("make it periodic in y alone"));
         }
         let least_speed = (Vector3::from(max) - Vector3::from(min)).norm() / self.time.end;
-        for component in
-            if let Velocity::Formulas(components) = &self.velocity { &components[..] } else { &[] }
-        {
+        let given = if let Velocity::Formulas(components) = &self.velocity { &components[..] } else { &[] };
+        let initial = self.fluids.iter().flat_map(|fluids| &fluids.initial);
+        for component in given.iter().chain(initial) {
             if let Some((place, time)) = seams.mismatch(&component.expr, self.time.end, least_speed) {
                 let message = format!(
                     "{} differs between periodic sides, as at {}, t = {}",

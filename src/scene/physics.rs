@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use super::data::{DataField, Layout};
-use super::{Bounds, Reinitialize, Scene, Species, Stabilization, Velocity};
+use super::{Bounds, Fluid, Fluids, Reinitialize, Scene, Species, Stabilization, Velocity, Wall};
 use super::{Condition, Coupling, Formula, Law, LevelSetSource, MeshSource, ModelSignature, Reaction};
 
 impl Scene {
@@ -80,6 +80,7 @@ impl Scene {
             .chain(degree)
             .chain(axisymmetric)
             .chain(periodic)
+            .chain(self.fluids.iter().flat_map(flow_pieces))
             .map(|(name, hash)| (name.to_owned(), hash));
         pieces
             .chain(bounds)
@@ -87,6 +88,26 @@ impl Scene {
             .map(|(name, hash)| (name, hash.0))
             .collect()
     }
+}
+
+fn flow_pieces(fluids: &Fluids) -> [(&'static str, Hash); 7] {
+    let of_fluid = |fluid: &Fluid| {
+        let exact = fluid.exact_velocity.iter().chain(&fluid.exact_pressure);
+        START.numbers([fluid.viscosity, fluid.density]).formulas(&fluid.force).formulas(exact)
+    };
+    let walls = fluids.boundary.iter().fold(START, |hash, (part, wall)| match wall {
+        Wall::Velocity(components) => hash.text(part).formulas(components),
+        plain => hash.text(part).variant(plain),
+    });
+    [
+        ("the flow's equations", START.variant(fluids.has_inertia)),
+        ("the fluid inside", of_fluid(&fluids.sides[0])),
+        ("the fluid outside", of_fluid(&fluids.sides[1])),
+        ("the tension", START.formulas(&fluids.tension)),
+        ("gravity", START.formulas(&fluids.gravity)),
+        ("the flow's walls", walls),
+        ("the initial velocity", START.formulas(&fluids.initial)),
+    ]
 }
 
 fn species_pieces(species: &Species) -> [(String, Hash); 5] {

@@ -9,14 +9,14 @@ use super::{
     Conservation, Formulation, LevelSetSource, ModelSignature, PenalizedFaces, Range, Region, Scene, Solver,
 };
 use super::{
-    Stabilization, Time, Velocity, couplings, dataset, files, flow, mesh, reactions, space, species, syntax,
-    time,
+    Stabilization, Time, Velocity, couplings, dataset, files, fluids, interface, mesh, reactions, space,
+    species, syntax, time,
 };
 use crate::error::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 20;
 
-const FIELDS: [&str; 17] = [
+const FIELDS: [&str; 18] = [
     "mesh",
     "time",
     "parameters",
@@ -34,6 +34,7 @@ const FIELDS: [&str; 17] = [
     "solver",
     "output",
     "space",
+    "flow",
 ];
 
 impl Scene {
@@ -55,7 +56,7 @@ impl Scene {
         let root = syntax::parse(&syntax::source(&path.display().to_string(), text)?)?;
         let [mesh, time, parameters, interface, velocity, bulk, surface, couplings, reactions, settings @ ..] =
             root.fields("Scene", FIELDS)?;
-        let [manufactured, form, conservation, stabilization, penalized_faces, solver, output, space] =
+        let [manufactured, form, conservation, stabilization, penalized_faces, solver, output, space, flow] =
             settings;
         let folder = path.parent().unwrap_or(Path::new(""));
 
@@ -89,12 +90,16 @@ impl Scene {
                 .choice(&[("Auto", Solver::Auto), ("Direct", Solver::Direct)])?
                 .unwrap_or(Solver::Auto),
             frame_interval: read_frame_interval(output, &names, time)?,
+            fluids: flow
+                .optional()
+                .map(|node| fluids::read(node, &names, &mesh, interface.optional().is_some()))
+                .transpose()?,
             // Data come last, so that a slip elsewhere is reported before a large file is read.
             interface: match interface.optional() {
-                Some(node) => flow::read_interface(node, &data)?,
-                None => flow::no_interface(&root),
+                Some(node) => interface::read_interface(node, &data)?,
+                None => interface::no_interface(&root),
             },
-            velocity: flow::read_velocity(velocity, &data)?,
+            velocity: interface::read_velocity(velocity, &data)?,
             dimension,
             mesh,
             space,
@@ -107,6 +112,7 @@ impl Scene {
         if interface.optional().is_none() {
             scene.check_needs_no_interface(interface)?;
         }
+        scene.check_fluids()?;
         if scene.manufactured {
             scene.check_manufactured(manufactured, velocity)?;
         }

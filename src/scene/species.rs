@@ -31,7 +31,9 @@ pub fn read(bulk: Field, surface: Field, names: &Names, mesh: &MeshSource) -> Re
             .fields("Species", ["diffusivity", "initial", "source", "exact", "bounds", "side", "boundary"])?;
         let side = side.choice(&[("Outside", Region::Outside), ("Inside", Region::Inside)])?;
         species.push(Species {
-            boundary: read_boundary(boundary, &name.value, names, mesh)?,
+            boundary: read_parts(boundary, mesh, |node, part| {
+                read_condition(node, &format!("of `{}` on `{part}`", name.value), names)
+            })?,
             ..read_one(&name.value, side.unwrap_or(Region::Outside), shared, names)?
         });
     }
@@ -85,22 +87,21 @@ fn read_bounds(node: &Node, species: &str, names: &Names) -> Result<Bounds> {
     Ok(bounds)
 }
 
-fn read_boundary(
+/// A condition for each part of the outer boundary that is named.
+pub fn read_parts<T>(
     field: Field,
-    species: &str,
-    names: &Names,
     mesh: &MeshSource,
-) -> Result<Vec<(String, Condition)>> {
+    read: impl Fn(&Node, &str) -> Result<T>,
+) -> Result<Vec<(String, T)>> {
     let (spellings, parts): (Vec<&str>, Vec<&str>) =
         mesh.part_names().into_iter().chain([(WHOLE_BOUNDARY, WHOLE_BOUNDARY)]).unzip();
-    let mut conditions: Vec<(String, Condition)> = Vec::new();
+    let mut conditions: Vec<(String, T)> = Vec::new();
     for (key, node) in field.entries()? {
         let part = parts[key.find_in(&spellings, "boundary part")?];
         if conditions.iter().any(|(other, _)| other == part) {
             return Err(key.origin.error(format!("the side `{part}` is given twice, under its two names")));
         }
-        conditions
-            .push((part.to_owned(), read_condition(node, &format!("of `{species}` on `{part}`"), names)?));
+        conditions.push((part.to_owned(), read(node, part)?));
     }
     // The first match wins, so the catch-all goes last.
     conditions.sort_by_key(|(part, _)| part == WHOLE_BOUNDARY);

@@ -28,7 +28,9 @@ pub struct Band {
     pub dof_phases: Vec<Phase>,
     /// The cells whose phase over the slab has changed in any attempt since the last commit.
     pub changed: Vec<u32>,
-    /// The moments of the cells inside the band, in quanta. Integers add and subtract without drift.
+    /// The cells that stay inside all through the slab.
+    pub inside_cells: FixedBitSet,
+    /// The moments of those, in quanta. Integers add and subtract without drift.
     inside_quanta: [i128; 4],
     quanta: Moments,
 }
@@ -45,13 +47,15 @@ impl Band {
             cell_to_place: vec![0; mesh.cell_count()],
             dof_phases: vec![Phase::default(); setup.space.dof_count()],
             changed: Vec::new(),
+            inside_cells: FixedBitSet::with_capacity(mesh.cell_count()),
             inside_quanta: [0; 4],
             quanta: largest.map(|moment| (moment.log2().ceil() - QUANTA_BITS).exp2()),
         }
     }
 
     /// Counts a cell as inside, or with its moments negated, no longer.
-    pub fn add_inside(&mut self, moments: Moments) {
+    pub fn add_inside(&mut self, cell: u32, moments: Moments) {
+        self.inside_cells.toggle(cell as usize);
         let counts = moments.component_div(&self.quanta);
         self.inside_quanta.iter_mut().zip(&counts).for_each(|(sum, &count)| *sum += count as i128);
     }

@@ -46,6 +46,10 @@ pub enum Stage {
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 struct BuiltIn(Stage);
 
+/// Those of the built-in systems that make up the stage in any scene.
+#[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct Core(Stage);
+
 /// Judges a measured slab, and may still refuse it. It lies between `Measure` and `Output`.
 #[derive(SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Review;
@@ -75,7 +79,11 @@ pub(super) fn configure(app: &mut App) {
         ..Default::default()
     });
     for (index, stage) in Stage::ALL.into_iter().enumerate() {
-        slab.configure_sets((stage.run_if(proceeding), stage.built_in().in_set(stage)));
+        slab.configure_sets((
+            stage.run_if(proceeding),
+            stage.built_in().in_set(stage),
+            Core(stage).in_set(stage.built_in()),
+        ));
         let lap = move |mut timings: ResMut<Timings>| timings.lap(stage);
         let between = (check_order.pipe(report), lap).chain().after(stage);
         let between = if stage == Stage::Measure { between.after(Review) } else { between };
@@ -97,6 +105,20 @@ pub trait AddStage {
         stage: Stage,
         systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
     ) -> &mut Self;
+
+    /// Adds built-in systems that run before those.
+    fn add_before<M>(
+        &mut self,
+        stage: Stage,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut Self;
+
+    /// Adds some that run after them, unless they have failed.
+    fn add_after<M>(
+        &mut self,
+        stage: Stage,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut Self;
 }
 
 impl AddStage for App {
@@ -105,6 +127,22 @@ impl AddStage for App {
         stage: Stage,
         systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
     ) -> &mut Self {
-        self.add_systems(Slab, systems.chain().distributive_run_if(proceeding).in_set(stage.built_in()))
+        self.add_systems(Slab, systems.chain().distributive_run_if(proceeding).in_set(Core(stage)))
+    }
+
+    fn add_before<M>(
+        &mut self,
+        stage: Stage,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut Self {
+        self.add_systems(Slab, systems.in_set(stage.built_in()).before(Core(stage)))
+    }
+
+    fn add_after<M>(
+        &mut self,
+        stage: Stage,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut Self {
+        self.add_systems(Slab, systems.run_if(proceeding).in_set(stage.built_in()).after(Core(stage)))
     }
 }

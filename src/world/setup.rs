@@ -107,6 +107,7 @@ impl Plugin for WorldPlugin {
             .init_resource::<Timings>();
         app.init_resource::<SavedState>()
             .init_resource::<BandComponents>()
+            .init_resource::<Mirrors>()
             .init_resource::<Parts>()
             .init_resource::<QuadratureIndex>()
             .init_resource::<Equations>();

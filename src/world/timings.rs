@@ -19,6 +19,11 @@ pub struct Timings {
     pub halvings: usize,
     /// The sum of the slabs' numbers of unknowns.
     pub unknowns: usize,
+    /// The flow's own, which the stages' seconds leave out.
+    pub flow_seconds: f64,
+    pub flow_iterations: usize,
+    /// In the last slab.
+    pub flow_unknowns: usize,
     last_lap: Option<Instant>,
 }
 
@@ -28,9 +33,15 @@ impl Timings {
     }
 
     pub(super) fn lap(&mut self, stage: Stage) {
+        self.seconds[stage as usize] += self.since_last_lap();
+    }
+
+    pub fn lap_flow(&mut self) {
+        self.flow_seconds += self.since_last_lap();
+    }
+
+    fn since_last_lap(&mut self) -> f64 {
         let now = Instant::now();
-        if let Some(last) = self.last_lap.replace(now) {
-            self.seconds[stage as usize] += (now - last).as_secs_f64();
-        }
+        self.last_lap.replace(now).map_or(0.0, |last| (now - last).as_secs_f64())
     }
 }

@@ -7,8 +7,11 @@ use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
 use super::{Reports, Setup};
+use crate::cut::Region;
 use crate::error::{Error, Result};
-use crate::fields::{Detail, Differenced, Flow, Formulas, Interpolator, Sampled, Sampler, VelocityField};
+use crate::fields::{
+    Detail, Differenced, Flow, Formulas, Interpolator, NodalVelocity, Sampled, Sampler, VelocityField,
+};
 use crate::geometry::{describe, with_dimension};
 use crate::mesh::Periods;
 use crate::scene::{self, Formula, Range};
@@ -46,6 +49,10 @@ pub struct Velocity {
     pub at_rest: bool,
     /// That of its data's grid, or zero.
     pub grid_spacing: f64,
+    is_solved: bool,
+    /// If it is solved for, those of the fluids inside and outside, which have a kink where they meet. Its own is
+    /// then the interface's, carried out along the normals. All three are known for the slab under way only.
+    sides: Vec<Self>,
 }
 
 impl Velocity {
@@ -61,13 +68,16 @@ impl Velocity {
             world.get_resource::<Supplied>(),
         ) {
             (given, Some(Supplied(field))) => {
-                if !matches!(given, scene::Velocity::Rest) || setup.scene.manufactured {
+                if !matches!(given, scene::Velocity::Rest)
+                    || setup.scene.manufactured
+                    || setup.scene.fluids.is_some()
+                {
                     let error = Error::input(
                         "a plugin supplies the velocity, so the scene can neither give one nor be manufactured",
                     );
-                    world
-                        .resource::<Reports>()
-                        .fail(error.with_help("leave out `velocity` and `manufactured`, or the plugin"));
+                    world.resource::<Reports>().fail(
+                        error.with_help("leave out `velocity`, `flow` and `manufactured`, or the plugin"),
+                    );
                 }
                 (Box::new(Differenced::new(field.clone(), &setup.mesh)), false)
             }
@@ -84,19 +94,48 @@ impl Velocity {
                 )
             }
         };
-        Self {
+        let is_solved = setup.scene.fluids.is_some();
+        let from_source = |source: Box<dyn Sampler>, sides: Vec<Self>| Self {
             source,
-            formulas,
+            formulas: formulas.clone(),
             dimension,
             is_axisymmetric: setup.scene.space.is_axisymmetric,
             periods: setup.mesh.periods.clone(),
-            at_rest,
+            at_rest: at_rest && !is_solved,
             grid_spacing,
-        }
+            is_solved,
+            sides,
+        };
+        let unsolved =
+            || from_source(Box::new(Formulas::new(&setup.scene.velocity_components())), Vec::new());
+        from_source(source, if is_solved { vec![unsolved(), unsolved()] } else { Vec::new() })
+    }
+
+    pub fn is_solved(&self) -> bool {
+        self.is_solved
     }
 
     pub fn is_steady(&self) -> bool {
-        self.source.is_steady()
+        !self.is_solved() && self.source.is_steady()
+    }
+
+    /// Whether the interface's is the same all through a slab.
+    pub fn is_frozen(&self) -> bool {
+        self.is_solved() || self.is_steady()
+    }
+
+    /// That of what lives in a region.
+    #[inline]
+    pub fn of(&self, region: Region) -> &Self {
+        self.sides.get(region as usize).unwrap_or(self)
+    }
+
+    /// Takes up what was solved for.
+    pub fn set(&mut self, region: Region, solved: NodalVelocity) {
+        match self.sides.get_mut(region as usize) {
+            Some(side) => side.source = Box::new(solved),
+            None => self.source = Box::new(solved),
+        }
     }
 
     /// Samples the velocity, finite or not.
@@ -144,6 +183,10 @@ impl Velocity {
     /// The rate at which the flow stretches a region: div β in the bulk, which needs [`Detail::Divergence`], or
     /// div_Γ β where there are normals, which needs [`Detail::Gradient`].
     pub fn stretching(&self, flow: &Flow, points: &[[f64; 3]], normals: &[Vector3<f64>]) -> Vec<f64> {
+        // The fluids are incompressible. What their elements leave of div β would only make a uniform species ripple.
+        if self.is_solved && normals.is_empty() {
+            return vec![0.0; points.len()];
+        }
         let mut rates: Vec<f64> = match normals {
             [] => flow.component(self.dimension).to_vec(),
             _ => with_dimension!(self.dimension, D => {

@@ -6,7 +6,7 @@ use super::narrow_band::{NarrowBand, SLACK};
 use crate::cut::{Region, cut, is_inside};
 use crate::mesh::Mesh;
 use crate::parallel;
-use crate::world::{LevelSet, Phase, Position};
+use crate::world::{LevelSet, Phase, Position, Setup};
 
 /// From this change of the slope on, the flow presses the band's outer layers onto the interface, and linear ones
 /// will not do.
@@ -18,6 +18,9 @@ const STEADY_MEASURE: f64 = 0.05;
 /// A slope that differs from the baseline's by more than this factor is no slope of the interface, but the flat
 /// level set in a corner.
 const FLAT: f64 = 1e6;
+
+/// A flow that is solved for keeps a distance one, and only its errors make the slope uneven. They may add this much.
+const MOST_DRIFT: f64 = 0.1;
 
 /// What the level set's values descend from.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -55,6 +58,8 @@ pub enum Remedy {
     Distance,
     /// The distance from the interface without its bumps, for a flow that slides along it.
     FairDistance,
+    /// This share of the way to the distance, beside the interface only.
+    Relaxation(f64),
 }
 
 /// Watches the level set from one reinitialisation to the next.
@@ -89,8 +94,8 @@ pub struct BandLevels<'a> {
 }
 
 impl Monitor {
-    pub fn new<const D: usize>(profile: Profile, now: BandLevels) -> Self {
-        let slope = now.mean_slope();
+    pub fn new<const D: usize>(setup: &Setup, profile: Profile, now: BandLevels) -> Self {
+        let slope = if setup.scene.fluids.is_some() { 1.0 } else { now.mean_slope() };
         Self { profile, slope, steady: now.read::<D>(slope), travel: 0.0 }
     }
 
@@ -99,12 +104,16 @@ impl Monitor {
     }
 
     /// Looks at the level set, if the flow has come far enough since the last look.
-    pub fn inspect<const D: usize>(&mut self, now: BandLevels) -> Option<Remedy> {
+    pub fn inspect<const D: usize>(&mut self, setup: &Setup, now: BandLevels) -> Option<Remedy> {
         if self.travel < INSPECTION_INTERVAL {
             return None;
         }
         self.travel = 0.0;
         let reading = now.read::<D>(self.slope);
+        if setup.scene.fluids.is_some() {
+            self.steady.unevenness = self.steady.unevenness.min(reading.unevenness);
+            return (reading.unevenness > self.steady.unevenness + MOST_DRIFT).then_some(Remedy::Distance);
+        }
         // A filament makes the level set uneven too, but a distance would hold it worse. Its growth tells it apart.
         if (reading.measure - self.steady.measure).abs() >= STEADY_MEASURE * self.steady.measure {
             self.steady = reading;

@@ -54,6 +54,10 @@ pub fn find_leaks<const D: usize>(
     if reports.has_warned("leak") || parts.copies.is_empty() && solution.parts.is_empty() {
         return;
     }
+    // A flow that is solved for cannot be traced back, and says itself where drops merge.
+    if velocity.is_solved() && clock.occasion != Occasion::Start {
+        return;
+    }
     let (mesh, levels) = (&*setup.mesh, levels.column());
     let matters = |edge: &Edge| setup.holds_species(edge.side) || setup.holds_species(Region::Surface);
     let edges_of = |cells: &[u32], slot: usize| -> Vec<Edge> {

@@ -17,6 +17,8 @@ mod wall;
 
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
+use bevy_ecs::schedule::ScheduleConfigs;
+use bevy_ecs::system::ScheduleSystem;
 
 use crate::geometry::with_dimension;
 use crate::scene::Motion;
@@ -27,6 +29,8 @@ use crate::world::{
 use leak::find_leaks;
 use motion::check_motion;
 use source::GivenLevelSet;
+pub use transported::Relaxation;
+pub use transported::volume::{Volumes, keep_volumes};
 use unresolved::find_unresolved_drops;
 
 /// Sets each node's [`LevelSet`], by transporting it or from the scene's formula.
@@ -89,4 +93,11 @@ fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
     );
     app.add_systems(Begin, begin).add_systems(RollBack, roll_back);
     app.add_systems(Save, save).add_systems(Restore, restore.pipe(report));
+}
+
+/// Runs `systems` while the level set is where the present velocity would take it by the slab's end.
+pub(super) fn looking_ahead<const D: usize, M>(
+    systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+) -> ScheduleConfigs<ScheduleSystem> {
+    (transported::advance::<D>.pipe(report), systems, transported::roll_back).chain()
 }

@@ -67,6 +67,15 @@ pub fn check_motion<const D: usize>(
     (setup, source, velocity, reports): (Res<Setup>, Res<GivenLevelSet>, Res<Velocity>, Res<Reports>),
 ) {
     let scene = &*setup.scene;
+    if velocity.is_solved() {
+        if !source.is_steady() {
+            reports.warn("slip", || {
+                "the level set depends on time, but the flow moves the interface, so only t = 0 is used"
+                    .to_owned()
+            });
+        }
+        return;
+    }
     let matters = match scene.interface.motion {
         Motion::Prescribed => !scene.species.is_empty() && !scene.interface.is_absent(),
         Motion::Advected => scene.manufactured || !source.is_steady(),

@@ -72,7 +72,7 @@ impl Prescription {
         self.walls.iter().for_each(|wall| wall.mark(mesh, levels, slot));
         if self.is_bent || time == 0.0 {
             let cut = cut_among(mesh, levels, &self.cells, slot);
-            let mut contour = Contour::new::<D>(mesh, &cut, levels, slot);
+            let mut contour = Contour::new::<D>(setup, &cut, levels, slot);
             self.is_bent |= contour.snap_to(source, time);
             if self.is_bent {
                 let mut near = NodeList::default();

@@ -84,7 +84,8 @@ impl BandPass<'_> {
         time: usize,
     ) -> Result<()> {
         let inputs @ Inputs { form, clock, .. } = self.inputs;
-        let at = Points::new(inputs.view(self.geometry), clock.times()[time], samples);
+        let region = if let Domain::Region(region) = domain { region } else { Region::Surface };
+        let at = Points::new(inputs.view(self.geometry).within(region), clock.times()[time], samples);
         for (species, integral) in form.over(domain) {
             let slot = match integral.role {
                 Role::Rate => 2 * time,

@@ -68,7 +68,8 @@ impl<const D: usize> BoundaryPass<'_, D> {
         let times: Vec<usize> = (0..clock.times().len()).collect();
         for times in times.chunks(if is_still { times.len() } else { 1 }) {
             self.cover(facets, side, times[0]);
-            let mut at = Points::new(self.inputs.view(geometry), clock.times()[times[0]], &self.samples);
+            let mut at =
+                Points::new(self.inputs.view(geometry).within(side), clock.times()[times[0]], &self.samples);
             at.heights = &self.heights;
             let of_operator = [sum(times.iter().map(|&time| scheme.of_operator(time, clock.length())))];
             let of_load = sum(times.iter().map(|&time| scheme.of_load(time, clock.length())));

@@ -24,18 +24,12 @@ pub fn add(form: &mut Form, setup: &Setup, coefficients: &Coefficients, velocity
         scene.species.iter().enumerate().filter(|(_, species)| species.region != Region::Surface)
     {
         let manufactured = Manufactured::new(scene, species);
-        let mut is_free = vec![true; mesh.boundary.len()];
-        let named = species
-            .boundary
-            .iter()
-            .map(|(name, condition)| (mesh.parts.iter().find(|part| &part.0 == name), Some(condition)));
-        for (part, condition) in named.chain([(None, None)]) {
-            let mut indices =
-                part.map_or_else(|| (0..mesh.boundary.len() as u32).collect(), |part| part.1.clone());
-            indices.retain(|&index| std::mem::take(&mut is_free[index as usize]));
-            indices.sort_unstable();
-            let facets =
-                Domain::Boundary(indices.iter().map(|&index| mesh.boundary[index as usize]).collect());
+        let firsts = mesh.first_parts(species.boundary.iter().map(|(name, _)| name.as_str()));
+        let named =
+            species.boundary.iter().enumerate().map(|(place, (_, condition))| (Some(place), Some(condition)));
+        for (place, condition) in named.chain([(None, None)]) {
+            let own = mesh.boundary.iter().zip(&firsts).filter(|&(_, &first)| first == place);
+            let facets = Domain::Boundary(own.map(|(&facet, _)| facet).collect());
 
             let (kind, datum, transfer) = match condition {
                 None => (Kind::Flux, None, None),

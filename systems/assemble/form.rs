@@ -152,6 +152,11 @@ impl<'a> SlabView<'a> {
         Self { setup, clock, velocity, penalties: &NO_PENALTIES, statuses: &[] }
     }
 
+    /// The same with the velocity of a region.
+    pub fn within(self, region: Region) -> Self {
+        Self { velocity: self.velocity.of(region), ..self }
+    }
+
     pub fn normal_penalty(&self, cell: usize, species: usize) -> Strength {
         self.penalties.along_normal(self.setup, self.clock, cell, species)
     }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::fem::{BATCH, Samples, Space, column_sums};
 use crate::parallel::{self, Splitter};
 use crate::systems::geometry::GeometryQuery;
-use crate::world::{Clock, Setup};
+use crate::world::Setup;
 
 #[derive(Resource)]
 pub struct Interior {
@@ -99,7 +99,10 @@ struct Job<'a> {
 
 impl Sum {
     /// A job for each layer, and whether that layer already holds the right time.
-    fn jobs<'a>(&'a mut self, clock: &'a Clock) -> impl Iterator<Item = (Job<'a>, bool)> {
+    fn jobs<'a>(
+        &'a mut self,
+        SlabView { clock, velocity, .. }: SlabView<'a>,
+    ) -> impl Iterator<Item = (Job<'a>, bool)> {
         let (is_steady, Self { integral, layers, .. }) = (self.integral.is_steady(), self);
         let times =
             if integral.role == Role::Target { &clock.times()[clock.last()..] } else { clock.times() };
@@ -107,7 +110,8 @@ impl Sum {
         layers.swap(0, at_start.unwrap_or(0));
         let integral = &*integral;
         layers.iter_mut().zip(times).map(move |(Layer { time: held, matrix, load, outflow }, &time)| {
-            let was_current = held.replace(time).is_some_and(|before| is_steady || before == time);
+            let was_current =
+                held.replace(time).is_some_and(|before| is_steady || before == time && !velocity.is_solved());
             (Job { integral, time, matrix, load, outflow }, was_current)
         })
     }
@@ -123,11 +127,12 @@ pub fn update_sums<const D: usize>(
     let (space, slab) = (geometry.space, inputs.view(&geometry));
     let (dofs, cell_count) = (space.dof_count(), geometry.mesh.cell_count());
     for side in [Region::Inside, Region::Outside] {
+        let slab = slab.within(side);
         let (mut fresh, mut stale) = (Vec::new(), Vec::new());
         for (job, was_current) in sums
             .iter_mut()
             .filter(|sum| sum.integral.domain == Domain::Region(side))
-            .flat_map(|sum| sum.jobs(slab.clock))
+            .flat_map(|sum| sum.jobs(slab))
         {
             if was_current { &mut stale } else { &mut fresh }.push(job);
         }

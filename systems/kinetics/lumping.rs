@@ -113,7 +113,7 @@ impl Probes {
         let points: Vec<[f64; 3]> = dofs.iter().map(|&dof| space.position(dof).into()).collect();
         let cells: Vec<u32> = dofs.iter().map(|&dof| space.cells_of(dof)[0]).collect();
         let mut flow = Flow::default();
-        velocity.sample_unchecked(time, &points, &cells, Detail::Value, &mut flow);
+        velocity.of(region).sample_unchecked(time, &points, &cells, Detail::Value, &mut flow);
         Self {
             sizes: cells
                 .iter()

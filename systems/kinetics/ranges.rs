@@ -254,6 +254,9 @@ impl<'a> Trials<'a> {
 
     /// Whether the flow may shrink a piece of a region, whichever way the interface faces.
     fn is_compressed<const D: usize>(&self, velocity: &Velocity, region: Region) -> bool {
+        if velocity.is_solved() {
+            return region == Region::Surface;
+        }
         let (places, mut flow) = (&self.places[region as usize], Flow::default());
         let directions = [
             [1, 0, 0],

@@ -8,7 +8,7 @@ use nalgebra::{Complex, Vector3};
 use crate::error::Result;
 use crate::mesh::Periods;
 use crate::systems::geometry::Geometry;
-use crate::world::{Moments, Phase, SavedState, Series};
+use crate::world::{Mirrors, Moments, Phase, SavedState, Series};
 
 pub const COLUMNS: [&str; 3] = ["drop/centroid_x", "drop/centroid_y", "drop/centroid_z"];
 
@@ -22,10 +22,10 @@ pub struct Centroid(Option<Vector3<f64>>);
 /// `in_band` has the moments of the inside in the band's cells. While there is no inside, the centroid stays where it was.
 pub fn record(
     geometry: &Geometry,
-    in_band: &[Moments],
+    (in_band, mirrors): (&[Moments], &Mirrors),
     Centroid(centroid): &mut Centroid,
     series: &mut Series,
-) {
+) -> Vector3<f64> {
     let Geometry { setup, mesh, band, statuses, .. } = geometry;
     let total = band.inside_moments() + in_band.iter().sum::<Moments>();
     if total.w > 0.0 && mesh.periods.is_empty() {
@@ -39,11 +39,12 @@ pub fn record(
             None => mesh.periods.wrap(gathered(&mesh.periods, &cells, circular_mean(&mesh.periods, &cells))),
         });
     }
-    let mut place = centroid.unwrap_or_default();
+    let mut place = mirrors.mean_place(centroid.unwrap_or_default());
     if setup.scene.space.is_axisymmetric {
         place.x = 0.0;
     }
     COLUMNS.iter().zip(&place).take(mesh.dimension).for_each(|(column, &value)| series.record(column, value));
+    place
 }
 
 fn centre(moments: &Moments) -> Vector3<f64> {

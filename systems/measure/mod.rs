@@ -2,6 +2,7 @@
 
 mod account;
 mod centroid;
+mod drop;
 mod tally;
 
 use bevy_app::{App, Plugin};
@@ -13,10 +14,11 @@ use crate::geometry::with_dimension;
 use crate::scene::{Range, Spatial};
 use crate::systems::geometry::GeometryQuery;
 use crate::world::{
-    AddStage, Clock, Coefficient, Commit, Ledger, Reports, Restore, Save, Series, Setup, Solution, Stage,
-    Transactional, report,
+    AddStage, Clock, Coefficient, Commit, Ledger, Mirrors, Reports, Restore, Save, Series, Setup, Solution,
+    Stage, Transactional, Velocity, report,
 };
 use centroid::Centroid;
+use drop::Drop;
 use tally::{Counter, Tally};
 
 /// Records the built-in columns of the [`Series`], and checks the mass against the ledger.
@@ -49,7 +51,9 @@ impl Plugin for MeasurePlugin {
 
 /// These columns come after all others, so that a script which counts the columns of a table can ignore them.
 fn put_additions_last(mut series: ResMut<Series>) {
-    for column in ["mass_correction", "mass_unchecked"].into_iter().chain(centroid::COLUMNS) {
+    for column in
+        ["mass_correction", "mass_unchecked"].into_iter().chain(centroid::COLUMNS).chain(drop::columns())
+    {
         series.move_to_end(column);
     }
 }
@@ -63,7 +67,7 @@ struct ExactSolutions {
 
 fn measure<const D: usize>(
     (clock, solution, exact, reports): (Res<Clock>, Res<Solution>, Res<ExactSolutions>, Res<Reports>),
-    geometry: GeometryQuery,
+    (geometry, velocity, mirrors): (GeometryQuery, Res<Velocity>, Res<Mirrors>),
     (mut ledger, mut centroid, mut series): (ResMut<Ledger>, ResMut<Centroid>, ResMut<Series>),
 ) -> Result<()> {
     let geometry = geometry.get().of(&solution);
@@ -80,7 +84,20 @@ fn measure<const D: usize>(
     series.record("enclosed_volume", enclosed);
     account::record(&ledger, &mut series);
     if !geometry.setup.scene.interface.is_absent() {
-        centroid::record(&geometry, &census.insides, &mut centroid, &mut series);
+        let centroid = centroid::record(&geometry, (&census.insides, &mirrors), &mut centroid, &mut series);
+        let (slot, area) = (clock.last(), census.measures[Region::Surface as usize]);
+        let (geometry, time) = (&geometry, clock.times()[slot]);
+        Drop {
+            geometry,
+            velocity: &velocity,
+            mirrors: &mirrors,
+            slot,
+            time,
+            centroid,
+            volume: enclosed,
+            area,
+        }
+        .record::<D>(&mut series);
     }
     for (index, (species, tally)) in geometry.setup.scene.species.iter().zip(&census.tallies).enumerate() {
         let mut record =

@@ -4,11 +4,13 @@
 //! |---|---|---|---|
 //! | [`fast_kinetics`] | species that react within a slab | shortens slabs | the same |
 //! | [`tolerance`] | every species, and the interface | | chooses slabs |
+//! | [`flow`] | a flow that is solved for | limits their growth | chooses slabs |
 //! | [`forcing`] | the formulas' course in time | warns | chooses slabs |
 //! | [`flaws`] | what is left unresolved or out of range | warns | warns |
 
 mod fast_kinetics;
 mod flaws;
+mod flow;
 mod forcing;
 mod jumps;
 mod pace;
@@ -20,6 +22,7 @@ use bevy_ecs::system::SystemParam;
 
 use crate::error::Error;
 use crate::geometry::with_dimension;
+use crate::systems::flow::Doubts;
 use crate::text::number;
 use crate::world::{
     Clock, Commit, Refusal, Reports, Restore, Review, Save, Setup, Slab, Transactional, has_length,
@@ -57,6 +60,7 @@ fn add_judges<const D: usize>(app: &mut App, has_tolerance: bool) {
         jumps::measure::<D>,
         fast_kinetics::follow,
         with_tolerance.run_if(move || has_tolerance).run_if(proceeding),
+        flow::hold.run_if(resource_exists::<Doubts>).run_if(proceeding),
         flaws::note_transients::<D>.run_if(proceeding),
         flaws::note_excursions::<D>.run_if(proceeding),
     );

@@ -62,7 +62,7 @@ pub fn hold_interface<const D: usize>(
     mut verdict: Verdict,
 ) {
     let (scene, clock) = (&verdict.setup.scene, &verdict.clock);
-    let is_carried = scene.interface.motion == Motion::Advected && !velocity.at_rest;
+    let is_carried = scene.interface.motion == Motion::Advected && !velocity.at_rest && !velocity.is_solved();
     let Some(tolerance) = scene.time.tolerance.filter(|_| is_carried) else { return };
     let on_surface: Vec<_> = points.iter().filter(|(site, ..)| site.is(Region::Surface, 0)).collect();
     let probes: Vec<_> = on_surface.iter().step_by((on_surface.len() / PROBES) | 1).collect();

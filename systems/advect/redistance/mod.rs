@@ -6,12 +6,13 @@ use std::collections::HashMap;
 
 use nalgebra::Vector3;
 
+use super::narrow_band::{NarrowBand, sign_of};
 use super::source::GivenLevelSet;
 use crate::cut::{CellLevels, Region, cut, is_inside, is_on_wall};
 use crate::geometry::{Hit, Nearest, Simplex};
 use crate::mesh::Mesh;
 use crate::parallel;
-use crate::world::{LevelSet, Position};
+use crate::world::{LevelSet, Position, Setup};
 
 /// Sweeps that put the zero set back in place. More would start to fit the noise of the contour's corners.
 const CORRECTIONS: usize = 3;
@@ -82,10 +83,15 @@ impl Crossing {
 }
 
 impl Contour {
-    pub fn new<const D: usize>(mesh: &Mesh, cut_cells: &[u32], levels: &[LevelSet], slot: usize) -> Self {
-        let (mut crossings, mut curved) = (Vec::new(), HashMap::new());
+    pub fn new<const D: usize>(setup: &Setup, cut_cells: &[u32], levels: &[LevelSet], slot: usize) -> Self {
+        let (mesh, mut crossings, mut curved) = (&*setup.mesh, Vec::new(), HashMap::new());
         for cell in cut_cells.iter().map(|&cell| cell as usize) {
-            let (simplex, values) = (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
+            let (simplex, mut values) =
+                (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
+            // Tension takes its normals from the polynomial, and would feel the corners of flat pieces.
+            if setup.scene.fluids.is_some() {
+                values.curve();
+            }
             if values.is_curved() {
                 let Simplex { corners, gradients, volume } = simplex;
                 curved.insert(
@@ -151,9 +157,43 @@ impl Contour {
         matters
     }
 
+    /// Whether the nodes beside it hold their distance from it already.
+    pub fn is_distance(&self, positions: &[Position], levels: &[LevelSet], slot: usize) -> bool {
+        /// As a share of the largest of those distances.
+        const MOST_MISS: f64 = 0.01;
+        let nodes: Vec<u32> = self.crossings.iter().flat_map(|crossing| crossing.nodes).collect();
+        let feet = self.feet(positions, &nodes, levels, slot);
+        let largest = feet.iter().fold(0.0, |largest: f64, (_, foot)| largest.max(foot.distance));
+        feet.iter()
+            .all(|(node, foot)| (levels[*node].at(slot).abs() - foot.distance).abs() < MOST_MISS * largest)
+    }
+
     /// Sets `nodes` to their distance from the contour, keeping their signs and the marks of walls.
     pub fn redistance(&self, positions: &[Position], nodes: &[u32], levels: &mut [LevelSet], slot: usize) {
         self.set_distances(&self.feet(positions, nodes, levels, slot), levels, slot);
+    }
+
+    /// Takes the nodes beside it this share of the way to their distance.
+    pub fn relax(
+        &self,
+        mesh: &Mesh,
+        band: &NarrowBand,
+        positions: &[Position],
+        share: f64,
+        levels: &mut [LevelSet],
+        slot: usize,
+    ) {
+        /// In cells. It takes in the cut cells, and those that will be cut soon.
+        const REACH: f64 = 2.0;
+        let is_near = |&(&node, &host): &(&u32, &u32)| {
+            levels[node as usize].at(slot).abs() < REACH * mesh.cell_size(host as usize)
+        };
+        let nodes: Vec<u32> =
+            band.nodes.iter().zip(&band.hosts).filter(is_near).map(|(&node, _)| node).collect();
+        for (node, foot) in self.feet(positions, &nodes, levels, slot) {
+            let level = levels[node].at(slot);
+            levels[node].set_from(slot, level + share * (sign_of(level) * foot.distance.max(1e-200) - level));
+        }
     }
 
     /// Each node that is not on a wall, with the nearest point of the contour.

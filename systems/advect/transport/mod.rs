@@ -24,11 +24,12 @@ const ROUNDING: f64 = 1e-6;
 /// The equations of [`weak_form`], with a block for the stages of each node.
 #[derive(Default)]
 pub struct Transport {
-    /// With a steady velocity they serve until the band moves. The last are in use.
+    /// With a frozen velocity they serve until it changes or the band moves. The last are in use.
     matrices: Vec<Matrices>,
     /// Rows where the flow enters through the mesh's boundary, which are given their values.
     pub inflow_rows: Vec<u32>,
-    /// Rows where it enters through the band's rim. They change as their neighbours do, which keeps the slope.
+    /// Rows where it enters through the band's rim, or cannot be traced back. They change as their neighbours do, which
+    /// keeps the slope.
     rim_rows: Vec<u32>,
     /// The most cells that the flow near the interface crosses in a unit of time.
     pub cells_per_time: f64,
@@ -51,7 +52,7 @@ struct Matrices {
 
 impl Transport {
     /// The gaps of a rule in time are symmetric, so it has this many lengths of step.
-    pub fn new(setup: &Setup, is_steady: bool) -> Self {
+    pub fn new(setup: &Setup, is_frozen: bool) -> Self {
         let empty = |_| Matrices {
             step: None,
             implicit: BlockMatrix::default(),
@@ -59,7 +60,7 @@ impl Transport {
             solver: setup.linear_solver(),
             is_prepared: false,
         };
-        let count = if is_steady { setup.scene.time.points / 2 } else { 1 };
+        let count = if is_frozen { setup.scene.time.points / 2 } else { 1 };
         Self { matrices: (0..count).map(empty).collect(), ..Self::default() }
     }
 
@@ -69,7 +70,7 @@ impl Transport {
         place.inspect(|&place| self.matrices[place..].rotate_left(1)).is_some()
     }
 
-    /// The band has changed.
+    /// The band or the velocity has changed.
     pub fn forget(&mut self) {
         self.matrices.iter_mut().for_each(|matrices| matrices.step = None);
     }
@@ -92,7 +93,7 @@ impl Transport {
     ) -> Result<()> {
         let (mesh, velocity) = (&*slab.setup.mesh, slab.velocity);
         self.sample_velocity::<D>(band, positions, velocity, times)?;
-        self.find_inflow::<D>(mesh, band);
+        self.find_inflow::<D>(mesh, band, !velocity.is_solved());
         self.cells_per_time = self.fastest_near_interface(mesh, band);
         self.matrices.rotate_left(1);
         let Some(matrices) = self.matrices.last_mut() else { return Ok(()) };
@@ -157,7 +158,7 @@ impl Transport {
                     points.clear();
                     points.extend(band.nodes[rows.clone()].iter().map(|&node| positions[node as usize].0));
                     for (end, time) in times.into_iter().enumerate() {
-                        if end == 0 || !velocity.is_steady() {
+                        if end == 0 || !velocity.is_frozen() {
                             velocity.sample_unchecked(
                                 time,
                                 &points,
@@ -188,7 +189,7 @@ impl Transport {
         results.into_iter().collect()
     }
 
-    fn find_inflow<const D: usize>(&mut self, mesh: &Mesh, band: &NarrowBand) {
+    fn find_inflow<const D: usize>(&mut self, mesh: &Mesh, band: &NarrowBand, can_trace: bool) {
         self.inflow_rows.clear();
         self.rim_rows.clear();
         for &(facet, is_outer) in &band.rim {
@@ -200,7 +201,8 @@ impl Transport {
                 .map(|(_, row)| row);
             let flow: Vector3<f64> = on_facet.clone().map(|row| self.velocities[row as usize][1]).sum();
             if flow.dot(&mesh.simplex::<D>(facet.cell).facet(facet.opposite).1) < -ROUNDING * speed {
-                if is_outer { &mut self.inflow_rows } else { &mut self.rim_rows }.extend(on_facet);
+                if is_outer && can_trace { &mut self.inflow_rows } else { &mut self.rim_rows }
+                    .extend(on_facet);
             }
         }
         self.inflow_rows.sort_unstable();

@@ -2,6 +2,7 @@
 
 mod snapshot;
 mod step;
+pub mod volume;
 
 use bevy_ecs::prelude::*;
 
@@ -35,6 +36,10 @@ pub struct Transported {
     committed: Snapshot,
 }
 
+/// The share of the way to its distance that the level set should go beside the interface, at this slab's end.
+#[derive(Resource, Default)]
+pub struct Relaxation(pub Option<f64>);
+
 /// How the band suits the interface and the step.
 #[derive(Clone, Copy, Default, PartialEq)]
 enum Fit {
@@ -52,7 +57,7 @@ impl Transported {
         Self {
             band: NarrowBand::new(&setup.mesh),
             fit: Fit::Centred,
-            transport: Transport::new(setup, velocity.is_steady()),
+            transport: Transport::new(setup, velocity.is_frozen()),
             monitor: Monitor::default(),
             walls: find_walls::<D>(&setup.mesh, source, &setup.mesh.boundary, 0.0),
             departed: Vec::new(),
@@ -76,7 +81,7 @@ pub fn start<const D: usize>(
     state.walls.iter().for_each(|wall| wall.mark(mesh, levels, 0));
 
     let seeds = cut_among(mesh, levels, &all_cells, 0);
-    let mut contour = Contour::new::<D>(mesh, &seeds, levels, 0);
+    let mut contour = Contour::new::<D>(&setup, &seeds, levels, 0);
     let longest_gap = scheme.points.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max)
         * setup.scene.time.slab_length();
     let layers = layers_crossed::<D>(mesh, &velocity, &seeds, [0.0, longest_gap], longest_gap);
@@ -84,15 +89,22 @@ pub fn start<const D: usize>(
 
     let is_bent = contour.snap_to(&source, 0.0);
     let profile = match setup.scene.interface.reinitialize {
+        _ if velocity.is_solved() => Profile::Distance,
         Reinitialize::Auto if is_bent => Profile::Distance,
         Reinitialize::Every(_) => Profile::Distance,
         Reinitialize::Auto | Reinitialize::Never => Profile::Original,
     };
-    if profile == Profile::Distance {
+    let is_kept = velocity.is_solved()
+        && (setup.scene.interface.reinitialize == Reinitialize::Never
+            || contour.is_distance(positions, levels, 0));
+    if profile == Profile::Distance && !is_kept {
         contour.redistance(positions, &state.band.nodes, levels, 0);
     }
-    state.monitor =
-        Monitor::new::<D>(profile, BandLevels { mesh, band: &state.band, positions, levels, slot: 0 });
+    state.monitor = Monitor::new::<D>(
+        &setup,
+        profile,
+        BandLevels { mesh, band: &state.band, positions, levels, slot: 0 },
+    );
     Ok(())
 }
 
@@ -109,7 +121,7 @@ pub fn rest(mut reached: ResMut<ReachedCells>) {
 
 /// Doing this at the end of a slab, not between two, lets the jump in time see one geometry from both sides.
 pub fn reinitialize<const D: usize>(
-    (setup, clock): (Res<Setup>, Res<Clock>),
+    (setup, clock, relaxation): (Res<Setup>, Res<Clock>, Option<Res<Relaxation>>),
     positions: Query<&Position, With<Node>>,
     mut levels: Query<&mut LevelSet>,
     state: ResMut<Transported>,
@@ -119,16 +131,20 @@ pub fn reinitialize<const D: usize>(
     let Transported { band, monitor, .. } = state.into_inner();
     let remedy = match setup.scene.interface.reinitialize {
         Reinitialize::Never => None,
-        Reinitialize::Auto => monitor.inspect::<D>(BandLevels { mesh, band, positions, levels, slot }),
+        Reinitialize::Auto => monitor
+            .inspect::<D>(&setup, BandLevels { mesh, band, positions, levels, slot })
+            .or(relaxation.and_then(|relaxation| relaxation.0).map(Remedy::Relaxation)),
         Reinitialize::Every(interval) => {
             crosses_multiple(clock.start(), clock.end(), interval).then_some(Remedy::Distance)
         }
     };
     let Some(remedy) = remedy else { return };
-    let contour = Contour::new::<D>(mesh, &cut_among(mesh, levels, &band.cells, slot), levels, slot);
+    let contour = Contour::new::<D>(&setup, &cut_among(mesh, levels, &band.cells, slot), levels, slot);
     match remedy {
         Remedy::Distance => contour.redistance(positions, &band.nodes, levels, slot),
+        Remedy::Relaxation(share) => return contour.relax(mesh, band, positions, share, levels, slot),
         Remedy::FairDistance => contour.redistance_and_fair(mesh, positions, &band.nodes, levels, slot),
     }
-    *monitor = Monitor::new::<D>(Profile::Distance, BandLevels { mesh, band, positions, levels, slot });
+    *monitor =
+        Monitor::new::<D>(&setup, Profile::Distance, BandLevels { mesh, band, positions, levels, slot });
 }

@@ -58,6 +58,9 @@ pub fn advance<const D: usize>(
 ) -> Result<()> {
     let (mesh, positions, levels) = (&*setup.mesh, positions.column(), levels.column_mut());
     reached.0.clear();
+    if velocity.is_solved() {
+        state.forget_velocity();
+    }
     for slot in 1..clock.times().len() {
         let times = [clock.times()[slot - 1], clock.times()[slot]];
         // A gap and its mirror image are equal to the bit, and can share matrices.
@@ -80,9 +83,16 @@ pub fn advance<const D: usize>(
 }
 
 impl Transported {
+    fn forget_velocity(&mut self) {
+        self.transport.forget();
+        if let Fit::WideEnough(_) = self.fit {
+            self.fit = Fit::Centred;
+        }
+    }
+
     /// Rebuilds the band if the step could take the interface out of it.
     fn fit_band<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) {
-        if step.velocity.is_steady() && self.fit == Fit::WideEnough(step.length) {
+        if step.velocity.is_frozen() && self.fit == Fit::WideEnough(step.length) {
             return;
         }
         let layers = layers_crossed::<D>(step.mesh, step.velocity, &self.band.seeds, step.times, step.length);
@@ -141,7 +151,7 @@ impl Transported {
 
     fn transport<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) -> Result<Outcome> {
         let Step { slab, mesh, positions, velocity, slot, times, length, .. } = *step;
-        if !velocity.is_steady() || !self.transport.reuse(length) {
+        if !velocity.is_frozen() || !self.transport.reuse(length) {
             self.transport.assemble::<D>(slab, &self.band, positions, times, length)?;
         }
         if self.band.cells.is_empty() {
@@ -212,7 +222,7 @@ pub fn layers_crossed<const D: usize>(
     let rates = parallel::map(parallel::even_ranges(cells.len(), 50), |range| {
         let (cells, mut flow, mut fastest) = (&cells[range], Flow::default(), 0.0_f64);
         let centres: Vec<[f64; 3]> = cells.iter().map(|&cell| mesh.centre(cell as usize).into()).collect();
-        for &time in &times[usize::from(velocity.is_steady())..] {
+        for &time in &times[usize::from(velocity.is_frozen())..] {
             velocity.sample_unchecked(time, &centres, cells, Detail::Value, &mut flow);
             for (index, &cell) in cells.iter().enumerate() {
                 fastest =

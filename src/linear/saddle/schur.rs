@@ -1,0 +1,67 @@
+//! An approximate inverse of the Schur complement S = B A⁻¹ Bᵀ + C, after Cahouet and Chabard.
+
+use crate::linear::krylov::Preconditioner;
+use crate::linear::multilevel::Multilevel;
+use crate::linear::vector::combine;
+use crate::linear::{BlockMatrix, Elements, Problem, Singular, Structure};
+
+/// What S would be with viscosity alone, and with inertia alone. Its inverse is about the sum of theirs.
+#[derive(Default)]
+pub struct SchurModel {
+    /// A mass matrix over the viscosity.
+    pub viscous: BlockMatrix,
+    /// A Laplacian over the density. It has no rows for Stokes flow.
+    pub inertial: BlockMatrix,
+    /// The volume that each pressure stands for.
+    pub volumes: Vec<f64>,
+}
+
+pub struct SchurInverse {
+    viscous: Multilevel,
+    inertial: Multilevel,
+    part: Vec<f64>,
+}
+
+impl SchurInverse {
+    pub fn new(dimension: usize) -> Self {
+        let linear = || Multilevel::new(Elements { dimension, degree: 1 });
+        Self { viscous: linear(), inertial: linear(), part: Vec::new() }
+    }
+
+    pub fn prepare(&mut self, model: &SchurModel, structure: Structure) -> Result<(), Singular> {
+        self.viscous.prepare(Problem { matrix: &model.viscous, border: None, structure: None })?;
+        if model.inertial.rows() > 0 {
+            self.inertial.prepare(Problem {
+                matrix: &model.inertial,
+                border: None,
+                structure: Some(structure),
+            })?;
+        }
+        Ok(())
+    }
+
+    pub fn apply(&mut self, model: &SchurModel, b: &[f64], x: &mut [f64]) {
+        self.viscous.apply(&model.viscous, b, x);
+        if model.inertial.rows() > 0 {
+            self.part.resize(b.len(), 0.0);
+            self.inertial.apply(&model.inertial, b, &mut self.part);
+            combine(x, 1.0, &[1.0], &[&self.part]);
+        }
+    }
+}
+
+impl SchurModel {
+    /// Takes its mean out of a pressure.
+    pub fn centre(&self, pressure: &mut [f64]) {
+        let integral: f64 =
+            pressure.iter().zip(&self.volumes).map(|(pressure, volume)| pressure * volume).sum();
+        let mean = integral / self.volumes.iter().sum::<f64>();
+        pressure.iter_mut().for_each(|pressure| *pressure -= mean);
+    }
+
+    /// Spreads the net flux evenly, which a closed vessel could not take in.
+    pub fn balance(&self, fluxes: &mut [f64]) {
+        let density = fluxes.iter().sum::<f64>() / self.volumes.iter().sum::<f64>();
+        fluxes.iter_mut().zip(&self.volumes).for_each(|(flux, volume)| *flux -= density * volume);
+    }
+}

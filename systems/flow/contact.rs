@@ -1,0 +1,74 @@
+//! Where the interface meets the outer boundary. Only a right angle on a slip wall needs no model of wetting.
+
+use nalgebra::Vector3;
+
+use super::interface::Cut;
+use super::model::Model;
+use super::walls::Kind;
+use crate::cut::{is_inside, is_on_wall};
+use crate::error::{Error, Result};
+use crate::geometry::describe;
+use crate::mesh::Facet;
+use crate::text::number;
+use crate::world::{Clock, Mirror, Reports};
+
+/// In degrees from a right angle: the most that a scene may start with, and what is warned of later.
+const MOST_TILT: [f64; 2] = [15.0, 45.0];
+
+/// Gives the plane of each facet of a slip wall that it meets.
+pub fn check_contact<const D: usize>(
+    model: &Model,
+    cut: &Cut,
+    clock: &Clock,
+    reports: &Reports,
+) -> Result<Vec<Mirror>> {
+    let (mesh, mut planes) = (model.mesh(), Vec::new());
+    for (&Facet { cell, opposite }, &kind) in mesh.boundary.iter().zip(&model.walls.kinds) {
+        if !cut.active.is_cut(cell) {
+            continue;
+        }
+        let on_facet = mesh
+            .nodes_of(cell)
+            .iter()
+            .enumerate()
+            .filter(|&(local, _)| mesh.nodes.lattice.is_on_facet(local, opposite));
+        let levels: Vec<f64> = on_facet.map(|(_, &node)| cut.levels[node as usize].at(cut.slot)).collect();
+        let simplex = mesh.simplex::<D>(cell);
+        let centre = (simplex.corners.iter().sum::<Vector3<f64>>() - simplex.corners[opposite]) / D as f64;
+        let place = || format!("{}, t = {}", describe(centre.into(), D), number(clock.end()));
+        let refuse = |finding: String, cure: &str| match clock.is_opening() {
+            true => Err(model.setup.scene.interface.origin.error(finding).with_help(cure)),
+            false => Err(Error::run(finding).with_help(cure)),
+        };
+        if levels.iter().all(|&level| is_on_wall(level)) {
+            let cure = "a flow needs fluid on both sides of the interface, so make the mesh reach past it";
+            return refuse(format!("the interface lies on the outer boundary at {}", place()), cure);
+        }
+        if levels.iter().all(|&level| is_inside(level) == is_inside(levels[0])) || kind == Kind::Axis {
+            continue;
+        }
+        if kind != Kind::Slip {
+            let wall = if kind == Kind::Open { "an open wall" } else { "a wall without slip" };
+            let cure = "tenside has no model of wetting, so an interface may only meet a `Slip` wall, at a right angle; \
+                        keep it clear with a larger mesh or an earlier end, or with more cells if a film should remain";
+            return refuse(format!("the interface meets {wall} at {}", place()), cure);
+        }
+        let normal = simplex.facet(opposite).1;
+        planes.push(Mirror { normal, point: centre });
+        let corners =
+            cut.corners.iter().filter(|corner| corner.place.0 == cell && corner.place.1[opposite] == 0.0);
+        let sine = corners.map(|corner| corner.smooth_normal.dot(&normal).abs()).fold(0.0, f64::max);
+        let tilt = sine.min(1.0).asin().to_degrees();
+        let finding =
+            || format!("the interface meets a slip wall at {}, at an angle of {:.0}°", place(), 90.0 - tilt);
+        if clock.is_opening() && tilt > MOST_TILT[0] {
+            return refuse(finding(), "such a wall is a plane of symmetry, so the angle must be a right one");
+        }
+        if tilt > MOST_TILT[1] {
+            reports.warn("contact", || {
+                format!("{}; the wall is a plane of symmetry, so it merges with its mirror image", finding())
+            });
+        }
+    }
+    Ok(planes)
+}

@@ -1,0 +1,251 @@
+//! The interface at one time: its quadrature points, and its pieces for finding the closest point.
+
+use std::ops::Range;
+
+use nalgebra::{SVector, Vector3, Vector4};
+
+use super::active::ActiveMesh;
+use super::model::Model;
+use crate::cut::{CellLevels, Point, Region, cut, is_inside};
+use crate::error::Result;
+use crate::fem::{BATCH, quadratic};
+use crate::fields::Place;
+use crate::geometry::{Hit, Nearest, Simplex, bounding_box};
+use crate::mesh::{Facet, Mesh, Periods};
+use crate::parallel;
+use crate::world::LevelSet;
+
+/// A polynomial whose normal is off from the piece's by an angle with a smaller cosine has met a ridge.
+const SMOOTH: f64 = 0.8;
+/// The closest point lies within this share of a cell of that on the flat pieces.
+const MOST_SLIDE: f64 = 0.25;
+
+pub struct InterfacePoint {
+    pub place: Place,
+    pub position: Vector3<f64>,
+    pub weight: f64,
+    pub normal: Vector3<f64>,
+    pub smooth_normal: Vector3<f64>,
+}
+
+/// Quadrature points in one fluid.
+#[derive(Default)]
+pub struct BulkPoints {
+    pub places: Vec<Place>,
+    pub positions: Vec<[f64; 3]>,
+    pub weights: Vec<f64>,
+}
+
+impl BulkPoints {
+    #[inline(always)]
+    pub fn push<const D: usize>(&mut self, cell: usize, simplex: &Simplex<D>, point: Point) {
+        self.places.push((cell, point.coordinates));
+        self.positions.push(simplex.point(&point.coordinates).into());
+        self.weights.push(point.weight);
+    }
+
+    pub fn clear(&mut self) {
+        self.places.clear();
+        self.positions.clear();
+        self.weights.clear();
+    }
+}
+
+/// A corner of a flat piece.
+pub struct PieceCorner {
+    pub place: Place,
+    pub child: usize,
+    pub smooth_normal: Vector3<f64>,
+}
+
+/// The level set at one time, and how it cuts the mesh.
+pub struct Cut<'a> {
+    pub levels: &'a [LevelSet],
+    pub slot: usize,
+    pub active: ActiveMesh,
+    /// By cell.
+    pub points: Vec<InterfacePoint>,
+    /// Piece by piece.
+    pub corners: Vec<PieceCorner>,
+    pub sheet: Sheet,
+}
+
+/// Loose segments or triangles, ready to be searched.
+pub struct Sheet {
+    /// Piece by piece.
+    pub corners: Vec<[f64; 3]>,
+    pub bounds: [Vector3<f64>; 2],
+    nearest: Nearest,
+    periods: Periods,
+    shifts: Vec<Vector3<f64>>,
+}
+
+impl<'a> Cut<'a> {
+    pub fn new<const D: usize>(model: &Model, levels: &'a [LevelSet], slot: usize) -> Self {
+        let mesh = model.mesh();
+        let active = ActiveMesh::new(mesh, levels, slot);
+        let parts = parallel::map(parallel::even_ranges(active.cut_cells.len(), 500), |range| {
+            let (mut points, mut corners) = (Vec::new(), Vec::new());
+            for cell in active.cut_cells[range].iter().map(|&cell| cell as usize) {
+                let (simplex, values) =
+                    (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
+                cut::<D>(&values, |piece| {
+                    if piece.region != Region::Surface {
+                        return;
+                    }
+                    let flat = piece.normal(&simplex, &values);
+                    let smooth = |at: &Vector4<f64>| smooth_normal(&simplex, &values, at, flat);
+                    corners.extend(piece.corners.iter().map(|corner| PieceCorner {
+                        place: (cell, corner.barycentric),
+                        child: piece.child_index,
+                        smooth_normal: smooth(&corner.barycentric),
+                    }));
+                    model.quadrature.on_piece((&simplex, &values), &piece, None, |point| {
+                        points.push(InterfacePoint {
+                            place: (cell, point.coordinates),
+                            position: simplex.point(&point.coordinates),
+                            weight: point.weight,
+                            normal: point.normal,
+                            smooth_normal: smooth(&point.coordinates),
+                        })
+                    });
+                });
+            }
+            (points, corners)
+        });
+        let (points, corners): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+        let corners: Vec<PieceCorner> = corners.into_iter().flatten().collect();
+        let position = |corner: &PieceCorner| mesh.simplex::<D>(corner.place.0).point(&corner.place.1).into();
+        let sheet = Sheet::new(mesh, corners.iter().map(position).collect());
+        Self { levels, slot, active, points: points.into_iter().flatten().collect(), corners, sheet }
+    }
+
+    /// Visits the quadrature points of the fluids in a cell, each with its side.
+    #[inline(always)]
+    pub fn cover<const D: usize>(
+        &self,
+        model: &Model,
+        cell: usize,
+        simplex: &Simplex<D>,
+        mut visit: impl FnMut(usize, Point),
+    ) {
+        if !self.active.is_cut(cell) {
+            let side = self.active.sides_in(cell).start;
+            return model.quadrature.on_cell(simplex, |point| visit(side, point));
+        }
+        let values = LevelSet::of_cell(self.levels, model.mesh(), cell, self.slot);
+        cut::<D>(&values, |piece| {
+            if piece.region != Region::Surface {
+                model
+                    .quadrature
+                    .on_piece((simplex, &values), &piece, None, |point| visit(piece.region as usize, point));
+            }
+        });
+    }
+
+    /// Those of all cells, side by side.
+    pub fn bulk_points<const D: usize>(&self, model: &Model, cells: Range<usize>) -> [BulkPoints; 2] {
+        let mut sides: [BulkPoints; 2] = Default::default();
+        for cell in cells {
+            let simplex = model.mesh().simplex::<D>(cell);
+            self.cover(model, cell, &simplex, |side, point| sides[side].push(cell, &simplex, point));
+        }
+        sides
+    }
+
+    /// The sums of what `integrate` finds on batches of one side's points.
+    pub fn integrate<const D: usize, const N: usize>(
+        &self,
+        model: &Model,
+        integrate: impl Fn(usize, &BulkPoints) -> Result<SVector<f64, N>> + Sync,
+    ) -> Result<SVector<f64, N>> {
+        let of_range = |cells: Range<usize>| {
+            let batches = cells
+                .clone()
+                .step_by(BATCH)
+                .map(|first| self.bulk_points::<D>(model, first..cells.end.min(first + BATCH)));
+            batches
+                .map(|[inside, outside]| Ok(integrate(0, &inside)? + integrate(1, &outside)?))
+                .sum::<Result<SVector<f64, N>>>()
+        };
+        parallel::map(parallel::even_ranges(self.active.phases.len(), 200), of_range).into_iter().sum()
+    }
+
+    /// The side that a facet of the boundary lies on, if the interface does not reach it.
+    pub fn side_of(&self, mesh: &Mesh, facet: Facet) -> usize {
+        let corner = mesh.nodes_of(facet.cell)[usize::from(facet.opposite == 0)];
+        usize::from(!is_inside(self.levels[corner as usize].at(self.slot)))
+    }
+
+    pub fn points_in(&self, cell: usize) -> Range<usize> {
+        let first = self.points.partition_point(|point| point.place.0 < cell);
+        first..first + self.points[first..].iter().take_while(|point| point.place.0 == cell).count()
+    }
+
+    /// The interface's point that is closest to another.
+    pub fn closest<const D: usize>(&self, mesh: &Mesh, point: Vector3<f64>) -> Option<Place> {
+        let (hit, image) = self.sheet.find(point)?;
+        let corners = || self.corners[hit.cell * D..][..D].iter().zip(hit.weights);
+        let cell = self.corners[hit.cell * D].place.0;
+        let foot: Vector4<f64> = corners().map(|(corner, weight)| corner.place.1 * weight).sum();
+        let normal =
+            corners().map(|(corner, weight)| corner.smooth_normal * weight).sum::<Vector3<f64>>().normalize();
+        // A flat piece is tilted against the true interface, which moves the foot along it.
+        let simplex = mesh.simplex::<D>(cell);
+        let offset = image - simplex.point(&foot);
+        let slide = (offset - normal * normal.dot(&offset)).cap_magnitude(MOST_SLIDE * mesh.cell_size(cell));
+        Some((cell, foot + simplex.slopes(&slide)))
+    }
+
+    /// The mean of something over the interface.
+    pub fn mean(&self, at: impl Fn(&InterfacePoint) -> f64) -> f64 {
+        let measure: f64 = self.points.iter().map(|point| point.weight).sum();
+        if measure > 0.0 {
+            self.points.iter().map(|point| point.weight * at(point)).sum::<f64>() / measure
+        } else {
+            0.0
+        }
+    }
+}
+
+fn smooth_normal<const D: usize>(
+    cell: &Simplex<D>,
+    levels: &CellLevels,
+    at: &Vector4<f64>,
+    flat: Vector3<f64>,
+) -> Vector3<f64> {
+    let gradient = match levels.lattice.order {
+        2 => {
+            quadratic::gradients(cell, at).iter().zip(levels.values).map(|(shape, level)| shape * level).sum()
+        }
+        _ => levels.gradient(cell, at),
+    };
+    gradient.try_normalize(0.0).filter(|normal| normal.dot(&flat) > SMOOTH).unwrap_or(flat)
+}
+
+impl Sheet {
+    pub fn new(mesh: &Mesh, corners: Vec<[f64; 3]>) -> Self {
+        let nearest = Nearest::new(&corners, &(0..corners.len() as u32).collect::<Vec<_>>(), mesh.dimension);
+        let bounds = bounding_box(corners.iter().map(|&corner| corner.into()));
+        Self { corners, bounds, nearest, periods: mesh.periods.clone(), shifts: mesh.periods.neighbours() }
+    }
+
+    /// The diagonal of its box.
+    pub fn extent(&self) -> f64 {
+        if self.corners.is_empty() { 0.0 } else { (self.bounds[1] - self.bounds[0]).norm() }
+    }
+
+    /// Its closest point, and the periodic image of `point` that this is closest to.
+    pub fn find(&self, point: Vector3<f64>) -> Option<(Hit, Vector3<f64>)> {
+        let (point, mut best): (_, Option<(Hit, _)>) = (self.periods.wrap(point), None);
+        for image in self.shifts.iter().map(|shift| point + shift) {
+            let is_better = |distance: f64| best.is_none_or(|(hit, _)| distance < hit.distance);
+            if is_better((image - image.sup(&self.bounds[0]).inf(&self.bounds[1])).norm())
+                && let Some(hit) = self.nearest.find(image.into()).filter(|hit| is_better(hit.distance))
+            {
+                best = Some((hit, image));
+            }
+        }
+        best
+    }
+}

@@ -1,0 +1,108 @@
+//! What the flow keeps of the scene and the mesh, which never changes during a run.
+
+use std::sync::Arc;
+
+use bevy_ecs::prelude::*;
+use nalgebra::Matrix3;
+
+use super::rigid::unheld_translations;
+use super::stepping::Step;
+use super::tension::TensionLaw;
+use super::vector_formula::VectorFormula;
+use super::walls::Walls;
+use super::weak_form::WeakForm;
+use crate::cut::CutQuadrature;
+use crate::fem::Space;
+use crate::fields::Quadratics;
+use crate::linear::Hierarchy;
+use crate::mesh::Mesh;
+use crate::scene::Fluids;
+use crate::world::Setup;
+
+/// That of the velocity's mass matrix.
+const EXACTNESS: usize = 4;
+
+#[derive(Resource)]
+pub struct Model {
+    pub setup: Setup,
+    fluids: Fluids,
+    /// The velocity's nodes, and the pressure's.
+    pub nodes: Arc<Quadratics>,
+    pub vertices: Space,
+    pub hierarchies: [Hierarchy; 2],
+    pub quadrature: CutQuadrature,
+    /// h for each cell: the side of the square or cube whose simplices are as thin.
+    pub sizes: Vec<f64>,
+    /// Whether all of a cell's corners are on the boundary. The velocity hardly tests the pressure there.
+    pub is_cornered: Vec<bool>,
+    pub walls: Walls,
+    /// It projects onto the directions along periods in which no wall holds the fluid.
+    pub unheld: Matrix3<f64>,
+    pub tension: Option<TensionLaw>,
+    pub gravity: VectorFormula,
+    pub forces: [VectorFormula; 2],
+}
+
+impl Model {
+    pub fn new<const D: usize>(setup: &Setup, fluids: &Fluids) -> Self {
+        let Setup { scene, mesh, .. } = setup;
+        let nodes = Arc::new(Quadratics::new(mesh.clone()));
+        let of_vertices = || Hierarchy::new(&mesh.vertex_to_neighbours);
+        let of_nodes =
+            of_vertices().below_dofs(nodes.space.linear_parents().unwrap_or_default(), mesh.vertices.len());
+        let size = |cell: usize| {
+            let steepest = mesh
+                .simplex::<D>(cell)
+                .gradients
+                .column_iter()
+                .map(|gradient| gradient.norm())
+                .fold(0.0, f64::max);
+            std::f64::consts::SQRT_2 / steepest
+        };
+        let mut is_outer = vec![false; mesh.vertices.len()];
+        for facet in &mesh.boundary {
+            let corners = mesh.vertices_of(facet.cell).iter().enumerate();
+            corners
+                .filter(|&(corner, _)| corner != facet.opposite)
+                .for_each(|(_, &vertex)| is_outer[vertex as usize] = true);
+        }
+        let is_cornered =
+            |cell: usize| mesh.vertices_of(cell).iter().all(|&vertex| is_outer[vertex as usize]);
+        let walls = Walls::new::<D>(scene, fluids, &nodes);
+        Self {
+            setup: setup.clone(),
+            fluids: fluids.clone(),
+            vertices: Space::new(mesh.clone(), 1),
+            hierarchies: [of_nodes, of_vertices()],
+            quadrature: CutQuadrature::new(D, mesh.degree, EXACTNESS, scene.space.is_axisymmetric),
+            sizes: (0..mesh.cell_count()).map(size).collect(),
+            is_cornered: (0..mesh.cell_count()).map(is_cornered).collect(),
+            unheld: unheld_translations(setup, &walls),
+            walls,
+            tension: fluids.tension.as_ref().map(|formula| TensionLaw::new(scene, formula)),
+            gravity: VectorFormula::new(&fluids.gravity),
+            forces: fluids.sides.each_ref().map(|fluid| VectorFormula::new(&fluid.force)),
+            nodes,
+        }
+    }
+
+    pub fn mesh(&self) -> &Mesh {
+        &self.setup.mesh
+    }
+
+    pub fn fluids(&self) -> &Fluids {
+        &self.fluids
+    }
+
+    pub fn is_axisymmetric(&self) -> bool {
+        self.setup.scene.space.is_axisymmetric
+    }
+
+    pub fn form(&self, step: &Step) -> WeakForm<'_> {
+        WeakForm {
+            fluids: &self.fluids,
+            rate: if self.fluids.has_inertia { step.rate } else { 0.0 },
+            lag: step.lag(),
+        }
+    }
+}

@@ -1,0 +1,221 @@
+//! The flow's part of a slab: predict the interface, solve the flow on it, and hand out the velocities.
+
+use std::sync::Arc;
+
+use bevy_ecs::prelude::*;
+use bevy_ecs::system::SystemParam;
+use nalgebra::Vector3;
+
+use super::active::SIDES;
+use super::carrier::Forecast;
+use super::contact::check_contact;
+use super::doubts::Doubts;
+use super::interface::Cut;
+use super::measure::record;
+use super::model::Model;
+use super::rigid::check_is_determined;
+use super::solver::{FlowSolver, Task};
+use super::start::initial_field;
+use super::state::{FlowState, remember};
+use super::stepping::Step;
+use super::tension::Tension;
+use super::upkeep::relaxation;
+use crate::cut::Region;
+use crate::error::Result;
+use crate::fields::NodalVelocity;
+use crate::systems::advect::{Relaxation, Volumes};
+use crate::world::{
+    Clock, Column, CutStatus, LevelSet, Mirrors, Occasion, Reports, Series, Solution, Timings, Velocity,
+};
+
+/// The error that the linear solver may leave, relative to the velocity, unless the scene's tolerance asks for less.
+const TOLERANCE: f64 = 1e-6;
+
+/// What the flow's systems work with.
+#[derive(SystemParam)]
+pub struct Engine<'w> {
+    pub model: Res<'w, Model>,
+    pub clock: Res<'w, Clock>,
+    pub reports: Res<'w, Reports>,
+    pub state: ResMut<'w, FlowState>,
+    pub solver: ResMut<'w, FlowSolver>,
+    pub timings: ResMut<'w, Timings>,
+    velocity: ResMut<'w, Velocity>,
+}
+
+/// The attempt under way.
+#[derive(Resource)]
+pub struct Plan {
+    step: Step,
+    /// The velocity that the interface is predicted with.
+    forecast: Arc<Vec<Vector3<f64>>>,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self { step: Step::in_place(0.0, 1.0), forecast: Arc::default() }
+    }
+}
+
+/// Sets the velocity that the interface is predicted with.
+pub fn forecast<const D: usize>(
+    mut engine: Engine,
+    levels: Query<&LevelSet>,
+    mut plan: ResMut<Plan>,
+) -> Result<()> {
+    let (times, length) = (engine.clock.times(), engine.clock.length());
+    let [start, end] = [times[0], times[times.len() - 1]];
+    // Nothing may be extrapolated across a jump.
+    if start != engine.clock.start() {
+        let cut = Cut::new::<D>(&engine.model, levels.column(), 0);
+        engine.start_afresh::<D>(&cut, start)?;
+    }
+    plan.step = match engine.state.fields.len() {
+        1 => Step::first(end, length, engine.state.settling_rate),
+        _ => Step::following(end, length, engine.state.last_length),
+    };
+    if engine.model.tension.is_some() {
+        plan.forecast = Arc::new(engine.state.carrier.forecast::<D>(&engine.model, &plan.step));
+        engine.carry_interface_with(plan.forecast.clone());
+    }
+    Ok(())
+}
+
+/// Solves the flow on the predicted interface, and sets the velocity that truly carries it.
+pub fn solve<const D: usize>(
+    mut engine: Engine,
+    levels: Query<&LevelSet>,
+    plan: Res<Plan>,
+    (mut doubts, mut upkeep): (ResMut<Doubts>, ResMut<Relaxation>),
+) -> Result<()> {
+    let (cut, step) = (&Cut::new::<D>(&engine.model, levels.column(), engine.clock.last()), plan.step);
+    let Some(tensions) = &engine.tensions::<D>(cut, &step, &plan.forecast) else { return Ok(()) };
+    engine.extend_fields::<D>(|cell, side| cut.active.has(cell, side));
+
+    let (model, state) = (&*engine.model, &mut *engine.state);
+    let forecast = Forecast { model, step, last: &state.carrier, values: &plan.forecast };
+    let tolerance = model.setup.scene.time.tolerance.map_or(TOLERANCE, |own| TOLERANCE.min(own / 100.0));
+    let task = Task {
+        model,
+        cut,
+        step,
+        earlier: &state.fields,
+        tensions,
+        confirming: &forecast.confirming::<D>(cut),
+        tolerance,
+    };
+    let Some(solved) = engine.solver.solve::<D>(task, &engine.reports, &mut engine.timings)? else {
+        return Ok(());
+    };
+    let carrier =
+        model.tension.as_ref().map(|_| forecast.correct::<D>(cut, &solved.field)).unwrap_or_default();
+
+    state.peak_speed = state.peak_speed.max(solved.speed);
+    *doubts = Doubts::new::<D>(&forecast, (cut, tensions), &carrier, (solved.surprise, state.peak_speed));
+    doubts.refuse_leap(&engine.reports);
+    upkeep.0 = relaxation::<D>(model, (cut, tensions), step.length, &mut state.relaxation_due);
+    remember(&mut state.fields, solved.field);
+    (state.carrier, state.last_length) = (carrier, step.length);
+    if model.tension.is_some() {
+        engine.carry_interface_with(engine.state.carrier.values.clone());
+    }
+    Ok(())
+}
+
+/// Sets each fluid's velocity wherever it is during the slab, for its species.
+pub fn hand_out<const D: usize>(mut engine: Engine, statuses: Query<&CutStatus>, plan: Res<Plan>) {
+    let statuses = statuses.column();
+    engine.extend_fields::<D>(|cell, side| statuses[cell].slab.meets(SIDES[side]));
+    // A first step's mean velocity is not the mean of its ends.
+    let haste = if plan.step.is_first { 2.0 * plan.step.newness - 1.0 } else { 0.0 };
+    engine.carry_species(haste);
+}
+
+/// Starts the flow, once the species have their initial values, or takes up that of a resumed run.
+pub fn open<const D: usize>(
+    mut engine: Engine,
+    levels: Query<&LevelSet>,
+    solution: Res<Solution>,
+    mut mirrors: ResMut<Mirrors>,
+) -> Result<()> {
+    if engine.clock.occasion == Occasion::Start {
+        check_is_determined(&engine.model)?;
+        let cut = Cut::new::<D>(&engine.model, levels.column(), 0);
+        *mirrors = Mirrors::among(check_contact::<D>(&engine.model, &cut, &engine.clock, &engine.reports)?);
+        engine.state.fields = vec![Arc::new(initial_field(&engine.model)?)];
+        engine.state.carrier.values = Arc::new(vec![Vector3::zeros(); engine.model.nodes.positions.len()]);
+        engine.trace::<D>(&cut, &solution);
+        engine.start_afresh::<D>(&cut, engine.clock.times()[0])?;
+    }
+    engine.carry_interface_with(engine.state.carrier.values.clone());
+    engine.carry_species(1.0);
+    Ok(())
+}
+
+/// Looks at the interface where the slab has left it.
+pub fn close<const D: usize>(
+    mut engine: Engine,
+    (solution, volumes): (Res<Solution>, Res<Volumes>),
+    levels: Query<&LevelSet>,
+    mut series: ResMut<Series>,
+) -> Result<()> {
+    let cut = Cut::new::<D>(&engine.model, levels.column(), engine.clock.last());
+    if !engine.clock.is_opening() {
+        check_contact::<D>(&engine.model, &cut, &engine.clock, &engine.reports)?;
+        engine.trace::<D>(&cut, &solution);
+    }
+    record::<D>(
+        &engine.model,
+        &cut,
+        (&engine.state.fields[0], engine.clock.end()),
+        volumes.correction,
+        &mut series,
+    )
+}
+
+impl Engine<'_> {
+    /// At the cut's points. If it is not positive, the slab is refused.
+    pub fn tensions<const D: usize>(
+        &self,
+        cut: &Cut,
+        step: &Step,
+        carrier: &[Vector3<f64>],
+    ) -> Option<Vec<Tension>> {
+        let Some(law) = &self.model.tension else { return Some(Vec::new()) };
+        let found = law.predict::<D>(&self.model, (cut, step), &self.state.traces, carrier);
+        found.map_err(|error| self.reports.retry(error)).ok()
+    }
+
+    /// Keeps the species on the interface for the next two slabs.
+    fn trace<const D: usize>(&mut self, cut: &Cut, solution: &Solution) {
+        let Some(law) = &self.model.tension else { return };
+        let trace = law.trace::<D>(&self.model, cut, solution, &self.state.carrier.values);
+        if let Err(error) = law.check(&self.model.setup.scene, self.clock.times()[self.clock.last()], &trace)
+        {
+            self.reports.retry(error);
+        }
+        remember(&mut self.state.traces, trace);
+    }
+
+    fn extend_fields<const D: usize>(&mut self, wants: impl Fn(usize, usize) -> bool) {
+        for field in self.state.fields.iter_mut().filter(|_| self.model.tension.is_some()) {
+            Arc::make_mut(field).extend::<D>(&self.model.nodes, &wants);
+        }
+    }
+
+    fn carry_interface_with(&mut self, values: Arc<Vec<Vector3<f64>>>) {
+        self.velocity.set(Region::Surface, NodalVelocity::frozen(self.model.nodes.clone(), values));
+    }
+
+    /// The velocities go linearly to the newest field, from this share of the way there.
+    fn carry_species(&mut self, haste: f64) {
+        let (fields, times) = (&self.state.fields, [self.clock.start(), self.clock.end()]);
+        for (side, region) in SIDES.into_iter().enumerate() {
+            let (new, old) = (&fields[0], &fields[fields.len() - 1]);
+            let start =
+                old.velocities(side).zip(new.velocities(side)).map(|(old, new)| old.lerp(&new, haste));
+            let values = [Arc::new(start.collect()), Arc::new(new.velocities(side).collect())];
+            self.velocity.set(region, NodalVelocity { nodes: self.model.nodes.clone(), times, values });
+        }
+    }
+}

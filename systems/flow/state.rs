@@ -1,0 +1,112 @@
+//! What lasts of the flow from slab to slab, for a roll-back and for a resumed run.
+
+use std::sync::Arc;
+
+use bevy_ecs::prelude::*;
+use nalgebra::{SVector, Vector3};
+
+use super::carrier::Carrier;
+use super::field::FlowField;
+use super::interface::Sheet;
+use super::model::Model;
+use super::tension::Trace;
+use crate::error::Result;
+use crate::systems::advect::Volumes;
+use crate::world::{Mirror, Mirrors, SavedState};
+
+/// Its arrays are shared, so that the copy for a roll-back costs nothing.
+#[derive(Resource, Clone, Default)]
+pub struct FlowState {
+    /// At the ends of the last two slabs, newest first. There is one at the start and after an event.
+    pub fields: Vec<Arc<FlowField>>,
+    pub traces: Vec<Arc<Trace>>,
+    pub carrier: Carrier,
+    pub last_length: f64,
+    /// The rate at which the velocity would forget how it started.
+    pub settling_rate: f64,
+    /// The greatest root mean square of the velocity so far.
+    pub peak_speed: f64,
+    /// What the level set has not been relaxed by yet.
+    pub relaxation_due: f64,
+}
+
+const SIDES: [&str; 2] = ["inside", "outside"];
+
+/// Makes something the newest of two.
+pub fn remember<T>(list: &mut Vec<Arc<T>>, newest: T) {
+    list.insert(0, Arc::new(newest));
+    list.truncate(2);
+}
+
+/// Component by component, so that what is unknown or zero makes long runs.
+fn put<const N: usize>(saved: &mut SavedState, name: &str, values: &[SVector<f64, N>]) {
+    saved.put(name, (0..N).flat_map(|component| values.iter().map(move |value| value[component])));
+}
+
+fn get<const N: usize>(saved: &SavedState, name: &str, count: usize) -> Result<Vec<SVector<f64, N>>> {
+    let values = saved.get_exactly(name, N * count)?;
+    Ok((0..count).map(|index| SVector::from_fn(|component, _| values[component * count + index])).collect())
+}
+
+pub fn save(
+    state: Res<FlowState>,
+    (volumes, mirrors): (Res<Volumes>, Res<Mirrors>),
+    mut saved: ResMut<SavedState>,
+) {
+    let FlowState { fields, traces, carrier, last_length, settling_rate, peak_speed, relaxation_due } =
+        &*state;
+    let counts = [fields.len(), traces.len(), carrier.values.len()].map(|count| count as f64);
+    let numbers = [*last_length, *settling_rate, *peak_speed, *relaxation_due, volumes.correction];
+    saved.put("flow", counts.into_iter().chain(numbers).chain(carrier.drift.iter().copied()));
+    saved.put(
+        "flow_mirrors",
+        mirrors.0.iter().flat_map(|mirror| mirror.normal.iter().chain(&mirror.point)).copied(),
+    );
+    put(&mut saved, "flow_carrier", &carrier.values);
+    for (age, field) in fields.iter().enumerate() {
+        SIDES
+            .iter()
+            .zip(&field.0)
+            .for_each(|(side, values)| put(&mut saved, &format!("flow_{side}_{age}"), values));
+    }
+    for (age, trace) in traces.iter().enumerate() {
+        saved.put(&format!("flow_trace_{age}"), trace.sheet.corners.iter().flatten().copied());
+        saved.put(&format!("flow_trace_values_{age}"), trace.values.iter().copied());
+    }
+}
+
+pub fn restore(
+    model: Res<Model>,
+    saved: Res<SavedState>,
+    mut state: ResMut<FlowState>,
+    (mut volumes, mut mirrors): (ResMut<Volumes>, ResMut<Mirrors>),
+) -> Result<()> {
+    let (numbers, nodes) = (saved.get_exactly("flow", 11)?, model.nodes.positions.len());
+    let field = |age: usize| {
+        let [inside, outside] = SIDES.map(|side| get(&saved, &format!("flow_{side}_{age}"), nodes));
+        Ok(Arc::new(FlowField([inside?, outside?])))
+    };
+    let trace = |age: usize| {
+        let corners = saved.get(&format!("flow_trace_{age}"))?.as_chunks().0.to_vec();
+        let width = model.tension.as_ref().map_or(0, |law| law.width());
+        let values = saved.get_exactly(&format!("flow_trace_values_{age}"), corners.len() * width)?;
+        Ok(Arc::new(Trace { sheet: Sheet::new(model.mesh(), corners), values }))
+    };
+    let values = Arc::new(get(&saved, "flow_carrier", numbers[2] as usize)?);
+    *state = FlowState {
+        fields: (0..numbers[0] as usize).map(field).collect::<Result<_>>()?,
+        traces: (0..numbers[1] as usize).map(trace).collect::<Result<_>>()?,
+        carrier: Carrier { values, drift: Vector3::from_column_slice(&numbers[8..]) },
+        last_length: numbers[3],
+        settling_rate: numbers[4],
+        peak_speed: numbers[5],
+        relaxation_due: numbers[6],
+    };
+    volumes.correction = numbers[7];
+    let mirror = |own: &[f64]| Mirror {
+        normal: Vector3::from_column_slice(&own[..3]),
+        point: Vector3::from_column_slice(&own[3..]),
+    };
+    mirrors.0 = saved.get("flow_mirrors")?.chunks_exact(6).map(mirror).collect();
+    Ok(())
+}
