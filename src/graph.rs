@@ -95,6 +95,18 @@ impl Graph {
         place
     }
 
+    /// Where each of `wanted` lies within a sorted row. One pass for all of them has no branch to mispredict.
+    #[inline(always)]
+    pub fn offsets<const N: usize>(&self, row: usize, wanted: [i32; N]) -> [i32; N] {
+        let mut counts = [0; N];
+        for &target in self.row(row) {
+            for lane in 0..N {
+                counts[lane] += i32::from((target as i32) < wanted[lane]);
+            }
+        }
+        std::hint::black_box(counts)
+    }
+
     pub fn pairs(&self) -> impl Iterator<Item = (u32, u32)> + Clone {
         (0..self.rows()).flat_map(|row| self.row(row).iter().map(move |&target| (row as u32, target)))
     }

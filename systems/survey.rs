@@ -7,9 +7,9 @@ use crate::error::Result;
 use crate::fem::BATCH;
 use crate::fields::{Detail, Flow};
 use crate::scene::Range;
-use crate::systems::flow::{FlowNumbers, FlowState, Model};
+use crate::systems::flow::FlowNumbers;
 use crate::systems::geometry::GeometryQuery;
-use crate::world::{Coefficient, Mirrors, Series, Velocity};
+use crate::world::{Coefficient, Velocity};
 
 pub struct Survey {
     pub unknowns: usize,
@@ -25,15 +25,10 @@ pub struct Survey {
 /// Samples the formulas on the initial geometry. An unsteady velocity is sampled there at later times too.
 pub fn survey<const D: usize>(
     geometry: GeometryQuery,
-    (velocity, series, mirrors): (Res<Velocity>, Res<Series>, Res<Mirrors>),
-    (model, state): (Option<Res<Model>>, Option<Res<FlowState>>),
+    velocity: Res<Velocity>,
+    numbers: Option<Res<FlowNumbers>>,
 ) -> Result<Survey> {
-    let geometry = geometry.get();
-    let volume = series.get("enclosed_volume").unwrap_or(0.0) * mirrors.copies();
-    let numbers = model
-        .zip(state)
-        .map(|(model, state)| FlowNumbers::new::<D>(&model, &state, geometry.levels, volume))
-        .transpose()?;
+    let (geometry, numbers) = (geometry.get(), numbers.as_deref().cloned());
     // A flow from rest shows nothing at the start.
     let (least_speed, least_crossing) =
         numbers.as_ref().map_or((0.0, 0.0), |numbers| (numbers.speed, numbers.crossing));

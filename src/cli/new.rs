@@ -16,6 +16,7 @@ macro_rules! templates {
 /// The shipped scenes that need no other file.
 const TEMPLATES: &[(&str, &str)] = templates!(
     drop drop_3d rotating stretched shear vortex competing partitioning polarization ward_tordai colliding_spheres
+    bubble shear_drop stagnant_cap
 );
 
 /// Write a commented scene to start from

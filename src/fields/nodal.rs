@@ -1,6 +1,6 @@
 //! Functions that are quadratic on each cell, and known by their values at its nodes.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use nalgebra::{Matrix3, SMatrix, SVector, Vector3, Vector4};
 
@@ -8,14 +8,13 @@ use super::samplers::write;
 use super::{Detail, Sampler};
 use crate::fem::Space;
 use crate::fem::quadratic::{self, MOST_NODES};
-use crate::geometry::{Nearest, Simplex, with_dimension};
+use crate::geometry::{Simplex, with_dimension};
 use crate::mesh::Mesh;
 
 /// The nodes of such functions on a mesh.
 pub struct Quadratics {
     pub space: Space,
     pub positions: Vec<Vector3<f64>>,
-    locator: OnceLock<Nearest>,
 }
 
 /// A cell, and barycentric coordinates in it.
@@ -25,7 +24,7 @@ impl Quadratics {
     pub fn new(mesh: Arc<Mesh>) -> Self {
         let space = Space::new(mesh, 2);
         let positions = (0..space.dof_count()).map(|node| space.position(node)).collect();
-        Self { space, positions, locator: OnceLock::new() }
+        Self { space, positions }
     }
 
     #[inline(always)]
@@ -58,12 +57,11 @@ impl Quadratics {
         node: usize,
         offset: Vector3<f64>,
     ) -> Vector3<f64> {
+        if offset == Vector3::zeros() {
+            return values[node];
+        }
         let (start, point) = (self.space.cells_of(node)[0] as usize, self.positions[node] + offset);
         self.value::<D, 3>(values, self.space.mesh.approach::<D>(start, &point))
-    }
-
-    fn cell_at(&self, point: [f64; 3]) -> usize {
-        self.locator.get_or_init(|| self.space.mesh.cell_locator()).find(point).map_or(0, |hit| hit.cell)
     }
 }
 
@@ -99,7 +97,8 @@ impl NodalVelocity {
         };
         let mut current: Option<(usize, Simplex<D>, [Vector3<f64>; MOST_NODES])> = None;
         for (index, &point) in points.iter().enumerate() {
-            let cell = cells.get(index).map_or_else(|| self.nodes.cell_at(point), |&cell| cell as usize);
+            let search = || space.mesh.approach::<D>(current.map_or(0, |(last, ..)| last), &point.into()).0;
+            let cell = cells.get(index).map_or_else(search, |&cell| cell as usize);
             current.take_if(|(last, ..)| *last != cell);
             let (_, simplex, values) = current.get_or_insert_with(|| gather(cell));
             let (at, values) =

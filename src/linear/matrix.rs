@@ -194,7 +194,7 @@ fn add_products<const M: usize>(
         let mut wanted = [0; 2 * LANES];
         wanted.iter_mut().zip(columns).for_each(|(wanted, &column)| *wanted = column as i32);
         for (test, &row) in rows.iter().enumerate().filter(|(_, row)| own_rows.contains(row)) {
-            let offsets = count_below(pattern.row(row), wanted);
+            let offsets = pattern.offsets(row, wanted);
             let values = blocks_mut::<M, _>(owned.row(row));
             for (half, offsets) in offsets[..columns.len()].chunks(LANES).enumerate() {
                 let first = test * quarters + 2 * eighth + half;
@@ -205,18 +205,6 @@ fn add_products<const M: usize>(
             }
         }
     }
-}
-
-/// Where each of `wanted` lies in a sorted row. One pass for all of them has no branch to mispredict.
-#[inline(always)]
-fn count_below(row: &[u32], wanted: [i32; 2 * LANES]) -> [i32; 2 * LANES] {
-    let mut counts = [0; 2 * LANES];
-    for &column in row {
-        for lane in 0..2 * LANES {
-            counts[lane] += i32::from((column as i32) < wanted[lane]);
-        }
-    }
-    std::hint::black_box(counts)
 }
 
 /// For four neighbouring entries, the sum over the terms of the entry times the term's block in time. The entries of

@@ -10,6 +10,7 @@ mod border;
 mod condition;
 mod dense;
 mod direct;
+mod gauss_seidel;
 mod gmres;
 mod ilu;
 mod krylov;

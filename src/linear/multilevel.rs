@@ -27,8 +27,16 @@ impl Multilevel {
 
 impl Preconditioner for Multilevel {
     fn prepare(&mut self, Problem { matrix, structure, .. }: Problem) -> Result<(), Singular> {
-        let Some(Structure { hierarchy, labels, fields, hard_rows, is_loosely_coupled, precision }) =
-            structure
+        let Some(Structure {
+            hierarchy,
+            labels,
+            fields,
+            hard_rows,
+            is_loosely_coupled,
+            precision,
+            depth,
+            is_symmetric,
+        }) = structure
         else {
             self.multigrid.prepare_smoother(matrix);
             self.band = Schwarz::default();
@@ -39,8 +47,10 @@ impl Preconditioner for Multilevel {
         let by_field = is_loosely_coupled && degree > 1;
         // Around a curve the band is so thin that an exact solve costs little. Around a surface it is not.
         let (exact_rows, smoothing) = match (dimension, degree) {
+            (2, _) if is_symmetric => (hard_rows, Smoothing::Sweeps),
             (2, _) => (hard_rows, Smoothing::IncompleteLu),
             (_, 1) => (&[][..], Smoothing::IncompleteLu),
+            _ if is_symmetric => (&[][..], Smoothing::Sweeps),
             _ => (&[][..], Smoothing::Stars { by_field }),
         };
         let group = |row: u32| if by_field { labels[row as usize][1] } else { 0 };
@@ -50,7 +60,9 @@ impl Preconditioner for Multilevel {
         // The smoother does well on the band of degree 1. On that of a higher degree it only leaves more to undo.
         let idle_rows =
             &inner_rows(matrix, self.band.rows().filter(|_| degree > 1).map(|row| row as usize).collect());
-        let level = Level { labels, fields, exact_rows, idle_rows, precision, smoothing };
+        let starred_rows = if dimension == 3 { hard_rows } else { &[] };
+        let level =
+            Level { labels, fields, exact_rows, idle_rows, starred_rows, precision, smoothing, depth };
         let mut prepare_multigrid = || self.multigrid.prepare(matrix, level, hierarchy);
         // The modes that only the stabilising terms hold would be lost in single precision.
         let mut factorize_band = || self.band.factorize(matrix, Precision::Double);

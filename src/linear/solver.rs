@@ -50,6 +50,10 @@ pub struct Structure<'a> {
     /// The fields act on each other so little that the hard rows of each can be solved alone.
     pub is_loosely_coupled: bool,
     pub precision: Precision,
+    /// The coarse levels that it needs. Without this, the sums of its rows tell.
+    pub depth: Option<usize>,
+    /// It is near enough to symmetric and definite for Gauss–Seidel, which needs no factors.
+    pub is_symmetric: bool,
 }
 
 /// The error may be about `tolerance`, in the norm of `weights`.

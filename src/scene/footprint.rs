@@ -24,7 +24,22 @@ impl Scene {
         } else {
             0.0
         };
-        2.5e7 + mesh + band + rows * per_row + factors
+        2.5e7 + mesh + band + rows * per_row + factors + self.memory_of_flow()
+    }
+
+    fn memory_of_flow(&self) -> f64 {
+        let Some(fluids) = &self.fluids else { return 0.0 };
+        let cells = self.cell_count() as f64;
+        let (per_cell, band, unknowns) = match self.dimension {
+            2 => (if fluids.has_inertia { 7000.0 } else { 6000.0 }, 3e4 * cells.sqrt(), 4.5 * cells),
+            _ => (9000.0, 1.5e5 * cells.powf(2.0 / 3.0), 4.3 * cells),
+        };
+        let factors = if self.solver == Solver::Direct {
+            memory::of_direct_solver(self.dimension, 2.0 * unknowns)
+        } else {
+            0.0
+        };
+        per_cell * cells + if fluids.tension.is_some() { band } else { 0.0 } + factors
     }
 
     /// Refuses a scene that cannot fit, before anything large is allocated.

@@ -308,9 +308,14 @@ impl Range {
 
 impl Scene {
     /// A flow that draws the interface out steepens the level set far more than the species. In the plane, where
-    /// that costs little, degree 2 therefore gets a cubic one.
+    /// that costs little, degree 2 therefore gets a cubic one. A flow that is solved for is quadratic, and its tension
+    /// could not smooth the ripples of a cubic one.
     pub fn level_set_degree(&self) -> usize {
-        if self.dimension == 2 && self.space.degree == 2 { 3 } else { self.space.degree }
+        match (self.dimension, self.space.degree) {
+            (_, degree) if self.fluids.is_some() => degree.min(2),
+            (2, 2) => 3,
+            (_, degree) => degree,
+        }
     }
 
     /// The velocity's formulas, which are zero if it has none.

@@ -122,13 +122,39 @@ impl<'a> Numbering<'a> {
         rows.ones().map(|row| row as u32).collect()
     }
 
-    /// Sets `pattern` to the `columns` that share with each row a cell, or a face that has a penalty.
-    pub fn couple(&self, columns: &Numbering, active: &ActiveMesh, faces: &[[f64; 2]], pattern: &mut Graph) {
+    /// Sets `pattern` to the `columns` that share with each row a cell, or a face that has a penalty. `neighbours` has
+    /// the columns' dofs that share a cell with each dof.
+    pub fn couple(
+        &self,
+        (columns, neighbours): (&Numbering, &Graph),
+        active: &ActiveMesh,
+        faces: &[[f64; 2]],
+        pattern: &mut Graph,
+    ) {
         let mesh = &*self.space.mesh;
+        let penalised = faces
+            .iter()
+            .zip(&mesh.face_to_cells)
+            .filter(|(factors, _)| **factors != [0.0; 2])
+            .flat_map(|(_, cells)| cells);
+        let mut is_special = FixedBitSet::with_capacity(self.rows.len());
+        is_special.extend(
+            penalised
+                .chain(&active.cut_cells)
+                .flat_map(|&cell| self.space.dofs_of(cell as usize))
+                .map(|&dof| dof as usize),
+        );
         let pieces = parallel::map(parallel::even_ranges(self.count(), 100), |rows| {
             let (mut piece, mut last_seen_by) = (Graph::default(), vec![NONE; columns.count()]);
             for row in rows {
                 let [dof, side] = self.labels[row].map(|index| index as usize);
+                if !is_special[dof] {
+                    piece
+                        .targets
+                        .extend(neighbours.row(dof).iter().map(|&other| columns.rows[other as usize][side]));
+                    piece.end_row();
+                    continue;
+                }
                 let mut include = |cell: usize, side: usize| {
                     for column in columns.rows_in(cell, side) {
                         if std::mem::replace(&mut last_seen_by[column], row as u32) != row as u32 {

@@ -7,6 +7,7 @@ use nalgebra::Vector3;
 
 use super::active::{FacePenalties, Numbering};
 use super::bulk::BulkSums;
+use super::field::FlowField;
 use super::functional::{ElementForm, Shapes};
 use super::ghost::Ghost;
 use super::interface::{BulkPoints, Cut};
@@ -34,6 +35,8 @@ pub struct Ingredients<'a> {
     /// At each row of the velocity: ũ, and the earlier velocities' part of ∂ₜu.
     pub winds: &'a [Vector3<f64>],
     pub history: &'a [Vector3<f64>],
+    /// The newest of the earlier states.
+    pub last: &'a FlowField,
     /// At each of the cut's points.
     pub tensions: &'a [Tension],
     /// û at the nodes of the cut cells.
@@ -50,13 +53,16 @@ struct Pass<'a, const D: usize> {
 
 pub fn assemble<const D: usize>(given: &Ingredients, system: &mut System) -> Result<()> {
     let penalties = given.face_penalties();
-    system.reshape(given.numberings, &given.cut.active, &penalties, given.form.rate > 0.0);
+    system.reshape(
+        given.numberings,
+        &given.model.node_to_vertices,
+        &given.cut.active,
+        &penalties,
+        given.form.rate > 0.0,
+    );
     parallel::try_each(system.writers(given.numberings), |writer| {
         let mut pass = Pass::<D> { given, writer, element: ElementForm::new(), points: Default::default() };
-        add_cells(&mut pass)?;
-        pass.add_open_walls();
-        pass.add_faces(&penalties);
-        Ok(())
+        add_all(&mut pass, &penalties)
     })?;
     system.add_stabilization_to_model();
     Ok(())
@@ -72,7 +78,8 @@ impl Ingredients<'_> {
             let fluid = &form.fluids.sides[side];
             let corners = self.numberings[0].rows_in(cells[0], side).take(model.mesh().dimension + 1);
             let speed = corners.map(|row| self.winds[row].norm_squared()).fold(0.0, f64::max).sqrt();
-            let ghost = if is_in_band(cells) { form.ghost_on_velocity(fluid, size(cells)) } else { 0.0 };
+            let ghost =
+                if is_in_band(cells) { form.ghost_on_velocity(fluid, size(cells), speed) } else { 0.0 };
             ghost + form.ghost_for_convection(fluid, size(cells), speed)
         };
         let on_pressure = |cells: [usize; 2], side: usize| {
@@ -94,7 +101,7 @@ impl Ingredients<'_> {
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
-fn add_cells<const D: usize>(pass: &mut Pass<D>) -> Result<()> {
+fn add_all<const D: usize>(pass: &mut Pass<D>, penalties: &[FacePenalties; 2]) -> Result<()> {
     let Ingredients { model, cut, .. } = pass.given;
     for cell in 0..model.mesh().cell_count() {
         let sides = cut.active.sides_in(cell);
@@ -111,6 +118,8 @@ fn add_cells<const D: usize>(pass: &mut Pass<D>) -> Result<()> {
         }
         pass.writer.add_element(cell, sides, &pass.element);
     }
+    pass.add_open_walls();
+    pass.add_faces(penalties);
     Ok(())
 }
 
@@ -119,7 +128,13 @@ impl<const D: usize> Pass<'_, D> {
     fn add_fluids(&mut self, cell: usize, simplex: &Simplex<D>, sides: Range<usize>) -> Result<()> {
         let given @ Ingredients { model, cut, form, loads, .. } = self.given;
         self.points.iter_mut().for_each(BulkPoints::clear);
-        cut.cover(model, cell, simplex, |side, point| self.points[side].push(cell, simplex, point));
+        cut.cover(
+            model,
+            cell,
+            simplex,
+            #[inline(always)]
+            |side, point| self.points[side].push(cell, simplex, point),
+        );
         for side in sides {
             let (fluid, points, mut sums) =
                 (&form.fluids.sides[side], &self.points[side], BulkSums::<D>::new());
@@ -143,7 +158,7 @@ impl<const D: usize> Pass<'_, D> {
 
     #[inline(always)]
     fn add_interface(&mut self, cell: usize, simplex: &Simplex<D>) {
-        let Ingredients { model, cut, form, tensions, confirming, .. } = self.given;
+        let Ingredients { model, cut, form, tensions, confirming, last, .. } = self.given;
         let mut yielding = Default::default();
         for index in cut.points_in(cell) {
             let point = &cut.points[index];
@@ -152,12 +167,16 @@ impl<const D: usize> Pass<'_, D> {
                 smooth_normal: point.smooth_normal,
                 size: model.sizes[cell],
                 tension: tensions[index],
-                predicted_gradient: model.nodes.gradient::<D, 3>(confirming, point.place),
+                pressure_jump: last.pressure_jump::<D>(&model.nodes, point.place),
+                predicted_gradient: model.velocity_gradient::<D>(confirming, point.place, point.position.x),
             };
             let shapes = Shapes::new(simplex, &point.place.1, model.is_axisymmetric());
             self.element.weight = point.weight;
             form.continuity(&at, &shapes, &mut self.element);
             form.tension(&at, &shapes, &mut self.element);
+            if form.lag > 0.0 && at.tension.value > 0.0 {
+                form.stiffness(&at, &shapes, &mut self.element);
+            }
             self.element.sum();
             yielding += outer(&(shapes.linear * (point.weight * form.yield_to_jump(&at))), &shapes.linear);
         }
@@ -193,8 +212,9 @@ impl<const D: usize> Pass<'_, D> {
         }
     }
 
+    #[inline(always)]
     fn add_faces(&mut self, penalties: &[FacePenalties; 2]) {
-        let Ingredients { model, numberings, .. } = self.given;
+        let Ingredients { model, cut, form, numberings, history, .. } = self.given;
         for (field, penalties) in penalties.iter().enumerate() {
             for (face, factors) in penalties.iter().enumerate().filter(|(_, factors)| **factors != [0.0; 2]) {
                 let sides = (0..2).filter(|&side| factors[side] > 0.0);
@@ -204,7 +224,20 @@ impl<const D: usize> Pass<'_, D> {
                     .any(|side| cells.iter().any(|&cell| self.writer.touches(cell as usize, side..side + 1)))
                 {
                     let ghost = Ghost::new::<D>(numberings[field].space, &model.quadrature, face);
-                    sides.for_each(|side| self.writer.add_ghost::<D>(field, side, factors[side], &ghost));
+                    let has_history = field == 0
+                        && form.rate > 0.0
+                        && cells.iter().any(|&cell| cut.active.is_cut(cell as usize));
+                    for side in sides {
+                        self.writer.add_ghost::<D>(field, side, factors[side], &ghost);
+                        if has_history {
+                            self.writer.load_ghost::<D>(
+                                side,
+                                -form.ghost_on_acceleration(&form.fluids.sides[side]),
+                                &ghost,
+                                history,
+                            );
+                        }
+                    }
                 }
             }
         }

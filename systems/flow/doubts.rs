@@ -16,12 +16,14 @@ const CURRENTS: f64 = 1e-2;
 
 #[derive(Resource, Clone, Default)]
 pub struct Doubts {
-    /// The step had one earlier state to go on, so the rest is of first order.
-    pub is_first: bool,
+    /// With this one, since t = 0 or the last event. The first has a forecast of first order only.
+    pub steps_since_start: usize,
     /// The root mean square of the interface's correction, relative to its size.
     pub of_interface: f64,
     /// That of the velocity's, relative to its greatest so far. It is zero without inertia.
     pub of_velocity: f64,
+    /// By what factor the tension would let the slab grow.
+    pub headroom: f64,
     /// The greatest correction in cells, and where it is.
     leap: (f64, String),
 }
@@ -50,14 +52,19 @@ impl Doubts {
         let inertial_speed = (tension / ((inside.density + outside.density) * radius)).sqrt();
         let capillary_speed = (tension / (inside.viscosity + outside.viscosity)).min(inertial_speed);
         let speed = peak_speed.max(CURRENTS * capillary_speed);
+        let change = if model.fluids().has_inertia && speed > 0.0 { surprise / speed } else { 0.0 };
+        // Each new cut changes the velocity a little, however short the step. Counting the way that this moves a drop,
+        // which is of third order, lets short steps pass.
+        let travel = (step.length * speed / radius).min(1.0);
         Self {
-            is_first: step.is_first,
+            steps_since_start: 0,
+            headroom: f64::INFINITY,
             of_interface: if radius > 0.0 {
                 cut.mean(|point| correction(point).powi(2)).sqrt() / radius
             } else {
                 0.0
             },
-            of_velocity: if model.fluids().has_inertia && speed > 0.0 { surprise / speed } else { 0.0 },
+            of_velocity: if radius > 0.0 { (change * travel).powf(2.0 / 3.0) } else { change },
             leap: leap.unwrap_or_default(),
         }
     }

@@ -24,6 +24,12 @@ impl FlowField {
         nodes.value::<D, 4>(&self.0[side], place)
     }
 
+    /// Inside less outside.
+    #[inline]
+    pub fn pressure_jump<const D: usize>(&self, nodes: &Quadratics, place: Place) -> f64 {
+        self.at::<D>(nodes, 0, place).w - self.at::<D>(nodes, 1, place).w
+    }
+
     /// A side's values at a node, or the other's where it has none.
     #[inline]
     pub fn at_node(&self, node: usize, side: usize) -> Vector4<f64> {

@@ -80,7 +80,11 @@ impl<const D: usize> Shapes<D> {
     /// The function with these values at the nodes.
     #[inline(always)]
     pub fn interpolate(&self, values: &[Vector3<f64>; MOST_NODES]) -> Vector3<f64> {
-        (0..node_count(D)).map(|node| values[node] * self.values[node]).sum()
+        let mut sum = Vector3::zeros();
+        for node in 0..node_count(D) {
+            sum += values[node] * self.values[node];
+        }
+        sum
     }
 }
 

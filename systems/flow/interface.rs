@@ -197,6 +197,14 @@ impl<'a> Cut<'a> {
         Some((cell, foot + simplex.slopes(&slide)))
     }
 
+    /// The cut cells in which two normals have a product below `cosine`.
+    pub fn sharp_cells(&self, cosine: f64) -> impl Iterator<Item = usize> {
+        let is_sharp = move |own: &&[PieceCorner]| {
+            own.iter().any(|corner| corner.smooth_normal.dot(&own[0].smooth_normal) < cosine)
+        };
+        self.corners.chunk_by(|a, b| a.place.0 == b.place.0).filter(is_sharp).map(|own| own[0].place.0)
+    }
+
     /// The mean of something over the interface.
     pub fn mean(&self, at: impl Fn(&InterfacePoint) -> f64) -> f64 {
         let measure: f64 = self.points.iter().map(|point| point.weight).sum();
@@ -214,12 +222,8 @@ fn smooth_normal<const D: usize>(
     at: &Vector4<f64>,
     flat: Vector3<f64>,
 ) -> Vector3<f64> {
-    let gradient = match levels.lattice.order {
-        2 => {
-            quadratic::gradients(cell, at).iter().zip(levels.values).map(|(shape, level)| shape * level).sum()
-        }
-        _ => levels.gradient(cell, at),
-    };
+    let gradient: Vector3<f64> =
+        quadratic::gradients(cell, at).iter().zip(levels.values).map(|(shape, level)| shape * level).sum();
     gradient.try_normalize(0.0).filter(|normal| normal.dot(&flat) > SMOOTH).unwrap_or(flat)
 }
 

@@ -20,8 +20,10 @@ pub fn record<const D: usize>(
 ) -> Result<()> {
     series.record("flow/max_speed", greatest_speed::<D>(model, cut, field));
     if model.tension.is_some() {
-        let pressure = |point: &InterfacePoint, side: usize| field.at::<D>(&model.nodes, side, point.place).w;
-        series.record("flow/pressure_jump", cut.mean(|point| pressure(point, 0) - pressure(point, 1)));
+        series.record(
+            "flow/pressure_jump",
+            cut.mean(|point| field.pressure_jump::<D>(&model.nodes, point.place)),
+        );
         series.record("flow/volume_correction", volume_correction);
     }
     record_errors::<D>(model, cut, (field, time), series)

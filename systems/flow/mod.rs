@@ -15,6 +15,7 @@ mod carrier;
 mod contact;
 mod doubts;
 mod field;
+mod flaws;
 mod functional;
 mod ghost;
 mod interface;
@@ -42,13 +43,14 @@ use super::advect::{AdvectPlugin, Relaxation, Volumes, keep_volumes, looking_ahe
 use crate::geometry::with_dimension;
 use crate::scene::Fluids;
 use crate::world::{
-    AddStage, Reports, Restore, Save, Setup, Stage, Timings, Transactional, has_length, proceeding, report,
+    AddStage, Reports, Restore, Save, Setup, Stage, Timings, Transactional, at_start, has_length, proceeding,
+    report,
 };
 pub use doubts::Doubts;
 pub use field::FlowField;
 pub use model::Model;
 pub use numbers::FlowNumbers;
-use slab::{Plan, close, forecast, hand_out, open, solve};
+use slab::{Plan, close, forecast, hand_out, open, size_up, solve};
 use solver::FlowSolver;
 pub use state::FlowState;
 
@@ -95,5 +97,8 @@ fn add_flow<const D: usize>(app: &mut App, setup: &Setup, fluids: &Fluids) {
     }
     app.add_after(Stage::Classify, hand_out::<D>.run_if(has_length));
     app.add_before(Stage::Measure, open::<D>.pipe(report).run_if(not(has_length)));
-    app.add_after(Stage::Measure, close::<D>.pipe(report));
+    app.add_after(
+        Stage::Measure,
+        (close::<D>.pipe(report), size_up::<D>.pipe(report).run_if(at_start)).chain(),
+    );
 }

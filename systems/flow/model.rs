@@ -3,17 +3,18 @@
 use std::sync::Arc;
 
 use bevy_ecs::prelude::*;
-use nalgebra::Matrix3;
+use nalgebra::{Matrix3, Vector3};
 
 use super::rigid::unheld_translations;
 use super::stepping::Step;
 use super::tension::TensionLaw;
 use super::vector_formula::VectorFormula;
-use super::walls::Walls;
+use super::walls::{ON_AXIS, Walls};
 use super::weak_form::WeakForm;
 use crate::cut::CutQuadrature;
 use crate::fem::Space;
-use crate::fields::Quadratics;
+use crate::fields::{Place, Quadratics};
+use crate::graph::Graph;
 use crate::linear::Hierarchy;
 use crate::mesh::Mesh;
 use crate::scene::Fluids;
@@ -29,6 +30,8 @@ pub struct Model {
     /// The velocity's nodes, and the pressure's.
     pub nodes: Arc<Quadratics>,
     pub vertices: Space,
+    /// For each node, the vertices of its cells.
+    pub node_to_vertices: Graph,
     pub hierarchies: [Hierarchy; 2],
     pub quadrature: CutQuadrature,
     /// h for each cell: the side of the square or cube whose simplices are as thin.
@@ -73,6 +76,14 @@ impl Model {
             setup: setup.clone(),
             fluids: fluids.clone(),
             vertices: Space::new(mesh.clone(), 1),
+            node_to_vertices: Graph::from_pairs(
+                nodes.positions.len(),
+                nodes
+                    .space
+                    .neighbours()
+                    .pairs()
+                    .filter_map(|(node, other)| Some((node, nodes.space.vertex_at(other)?))),
+            ),
             hierarchies: [of_nodes, of_vertices()],
             quadrature: CutQuadrature::new(D, mesh.degree, EXACTNESS, scene.space.is_axisymmetric),
             sizes: (0..mesh.cell_count()).map(size).collect(),
@@ -96,6 +107,24 @@ impl Model {
 
     pub fn is_axisymmetric(&self) -> bool {
         self.setup.scene.space.is_axisymmetric
+    }
+
+    /// That of a velocity at the nodes, at a place with this x. Round an axis, z is the direction of the hoop.
+    #[inline]
+    pub fn velocity_gradient<const D: usize>(
+        &self,
+        values: &[Vector3<f64>],
+        place: Place,
+        radius: f64,
+    ) -> Matrix3<f64> {
+        let mut gradient = self.nodes.gradient::<D, 3>(values, place);
+        if self.is_axisymmetric() {
+            // On the axis, u / r has the limit ∂u/∂r.
+            let is_on_axis = radius < ON_AXIS * self.sizes[place.0];
+            gradient.m33 =
+                if is_on_axis { gradient.m11 } else { self.nodes.value::<D, 3>(values, place).x / radius };
+        }
+        gradient
     }
 
     pub fn form(&self, step: &Step) -> WeakForm<'_> {

@@ -2,16 +2,27 @@
 
 use std::f64::consts::PI;
 
+use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
 use super::active::Numbering;
+use super::field::FlowField;
 use super::interface::{Cut, InterfacePoint};
 use super::model::Model;
-use super::state::FlowState;
-use super::stepping::Step;
+use super::tension::Tension;
 use crate::error::Result;
-use crate::world::LevelSet;
+use crate::text::number;
+use crate::world::Reports;
 
+/// The errors of the tension's force move a drop at up to this multiple of (h / R)² σ / μ, for each degree of the
+/// level set.
+const DRIFT: [f64; 2] = [2e-3, 1e-4];
+/// That is warned of above this share of the speed that the scene drives.
+const MOST_DRIFT: f64 = 0.02;
+/// A tension that varies by less than this share is uniform.
+const ROUNDING: f64 = 1e-9;
+
+#[derive(Resource, Clone)]
 pub struct FlowNumbers {
     pub unknowns: usize,
     /// The drop's diameter, or without one the mesh's least width, and the speed that is expected there.
@@ -25,35 +36,63 @@ pub struct FlowNumbers {
     pub capillary: Option<f64>,
     /// The cells that this speed crosses in a slab.
     pub crossing: f64,
+    /// The speed that the mesh's own errors give a drop, relative to what the scene drives. It is zero if nothing does.
+    drift: f64,
+}
+
+/// The speeds that the walls and the forces will bring about.
+#[derive(Default)]
+struct Drive {
+    /// If viscosity alone held them back, and if inertia does too.
+    creeping: f64,
+    inertial: f64,
 }
 
 impl FlowNumbers {
     /// `volume` is that of the whole drop.
     pub fn new<const D: usize>(
         model: &Model,
-        state: &FlowState,
-        levels: &[LevelSet],
+        (cut, tensions): (&Cut, &[Tension]),
+        field: &FlowField,
         volume: f64,
     ) -> Result<Self> {
-        let (cut, scene, fluids) = (Cut::new::<D>(model, levels, 0), &model.setup.scene, model.fluids());
-        let ([min, max], outside) = (model.mesh().bounds(), &fluids.sides[1]);
-        let width = (max - min).rows(0, D).min();
-        let (length, size) = match cut.points.is_empty() {
-            true => (width, model.sizes.iter().sum::<f64>() / model.sizes.len() as f64),
-            false if D == 2 && !model.is_axisymmetric() => {
-                ((4.0 * volume / PI).sqrt(), cut.mean(|point| model.sizes[point.place.0]))
-            }
-            false => ((6.0 * volume / PI).cbrt(), cut.mean(|point| model.sizes[point.place.0])),
+        let (fluids, [min, max]) = (model.fluids(), model.mesh().bounds());
+        let (outside, width, has_drop) =
+            (&fluids.sides[1], (max - min).rows(0, D).min(), !cut.points.is_empty());
+        let diameter = if D == 2 && !model.is_axisymmetric() {
+            (4.0 * volume / PI).sqrt()
+        } else {
+            (6.0 * volume / PI).cbrt()
         };
-        let speed = expected_speed::<D>(model, state, &cut, [length, width])?;
+        let on_interface = |point: &InterfacePoint| field.at::<D>(&model.nodes, 1, point.place).xyz();
+        let (length, size, at_start) = match has_drop {
+            true => (
+                diameter,
+                cut.mean(|point| model.sizes[point.place.0]),
+                fastest(cut.points.iter().map(on_interface)),
+            ),
+            false => (
+                width,
+                model.sizes.iter().sum::<f64>() / model.sizes.len() as f64,
+                fastest(field.velocities(1)),
+            ),
+        };
+        let drive = Drive::new(model, length, width)?;
+        let speed = if fluids.has_inertia { at_start.max(drive.inertial) } else { at_start };
 
-        let still = vec![Vector3::zeros(); model.nodes.positions.len()];
-        let tensions = model
-            .tension
-            .iter()
-            .map(|law| law.predict::<D>(model, (&cut, &Step::in_place(0.0, 1.0)), &state.traces, &still));
-        let tensions = tensions.collect::<Result<Vec<_>>>()?.concat();
-        let tension = tensions.iter().map(|tension| tension.value).sum::<f64>() / tensions.len() as f64;
+        let values = || tensions.iter().map(|tension| tension.value);
+        let tension = values().sum::<f64>() / tensions.len() as f64;
+        // Young, Goldstein and Block's speed, for equal viscosities.
+        let migrating = (values().fold(0.0, f64::max) - values().fold(f64::INFINITY, f64::min))
+            / (15.0 * outside.viscosity);
+        let drift =
+            DRIFT[model.mesh().degree - 1] * (2.0 * size / length).powi(2) * tension / outside.viscosity;
+        let driven = drive.creeping.max(if migrating > ROUNDING * tension / outside.viscosity {
+            migrating
+        } else {
+            0.0
+        });
+
         let count = |space| Numbering::new(space, &cut.active).count();
         let sluggishness =
             fluids.sides.iter().map(|fluid| fluid.density / fluid.viscosity).fold(0.0, f64::max);
@@ -64,54 +103,57 @@ impl FlowNumbers {
             reynolds: (outside.density > 0.0).then(|| outside.density * speed * length / outside.viscosity),
             cell_reynolds: if fluids.has_inertia { sluggishness * speed * size } else { 0.0 },
             capillary: (tension > 0.0).then(|| outside.viscosity * speed / tension),
-            crossing: speed * scene.time.slab_length() / size,
+            crossing: speed * model.setup.scene.time.slab_length() / size,
+            drift: if has_drop && driven > 0.0 { drift / driven } else { 0.0 },
         })
+    }
+
+    pub fn warn_of_drift(&self, reports: &Reports) {
+        if self.drift > MOST_DRIFT {
+            reports.warn("currents", || {
+                format!(
+                    "the tension is so strong for this mesh that its spurious currents may change the drop's speed by {} %; \
+                     use `space: (degree: 2)` or more cells, or a lower tension that still keeps the drop round",
+                    number((100.0 * self.drift).round())
+                )
+            });
+        }
     }
 }
 
-/// The greatest of the speed at the start, and those that the walls and the forces will bring about against inertia.
-fn expected_speed<const D: usize>(
-    model: &Model,
-    state: &FlowState,
-    cut: &Cut,
-    [length, width]: [f64; 2],
-) -> Result<f64> {
-    /// The shares of the run at which the formulas are sampled.
-    const TIMES: [f64; 4] = [0.0, 0.19, 0.5, 1.0];
-    let (field, fluids, has_drop) = (&state.fields[0], model.fluids(), !cut.points.is_empty());
-    let on_interface = |point: &InterfacePoint| field.at::<D>(&model.nodes, 1, point.place).xyz();
-    let fastest = |vectors: &mut dyn Iterator<Item = Vector3<f64>>| {
-        vectors.map(|vector| vector.norm()).fold(0.0, f64::max)
-    };
-    let mut speed = if has_drop {
-        fastest(&mut cut.points.iter().map(on_interface))
-    } else {
-        fastest(&mut field.velocities(1))
-    };
-    if !fluids.has_inertia {
-        return Ok(speed);
+impl Drive {
+    fn new(model: &Model, length: f64, width: f64) -> Result<Self> {
+        /// The shares of the run at which the formulas are sampled.
+        const TIMES: [f64; 4] = [0.0, 0.19, 0.5, 1.0];
+        let ([inside, outside], end) = (&model.fluids().sides, model.setup.scene.time.end);
+        let (places, mut drive): (Vec<[f64; 3]>, _) =
+            (model.mesh().vertices.iter().map(|&vertex| vertex.into()).collect(), Self::default());
+        for time in TIMES.map(|share| share * end) {
+            let dragged =
+                fastest(model.walls.given(&model.nodes, time)?.into_iter()) * (length / width).min(1.0);
+            let (gravity, force) = (model.gravity.at(time, &places)?, model.forces[1].at(time, &places)?);
+            // Where the mesh does not repeat, or no wall holds the fluid, the pressure bears its weight.
+            let unborne = model.mesh().periods.projector() - model.unheld;
+            let stirring = fastest(
+                gravity.iter().zip(force).map(|(gravity, force)| unborne * gravity * outside.density + force),
+            );
+            let buoyancy = (outside.density - inside.density).abs() * fastest(gravity.into_iter());
+
+            // Hadamard's speed and Poiseuille's, and those of a free fall.
+            let rising = buoyancy * length * length / (12.0 * outside.viscosity);
+            let stirred = stirring * width * width / (8.0 * outside.viscosity);
+            let shot = (buoyancy * length / inside.density.max(outside.density)).sqrt();
+            drive.creeping = drive.creeping.max(dragged).max(rising).max(stirred);
+            drive.inertial = drive
+                .inertial
+                .max(dragged)
+                .max(rising.min(shot))
+                .max(stirred.min(stirring * end / outside.density));
+        }
+        Ok(drive)
     }
-    let ([inside, outside], places) =
-        (&fluids.sides, model.mesh().vertices.iter().map(|&vertex| vertex.into()).collect::<Vec<_>>());
-    for time in TIMES.map(|share| share * model.setup.scene.time.end) {
-        let of_walls = fastest(&mut model.walls.given(&model.nodes, time)?.into_iter());
-        let (gravity, force) = (model.gravity.at(time, &places)?, model.forces[1].at(time, &places)?);
-        // Where the mesh does not repeat, the pressure bears the weight of the fluid outside.
-        let along_periods = model.mesh().periods.projector() - model.unheld;
-        let stirring = fastest(
-            &mut gravity
-                .iter()
-                .zip(force)
-                .map(|(gravity, force)| along_periods * gravity * outside.density + force),
-        );
-        let buoyancy = (outside.density - inside.density).abs() * fastest(&mut gravity.into_iter());
-        // Hadamard's speed and Poiseuille's, unless inertia holds them lower.
-        let heavier = inside.density.max(outside.density);
-        let rising = (buoyancy * length * length / (12.0 * outside.viscosity))
-            .min((buoyancy * length / heavier).sqrt());
-        let stirred = (stirring * width * width / (8.0 * outside.viscosity))
-            .min(stirring * model.setup.scene.time.end / outside.density);
-        speed = speed.max(rising).max(stirred).max(of_walls * (length / width).min(1.0));
-    }
-    Ok(speed)
+}
+
+fn fastest(vectors: impl Iterator<Item = Vector3<f64>>) -> f64 {
+    vectors.map(|vector| vector.norm()).fold(0.0, f64::max)
 }

@@ -10,26 +10,34 @@ use super::active::SIDES;
 use super::carrier::Forecast;
 use super::contact::check_contact;
 use super::doubts::Doubts;
+use super::flaws::warn_of_flaws;
 use super::interface::Cut;
 use super::measure::record;
 use super::model::Model;
+use super::numbers::FlowNumbers;
 use super::rigid::check_is_determined;
 use super::solver::{FlowSolver, Task};
 use super::start::initial_field;
 use super::state::{FlowState, remember};
 use super::stepping::Step;
-use super::tension::Tension;
-use super::upkeep::relaxation;
+use super::tension::{Judge, Tension};
+use super::upkeep::{capillary_rate, relaxation};
 use crate::cut::Region;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fields::NodalVelocity;
 use crate::systems::advect::{Relaxation, Volumes};
+use crate::text::number;
 use crate::world::{
-    Clock, Column, CutStatus, LevelSet, Mirrors, Occasion, Reports, Series, Solution, Timings, Velocity,
+    Clock, Column, CutStatus, LevelSet, Mirrors, Occasion, Refusal, Reports, Series, Solution, Timings,
+    Velocity,
 };
 
 /// The error that the linear solver may leave, relative to the velocity, unless the scene's tolerance asks for less.
 const TOLERANCE: f64 = 1e-6;
+
+/// In capillary times: the longest slab to aim for, and to accept. S is exact only for a smooth interface, and at a
+/// few hundred its errors outweigh the viscosity.
+const STIFFEST: [f64; 2] = [40.0, 50.0];
 
 /// What the flow's systems work with.
 #[derive(SystemParam)]
@@ -90,6 +98,16 @@ pub fn solve<const D: usize>(
 ) -> Result<()> {
     let (cut, step) = (&Cut::new::<D>(&engine.model, levels.column(), engine.clock.last()), plan.step);
     let Some(tensions) = &engine.tensions::<D>(cut, &step, &plan.forecast) else { return Ok(()) };
+    let stiffness = capillary_rate::<D>(&engine.model, cut, tensions) * step.length;
+    let headroom = STIFFEST[0] / stiffness;
+    if stiffness > STIFFEST[1] {
+        let error = Error::run(format!(
+            "tension acts {stiffness:.0} times as fast as the slab from t = {}",
+            number(engine.clock.start())
+        ));
+        engine.reports.refuse(Refusal::AboveTolerance(headroom), error);
+        return Ok(());
+    }
     engine.extend_fields::<D>(|cell, side| cut.active.has(cell, side));
 
     let (model, state) = (&*engine.model, &mut *engine.state);
@@ -112,8 +130,10 @@ pub fn solve<const D: usize>(
 
     state.peak_speed = state.peak_speed.max(solved.speed);
     *doubts = Doubts::new::<D>(&forecast, (cut, tensions), &carrier, (solved.surprise, state.peak_speed));
+    state.steps_since_start = if step.is_first { 1 } else { state.steps_since_start + 1 };
+    (doubts.steps_since_start, doubts.headroom) = (state.steps_since_start, headroom);
     doubts.refuse_leap(&engine.reports);
-    upkeep.0 = relaxation::<D>(model, (cut, tensions), step.length, &mut state.relaxation_due);
+    upkeep.0 = relaxation(stiffness);
     remember(&mut state.fields, solved.field);
     (state.carrier, state.last_length) = (carrier, step.length);
     if model.tension.is_some() {
@@ -152,6 +172,25 @@ pub fn open<const D: usize>(
     Ok(())
 }
 
+/// Sizes the flow up at the start.
+pub fn size_up<const D: usize>(
+    engine: Engine,
+    levels: Query<&LevelSet>,
+    (series, mirrors): (Res<Series>, Res<Mirrors>),
+    mut commands: Commands,
+) -> Result<()> {
+    let cut = Cut::new::<D>(&engine.model, levels.column(), 0);
+    let step = Step::in_place(engine.clock.times()[0], 1.0);
+    let Some(tensions) = engine.tensions::<D>(&cut, &step, &engine.state.carrier.values) else {
+        return Ok(());
+    };
+    let volume = series.get("enclosed_volume").unwrap_or(0.0) * mirrors.copies();
+    let numbers = FlowNumbers::new::<D>(&engine.model, (&cut, &tensions), &engine.state.fields[0], volume)?;
+    numbers.warn_of_drift(&engine.reports);
+    commands.insert_resource(numbers);
+    Ok(())
+}
+
 /// Looks at the interface where the slab has left it.
 pub fn close<const D: usize>(
     mut engine: Engine,
@@ -164,13 +203,9 @@ pub fn close<const D: usize>(
         check_contact::<D>(&engine.model, &cut, &engine.clock, &engine.reports)?;
         engine.trace::<D>(&cut, &solution);
     }
-    record::<D>(
-        &engine.model,
-        &cut,
-        (&engine.state.fields[0], engine.clock.end()),
-        volumes.correction,
-        &mut series,
-    )
+    let newest = (&*engine.state.fields[0], engine.clock.end());
+    warn_of_flaws::<D>(&engine.model, &cut, newest, volumes.correction, &engine.reports);
+    record::<D>(&engine.model, &cut, newest, volumes.correction, &mut series)
 }
 
 impl Engine<'_> {
@@ -182,7 +217,12 @@ impl Engine<'_> {
         carrier: &[Vector3<f64>],
     ) -> Option<Vec<Tension>> {
         let Some(law) = &self.model.tension else { return Some(Vec::new()) };
-        let found = law.predict::<D>(&self.model, (cut, step), &self.state.traces, carrier);
+        let found = law.predict::<D>(
+            Judge { model: &self.model, cut, reports: &self.reports },
+            step,
+            &self.state.traces,
+            carrier,
+        );
         found.map_err(|error| self.reports.retry(error)).ok()
     }
 
@@ -190,8 +230,11 @@ impl Engine<'_> {
     fn trace<const D: usize>(&mut self, cut: &Cut, solution: &Solution) {
         let Some(law) = &self.model.tension else { return };
         let trace = law.trace::<D>(&self.model, cut, solution, &self.state.carrier.values);
-        if let Err(error) = law.check(&self.model.setup.scene, self.clock.times()[self.clock.last()], &trace)
-        {
+        if let Err(error) = law.check(
+            Judge { model: &self.model, cut, reports: &self.reports },
+            self.clock.times()[self.clock.last()],
+            &trace,
+        ) {
             self.reports.retry(error);
         }
         remember(&mut self.state.traces, trace);

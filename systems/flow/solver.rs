@@ -19,7 +19,7 @@ use super::weak_form::WeakForm;
 use crate::error::{Error, Result};
 use crate::fem::quadratic::node_count;
 use crate::linear::{Precision, SaddleProblem, SaddleSolver, Structure, combine};
-use crate::scene::Solver;
+use crate::scene::{Fluid, Solver};
 use crate::text::number;
 use crate::world::{Reports, Timings};
 
@@ -86,6 +86,7 @@ impl FlowSolver {
             numberings,
             winds,
             history: &history,
+            last: &task.earlier[0],
             tensions,
             confirming,
         };
@@ -112,18 +113,26 @@ impl FlowSolver {
         self.system.add_floors::<D>(model, &form, numberings, (&band_rows, is_gliding));
         self.system.constrain::<D>(&model.walls, &numberings[0], &mut residual);
 
-        let structure = |field: usize| Structure {
+        // Coarse levels join the sides' velocities. Nitsche's penalty would lock any jump there, and the kink with it.
+        let joined: Vec<[u32; 2]> = numberings[0].labels.iter().map(|&[node, _]| [node, 0]).collect();
+        let structure = |field: usize, labels, depth: usize| Structure {
             hierarchy: &model.hierarchies[field],
-            labels: &numberings[field].labels,
+            labels,
             fields: 2,
             hard_rows: &band_rows[field],
             is_loosely_coupled: false,
             precision: Precision::Single,
+            depth: Some(depth),
+            // In 3D, incomplete factors would cost more than the shorter slab that strong convection may ask for.
+            is_symmetric: field == 0 && (D == 3 || !form.fluids.has_inertia),
         };
         let problem = SaddleProblem {
             saddle: &self.system.saddle,
             model: &self.system.model,
-            structures: [structure(0), structure(1)],
+            structures: [
+                structure(0, &joined, viscous_depth(model, &form)),
+                structure(1, &numberings[1].labels, usize::MAX),
+            ],
             is_closed: model.walls.is_closed(),
             glides: is_gliding.then_some(model.unheld),
             weights: &norm_weights(model, &form, numberings),
@@ -282,6 +291,15 @@ impl System {
             }
         }
     }
+}
+
+/// The coarse levels on which viscosity still outweighs inertia.
+fn viscous_depth(model: &Model, form: &WeakForm) -> usize {
+    /// The smoother does alone up to this ν / (m h²).
+    const STIFF: f64 = 0.15;
+    let finest = model.sizes.iter().copied().fold(f64::INFINITY, f64::min);
+    let stiffness = |fluid: &Fluid| fluid.viscosity / (fluid.density * form.rate * finest * finest);
+    (form.fluids.sides.iter().map(stiffness).fold(0.0, f64::max) / STIFF).log(4.0).ceil() as usize
 }
 
 /// An error in the pressure counts as the speed that it would cause within a cell.

@@ -22,12 +22,11 @@ pub struct FlowState {
     pub traces: Vec<Arc<Trace>>,
     pub carrier: Carrier,
     pub last_length: f64,
+    pub steps_since_start: usize,
     /// The rate at which the velocity would forget how it started.
     pub settling_rate: f64,
     /// The greatest root mean square of the velocity so far.
     pub peak_speed: f64,
-    /// What the level set has not been relaxed by yet.
-    pub relaxation_due: f64,
 }
 
 const SIDES: [&str; 2] = ["inside", "outside"];
@@ -53,10 +52,10 @@ pub fn save(
     (volumes, mirrors): (Res<Volumes>, Res<Mirrors>),
     mut saved: ResMut<SavedState>,
 ) {
-    let FlowState { fields, traces, carrier, last_length, settling_rate, peak_speed, relaxation_due } =
+    let FlowState { fields, traces, carrier, last_length, steps_since_start, settling_rate, peak_speed } =
         &*state;
     let counts = [fields.len(), traces.len(), carrier.values.len()].map(|count| count as f64);
-    let numbers = [*last_length, *settling_rate, *peak_speed, *relaxation_due, volumes.correction];
+    let numbers = [*last_length, *settling_rate, *peak_speed, *steps_since_start as f64, volumes.correction];
     saved.put("flow", counts.into_iter().chain(numbers).chain(carrier.drift.iter().copied()));
     saved.put(
         "flow_mirrors",
@@ -100,7 +99,8 @@ pub fn restore(
         last_length: numbers[3],
         settling_rate: numbers[4],
         peak_speed: numbers[5],
-        relaxation_due: numbers[6],
+
+        steps_since_start: numbers[6] as usize,
     };
     volumes.correction = numbers[7];
     let mirror = |own: &[f64]| Mirror {

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use arrayvec::ArrayVec;
-use nalgebra::Matrix4;
+use nalgebra::{Matrix4, Vector3, Vector4};
 
 use super::active::{ActiveMesh, FacePenalties, Numbering};
 use super::functional::{ElementForm, cell_width, side_width};
 use super::ghost::Ghost;
-use crate::fem::quadratic::{MOST_NODES, node_count};
+use crate::fem::quadratic::node_count;
 use crate::geometry::Simplex;
+use crate::graph::Graph;
 use crate::linear::{CouplingRows, LocalRows, Saddle, SchurModel, combine};
 use crate::parallel::{self, Splitter};
 use crate::scene::Fluid;
@@ -38,15 +38,26 @@ impl System {
     pub fn reshape(
         &mut self,
         numberings: &[Numbering; 2],
+        node_to_vertices: &Graph,
         active: &ActiveMesh,
         faces: &[FacePenalties; 2],
         has_inertia: bool,
     ) {
         let ([velocity, pressure], Self { saddle, model, load }) = (numberings, self);
         let dimension = velocity.space.mesh.dimension;
-        velocity.couple(velocity, active, &faces[0], &mut saddle.momentum.pattern);
-        velocity.couple(pressure, active, &[], &mut saddle.gradient.pattern);
-        pressure.couple(pressure, active, &faces[1], &mut saddle.stabilization.pattern);
+        velocity.couple(
+            (velocity, velocity.space.neighbours()),
+            active,
+            &faces[0],
+            &mut saddle.momentum.pattern,
+        );
+        velocity.couple((pressure, node_to_vertices), active, &[], &mut saddle.gradient.pattern);
+        pressure.couple(
+            (pressure, pressure.space.neighbours()),
+            active,
+            &faces[1],
+            &mut saddle.stabilization.pattern,
+        );
         saddle.momentum.reshape(dimension);
         saddle.gradient.reset(dimension);
         saddle.stabilization.reshape(1);
@@ -126,23 +137,31 @@ impl Writer<'_> {
     ) {
         let ([velocity, pressure], own) = (self.numberings, self.momentum.rows.clone());
         for trial_side in sides.clone() {
-            let nodes: ArrayVec<usize, MOST_NODES> = velocity.rows_in(cell, trial_side).collect();
-            let corners: ArrayVec<usize, 4> = pressure.rows_in(cell, trial_side).collect();
+            let (nodes, corners) = (
+                padded::<16>(velocity.rows_in(cell, trial_side)),
+                padded::<4>(pressure.rows_in(cell, trial_side)),
+            );
             for test_side in sides.clone() {
                 for (test, row) in
                     velocity.rows_in(cell, test_side).enumerate().filter(|(_, row)| own.contains(row))
                 {
                     let first = test_side * side_width(D) + test * D;
-                    let entry = |a: usize, column: usize| {
-                        element.matrix[(first + a) * cell_width(D) + trial_side * side_width(D) + column]
-                    };
-                    for (trial, &column) in nodes.iter().enumerate() {
-                        let block = &mut self.momentum.block(row, column)[..D * D];
-                        (0..D).for_each(|b| (0..D).for_each(|a| block[b * D + a] += entry(a, trial * D + b)));
+                    let entries: [&[f64]; D] = std::array::from_fn(|a| {
+                        &element.matrix[(first + a) * cell_width(D) + trial_side * side_width(D)..]
+                            [..side_width(D)]
+                    });
+                    let (offsets, blocks) =
+                        (self.momentum.pattern.offsets(row, nodes), self.momentum.row(row));
+                    for (trial, &offset) in offsets[..node_count(D)].iter().enumerate() {
+                        let block = &mut blocks[offset as usize * D * D..][..D * D];
+                        (0..D * D)
+                            .for_each(|entry| block[entry] += entries[entry % D][trial * D + entry / D]);
                     }
-                    for (corner, &column) in corners.iter().enumerate() {
-                        let vector = &mut self.gradient.entry(row, column)[..D];
-                        (0..D).for_each(|a| vector[a] += entry(a, node_count(D) * D + corner));
+                    let (offsets, vectors) =
+                        (self.gradient.pattern.offsets(row, corners), self.gradient.row(row));
+                    for (corner, &offset) in offsets[..=D].iter().enumerate() {
+                        let vector = &mut vectors[offset as usize * D..][..D];
+                        (0..D).for_each(|a| vector[a] += entries[a][node_count(D) * D + corner]);
                     }
                     if test_side == trial_side {
                         (0..D).for_each(|a| self.load[(row - own.start) * D + a] += element.load[first + a]);
@@ -153,15 +172,34 @@ impl Writer<'_> {
     }
 
     /// `field` is 0 for the velocity and 1 for the pressure.
+    #[inline(always)]
     pub fn add_ghost<const D: usize>(&mut self, field: usize, side: usize, factor: f64, ghost: &Ghost) {
         let rows = ghost.dofs.iter().map(|&dof| self.numberings[field].row(dof, side));
-        let matrix = if field == 0 { &mut self.momentum } else { &mut self.stabilization };
-        for (row, entries) in rows.clone().zip(&ghost.matrix) {
-            for (column, entry) in
-                rows.clone().zip(entries).take(if matrix.rows.contains(&row) { usize::MAX } else { 0 })
-            {
-                matrix.block(row, column).iter_mut().step_by(D + 1).for_each(|sum| *sum += factor * entry);
+        let (matrix, size) = if field == 0 { (&mut self.momentum, D) } else { (&mut self.stabilization, 1) };
+        let (columns, own) = (padded::<16>(rows.clone()), matrix.rows.clone());
+        for (row, entries) in rows.zip(&ghost.matrix).filter(|(row, _)| own.contains(row)) {
+            let (offsets, blocks) = (matrix.pattern.offsets(row, columns), matrix.row(row));
+            for (&offset, entry) in offsets[..ghost.dofs.len()].iter().zip(entries) {
+                (0..size)
+                    .for_each(|axis| blocks[(offset as usize * size + axis) * size + axis] += factor * entry);
             }
+        }
+    }
+
+    /// Adds factor G(known, v) to the load, for a velocity that is known at each row.
+    pub fn load_ghost<const D: usize>(
+        &mut self,
+        side: usize,
+        factor: f64,
+        ghost: &Ghost,
+        known: &[Vector3<f64>],
+    ) {
+        let (rows, own) =
+            (ghost.dofs.iter().map(|&dof| self.numberings[0].row(dof, side)), &self.momentum.rows);
+        for (row, entries) in rows.clone().zip(&ghost.matrix).filter(|(row, _)| own.contains(row)) {
+            let sum: Vector3<f64> =
+                rows.clone().zip(entries).map(|(column, &entry)| known[column] * entry).sum();
+            (0..D).for_each(|axis| self.load[(row - own.start) * D + axis] += factor * sum[axis]);
         }
     }
 
@@ -174,16 +212,18 @@ impl Writer<'_> {
         (simplex, mass): (&Simplex<D>, &Matrix4<f64>),
         (fluid, rate): (&Fluid, f64),
     ) {
-        let rows = self.numberings[1].rows_in(cell, side).enumerate();
-        let (own, volume) = (self.viscous.rows.clone(), mass.sum());
-        for (test, row) in rows.clone().filter(|(_, row)| own.contains(row)) {
+        let (rows, own) = (self.numberings[1].rows_in(cell, side), self.viscous.rows.clone());
+        let (columns, fluidity, mobility) =
+            (padded::<4>(rows.clone()), 0.5 / fluid.viscosity, mass.sum() / (fluid.density * rate));
+        for (test, row) in rows.enumerate().filter(|(_, row)| own.contains(row)) {
+            let offsets = self.viscous.pattern.offsets(row, columns);
+            let add = |sums: &mut [f64], entries: Vector4<f64>| {
+                (0..=D).for_each(|trial| sums[offsets[trial] as usize] += entries[trial])
+            };
             self.volumes[row - own.start] += mass.column(test).sum();
-            for (trial, column) in rows.clone() {
-                self.viscous.block(row, column)[0] += mass[(test, trial)] / (2.0 * fluid.viscosity);
-                if let Some(inertial) = &mut self.inertial {
-                    let slopes = simplex.gradients.column(test).dot(&simplex.gradients.column(trial));
-                    inertial.block(row, column)[0] += volume * slopes / (fluid.density * rate);
-                }
+            add(self.viscous.row(row), mass.column(test) * fluidity);
+            if let Some(inertial) = &mut self.inertial {
+                add(inertial.row(row), simplex.slopes(&simplex.gradients.column(test).into()) * mobility);
             }
         }
     }
@@ -202,4 +242,11 @@ impl Writer<'_> {
             }
         }
     }
+}
+
+#[inline(always)]
+fn padded<const N: usize>(rows: impl Iterator<Item = usize>) -> [i32; N] {
+    let mut all = [0; N];
+    all.iter_mut().zip(rows).for_each(|(place, row)| *place = row as i32);
+    all
 }

@@ -15,7 +15,20 @@ use crate::geometry::describe;
 use crate::parallel;
 use crate::scene::{Formula, Range, Scene};
 use crate::text::number;
-use crate::world::{Coefficient, Solution};
+use crate::world::{Coefficient, Reports, Solution};
+
+/// The share of the mean tension that stands in where the formula fails on what the mesh does not resolve.
+const FLOOR: f64 = 0.1;
+const CURE: &str = "give the formula a floor, as in `max(…, 0.05 * clean)`, with `max` inside any logarithm or power too, \
+                    or start with less surfactant";
+
+/// What decides whether a tension that is not positive ends the run.
+#[derive(Clone, Copy)]
+pub struct Judge<'a> {
+    pub model: &'a Model,
+    pub cut: &'a Cut<'a>,
+    pub reports: &'a Reports,
+}
 
 /// At one point of the interface.
 #[derive(Clone, Copy)]
@@ -76,16 +89,7 @@ impl TensionLaw {
             return Trace { sheet: Sheet::new(model.mesh(), Vec::new()), values };
         }
         for (corner, position) in cut.corners.iter().zip(&cut.sheet.corners) {
-            let mut gradient = model.nodes.gradient::<D, 3>(carrier, corner.place);
-            if setup.scene.space.is_axisymmetric {
-                // On the axis, u / r has the limit ∂u/∂r.
-                let is_on_axis = position[0] < 1e-6 * model.sizes[corner.place.0];
-                gradient.m33 = if is_on_axis {
-                    gradient.m11
-                } else {
-                    model.nodes.value::<D, 3>(carrier, corner.place).x / position[0]
-                };
-            }
+            let gradient = model.velocity_gradient::<D>(carrier, corner.place, position[0]);
             values.push(projector(corner.smooth_normal).dot(&gradient));
             let part = solution.parts.holding(corner.place.0 as u32, corner.child);
             let value = |&species: &usize| {
@@ -99,8 +103,8 @@ impl TensionLaw {
     /// At each of the cut's points. The species are extrapolated along the paths of `carrier`, which keeps that stable.
     pub fn predict<const D: usize>(
         &self,
-        model: &Model,
-        (cut, step): (&Cut, &Step),
+        judge @ Judge { model, cut, .. }: Judge,
+        step: &Step,
         traces: &[Arc<Trace>],
         carrier: &[Vector3<f64>],
     ) -> Result<Vec<Tension>> {
@@ -119,7 +123,7 @@ impl TensionLaw {
             values
         });
         let positions: Vec<[f64; 3]> = cut.points.iter().map(|point| point.position.into()).collect();
-        let outputs = self.evaluate(&model.setup.scene, step.end, &positions, &values)?;
+        let outputs = self.evaluate(judge, step.end, &positions, &values)?;
         let (tensions, of_species) = outputs.split_at(positions.len());
 
         // Diffusion evens out even the longest wave, and leaves only this share of what the flow piles up.
@@ -140,14 +144,14 @@ impl TensionLaw {
         Ok((0..positions.len()).map(at).collect())
     }
 
-    /// Refuses a trace on which the tension is not positive.
-    pub fn check(&self, scene: &Scene, time: f64, trace: &Trace) -> Result<()> {
-        self.evaluate(scene, time, &trace.sheet.corners, &trace.values).map(drop)
+    /// Refuses the cut's trace if the tension is not positive on it.
+    pub fn check(&self, judge: Judge, time: f64, trace: &Trace) -> Result<()> {
+        self.evaluate(judge, time, &trace.sheet.corners, &trace.values).map(drop)
     }
 
     /// The tape's outputs at points whose `values` are laid out as a trace's.
-    fn evaluate(&self, scene: &Scene, time: f64, points: &[[f64; 3]], values: &[f64]) -> Result<Vec<f64>> {
-        let count = points.len();
+    fn evaluate(&self, judge: Judge, time: f64, points: &[[f64; 3]], values: &[f64]) -> Result<Vec<f64>> {
+        let (scene, count) = (&judge.model.setup.scene, points.len());
         let mut inputs = vec![0.0; scene.species.len() * count];
         for (column, &species) in self.species.iter().enumerate() {
             for (input, values) in inputs[species * count..].iter_mut().zip(values.chunks(self.width())) {
@@ -156,27 +160,62 @@ impl TensionLaw {
         }
         let mut outputs = vec![0.0; (1 + self.surfactants.len()) * count];
         self.tape.evaluate(time, points, &inputs, &mut outputs);
-        let is_wanted_zero = self.formula.expr.as_constant() == Some(0.0);
+
         let finding = |point: usize| Some((point, Range::Positive.complaint(outputs[point])?));
-        let Some((point, complaint)) = (0..count).find_map(finding).filter(|_| !is_wanted_zero) else {
+        let faults: Vec<_> = (0..count).filter_map(finding).collect();
+        if faults.is_empty() || self.formula.expr.as_constant() == Some(0.0) {
             return Ok(outputs);
-        };
-        let culprit = |&species: &usize| {
+        }
+        let message = |&(point, complaint): &(usize, &str)| {
+            let culprit = |&species: &usize| {
+                format!(
+                    ", where `{}` is {}",
+                    scene.species[species].name,
+                    number(inputs[species * count + point])
+                )
+            };
+            let culprits: String = self.species.iter().map(culprit).collect();
             format!(
-                ", where `{}` is {}",
-                scene.species[species].name,
-                number(inputs[species * count + point])
+                "the tension is {complaint} at {}, t = {}{culprits}",
+                describe(points[point], scene.dimension),
+                number(time)
             )
         };
-        let message = format!(
-            "the tension is {complaint} at {}, t = {}{}",
-            describe(points[point], scene.dimension),
-            number(time),
-            self.species.iter().map(culprit).collect::<String>()
-        );
-        let cure = "an interface without tension would fray; give the formula a floor, as in `max(…, 0.05 * clean)`, \
-                    with `max` inside any logarithm or power too, or start with less surfactant";
-        Err(self.formula.origin.error(message).with_help(cure))
+        let is_unresolved = judge.unresolved_places();
+        if let Some(fault) =
+            faults.iter().find(|(point, _)| !is_unresolved(points[*point]) || faults.len() == count)
+        {
+            return Err(self
+                .formula
+                .origin
+                .error(message(fault))
+                .with_help(format!("an interface without tension would fray; {CURE}")));
+        }
+        judge.reports.warn("tension", || {
+            format!("{}; the mesh does not resolve the interface there, so it goes on with a tenth of the mean tension; {CURE}", message(&faults[0]))
+        });
+        faults.iter().for_each(|&(point, _)| {
+            outputs[point..].iter_mut().step_by(count).for_each(|output| *output = 0.0)
+        });
+        let floor = FLOOR * outputs[..count].iter().sum::<f64>() / (count - faults.len()) as f64;
+        faults.iter().for_each(|&(point, _)| outputs[point] = floor);
+        Ok(outputs)
+    }
+}
+
+impl Judge<'_> {
+    /// Tells whether a place is near a neck, a tip or a speck, where the species' values mean little.
+    fn unresolved_places(&self) -> impl Fn([f64; 3]) -> bool {
+        /// The cosine of 45°, by which a curve of two cells' radius turns in a cell, and the cells around that count.
+        const BENT: f64 = 0.7;
+        const REACH: f64 = 4.0;
+        let (mesh, sizes) = (self.model.mesh(), &self.model.sizes);
+        let bent: Vec<_> =
+            self.cut.sharp_cells(BENT).map(|cell| (mesh.centre(cell), REACH * sizes[cell])).collect();
+        move |place| {
+            bent.iter()
+                .any(|(centre, reach)| (mesh.periods.near(place.into(), centre) - centre).norm() < *reach)
+        }
     }
 }
 

@@ -1,8 +1,8 @@
 //! How fast the level set must be drawn back to a distance.
 //!
 //! Tension feels the level set only on the interface. Ripples in the values beside it go unchecked, and Laplace's
-//! pressure makes them grow at about 0.45 σκ / (μ₁ + μ₂). Reinitialising removes them, but doing so in each of many
-//! short slabs would itself drive currents.
+//! pressure makes them grow at about 0.45 σκ / (μ₁ + μ₂). Reinitialising removes them, but doing all of it in each of
+//! many short slabs would itself drive currents.
 
 use nalgebra::Vector3;
 
@@ -12,22 +12,14 @@ use super::tension::Tension;
 
 /// The level set relaxes this many times as fast as the capillary rate.
 const MARGIN: f64 = 2.0;
-/// It waits until this much is due, which spares the work in most short slabs.
-const LEAST_DUE: f64 = 0.5;
 
-/// Adds a slab to what is `due`. Gives the share of the way that the level set should now go, if any.
-pub fn relaxation<const D: usize>(
-    model: &Model,
-    (cut, tensions): (&Cut, &[Tension]),
-    length: f64,
-    due: &mut f64,
-) -> Option<f64> {
-    *due += MARGIN * capillary_rate::<D>(model, cut, tensions) * length;
-    (*due >= LEAST_DUE).then(|| -(-std::mem::take(due)).exp_m1())
+/// The share of the way to its distance that the level set should go, after a slab of this many capillary times.
+pub fn relaxation(stiffness: f64) -> f64 {
+    -(-MARGIN * stiffness).exp_m1()
 }
 
 /// σκ / μ, or with inertia, the frequency of a ripple one cell long if that is less. The mean of κ leans to its peaks.
-fn capillary_rate<const D: usize>(model: &Model, cut: &Cut, tensions: &[Tension]) -> f64 {
+pub fn capillary_rate<const D: usize>(model: &Model, cut: &Cut, tensions: &[Tension]) -> f64 {
     let (mut length, mut powers, mut finest) = (0.0, 0.0, f64::INFINITY);
     for (corners, places) in cut.corners.chunks(D).zip(cut.sheet.corners.chunks(D)) {
         let [PieceCorner { smooth_normal: first, place, .. }, second] = [&corners[0], &corners[1]];

@@ -16,7 +16,7 @@ const CREASE: f64 = 0.8;
 /// Unit normals that leave less than this of a direction do not span it.
 const UNSPANNED: f64 = 1e-3;
 /// A facet within this share of its cell of x = 0 lies on the axis.
-const ON_AXIS: f64 = 1e-6;
+pub const ON_AXIS: f64 = 1e-6;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Kind {

@@ -12,7 +12,7 @@
 use nalgebra::{Matrix3, Vector3};
 
 use super::bulk::BulkIntegrand;
-use super::functional::{ElementForm, Shapes};
+use super::functional::{ElementForm, Functional, Shapes};
 use super::tension::Tension;
 use crate::scene::{Fluid, Fluids};
 
@@ -52,6 +52,8 @@ pub struct OnInterface {
     pub smooth_normal: Vector3<f64>,
     pub size: f64,
     pub tension: Tension,
+    /// [p] at the last step.
+    pub pressure_jump: f64,
     /// ∇û, where û is the velocity that would leave the interface just where it was predicted.
     pub predicted_gradient: Matrix3<f64>,
 }
@@ -70,6 +72,7 @@ impl WeakForm<'_> {
     }
 
     /// Nitsche's method makes the velocity continuous.
+    #[inline(always)]
     pub fn continuity<const D: usize>(
         &self,
         at: &OnInterface,
@@ -91,23 +94,47 @@ impl WeakForm<'_> {
         }
     }
 
-    /// The tension's force, with its Marangoni stress, and S: what that force gains as the interface moves on.
+    /// The tension's force, with its Marangoni stress.
+    #[inline(always)]
     pub fn tension<const D: usize>(&self, at: &OnInterface, shapes: &Shapes<D>, form: &mut ElementForm<D>) {
-        let Tension { value, elasticity, predicted_dilation } = at.tension;
-        let (n, flat, smooth) = (at.smooth_normal, projector(at.normal), projector(at.smooth_normal));
-        let of_mean = |weights: Matrix3<f64>| shapes.gradient(weights).on_sides(velocity_shares(self.fluids));
-        form.load(-value, &of_mean(smooth * flat));
+        let stress = projector(at.smooth_normal) * projector(at.normal) * at.tension.value;
+        form.load(-1.0, &shapes.gradient(stress).on_sides(velocity_shares(self.fluids)));
+    }
 
-        // Tilting the interface turns the tension. Without this term, steps would have to resolve capillary waves.
-        for e in axes::<D>() {
-            let weights = n * (smooth * e).transpose();
-            let tilt = of_mean(weights);
-            form.add(self.lag * value, &tilt, &tilt);
-            form.load(self.lag * value * weights.dot(&at.predicted_gradient), &tilt);
+    /// S: what the forces on the interface gain as it moves on from where it was predicted, by lag (u − û). Without
+    /// it, steps would have to resolve capillary waves.
+    #[inline(always)]
+    pub fn stiffness<const D: usize>(&self, at: &OnInterface, shapes: &Shapes<D>, form: &mut ElementForm<D>) {
+        let (Tension { value, elasticity, predicted_dilation }, n) = (at.tension, at.smooth_normal);
+
+        let shares = velocity_shares(self.fluids);
+        let gradient = |weights: Matrix3<f64>| shapes.gradient(weights).on_sides(shares);
+        let pull = |tension: f64, weights: Matrix3<f64>, pressure: f64, direction: Vector3<f64>| {
+            (shapes.gradient(weights) * tension - shapes.velocity(direction) * pressure).on_sides(shares)
+        };
+        let mut add = |test: [Functional<D>; 2], trial: Matrix3<f64>| {
+            form.add(self.lag, &test, &gradient(trial));
+            form.load(self.lag * trial.dot(&at.predicted_gradient), &test);
+        };
+        let jump = at.pressure_jump;
+
+        // Tilting the interface turns the tension, and the jump of the pressure.
+        for t in tangents(n).into_iter().take(D - 1) {
+            add(pull(value, n * t.transpose(), -jump, t), n * t.transpose());
         }
-        // Stretching it thins the surfactant, and so raises the tension.
+        // Stretching it one way lengthens the edge that the tension pulls at the other way, and widens what the
+        // pressure acts on.
+        let [s, t] = tangents(at.normal);
+
+        for (along, across) in [(s, t), (t, s)] {
+            add(pull(value, across * across.transpose(), jump, n), along * along.transpose());
+            if D == 3 {
+                add(gradient(across * along.transpose() * -value), along * across.transpose());
+            }
+        }
+        // It also thins the surfactant, which raises the tension.
         if elasticity > 0.0 {
-            let dilation = of_mean(smooth);
+            let dilation = gradient(projector(n));
             form.add(self.lag * elasticity, &dilation, &dilation);
             form.load(self.lag * elasticity * predicted_dilation, &dilation);
         }
@@ -131,9 +158,15 @@ impl WeakForm<'_> {
         form.load(-ambient_pressure, &shapes.velocity(n).on_sides(own));
     }
 
-    /// The factor of G(u, v) on a face of the band.
-    pub fn ghost_on_velocity(&self, fluid: &Fluid, size: f64) -> f64 {
-        GHOST * self.resistance(fluid, size) / (size * size)
+    /// The factor of G(u, v) on a face of the band, with m times that of G(∂ₜu, v).
+    pub fn ghost_on_velocity(&self, fluid: &Fluid, size: f64, speed: f64) -> f64 {
+        let damping = fluid.viscosity / (size * size) + self.inertia(fluid) * speed / size;
+        GHOST * damping + self.ghost_on_acceleration(fluid) * self.rate
+    }
+
+    /// That of G(∂ₜu, v). On m u alone, it would brake the flow more and more as the steps get shorter.
+    pub fn ghost_on_acceleration(&self, fluid: &Fluid) -> f64 {
+        GHOST * self.inertia(fluid)
     }
 
     /// That of G(p, q).
@@ -157,9 +190,11 @@ impl WeakForm<'_> {
 
     /// The same for a jump of the pressure across the interface, which the tension resists too.
     pub fn yield_to_jump(&self, at: &OnInterface) -> f64 {
+        /// (k h)² for the ripples that stand for all.
+        const RIPPLE: f64 = 0.1;
         let density = self.fluids.sides.iter().map(|fluid| fluid.density).sum();
         (self.yield_of_layer(density, at.size).recip()
-            + 0.1 * self.lag * at.tension.value / (at.size * at.size))
+            + RIPPLE * self.lag * at.tension.value / (at.size * at.size))
             .recip()
     }
 
@@ -188,6 +223,12 @@ pub fn velocity_shares(fluids: &Fluids) -> [f64; 2] {
 
 fn axes<const D: usize>() -> impl Iterator<Item = Vector3<f64>> {
     (0..D).map(|axis| Vector3::ith(axis, 1.0))
+}
+
+/// Two unit vectors across a normal and each other. In 2D the second is z.
+fn tangents(normal: Vector3<f64>) -> [Vector3<f64>; 2] {
+    let first = normal.cross(&if normal.z.abs() < 0.5 { Vector3::z() } else { Vector3::x() }).normalize();
+    [first, normal.cross(&first)]
 }
 
 pub fn projector(normal: Vector3<f64>) -> Matrix3<f64> {

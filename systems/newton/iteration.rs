@@ -209,6 +209,8 @@ fn problem<'a>(
         hard_rows,
         precision,
         is_loosely_coupled: kinetics.is_loose(),
+        depth: None,
+        is_symmetric: false,
     });
     Problem { matrix: &equations.matrix, border: None, structure }
 }

@@ -4,7 +4,7 @@
 //! |---|---|---|---|
 //! | [`fast_kinetics`] | species that react within a slab | shortens slabs | the same |
 //! | [`tolerance`] | every species, and the interface | | chooses slabs |
-//! | [`flow`] | a flow that is solved for | limits their growth | chooses slabs |
+//! | [`flow`] | a flow that is solved for | limits growth, and warns | chooses slabs |
 //! | [`forcing`] | the formulas' course in time | warns | chooses slabs |
 //! | [`flaws`] | what is left unresolved or out of range | warns | warns |
 

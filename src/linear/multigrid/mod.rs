@@ -7,6 +7,7 @@ mod stars;
 use fixedbitset::FixedBitSet;
 
 use super::BlockMatrix;
+use super::gauss_seidel::GaussSeidel;
 use super::ilu::Ilu;
 use super::precision::Precision;
 use super::schwarz::Schwarz;
@@ -28,8 +29,11 @@ pub struct Level<'a> {
     pub exact_rows: &'a [u32],
     /// Those of them that touch no other row, which the smoother can leave out.
     pub idle_rows: &'a FixedBitSet,
+    pub starred_rows: &'a [u32],
     pub precision: Precision,
     pub smoothing: Smoothing,
+    /// The coarse levels that it needs, if that is known.
+    pub depth: Option<usize>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -38,6 +42,8 @@ pub enum Smoothing {
     IncompleteLu,
     /// Exact solves on the [`stars`], for all fields together or for each alone.
     Stars { by_field: bool },
+    /// Gauss–Seidel, but for exact solves on what the stars have of the level's `starred_rows`.
+    Sweeps,
 }
 
 /// One V-cycle, which smooths on the way up.
@@ -47,6 +53,7 @@ pub struct Multigrid {
     incomplete: Ilu,
     idle_rows: FixedBitSet,
     stars: Schwarz,
+    sweeps: GaussSeidel,
     /// Kept when it is not in use, for its memory.
     below: Option<Box<Below>>,
     goes_below: bool,
@@ -78,7 +85,8 @@ impl Multigrid {
         self.smoothing = smoothing;
         self.idle_rows.clone_from(idle_rows);
         self.goes_below = !coarsenings.is_empty()
-            && (smoothing != Smoothing::IncompleteLu || stiffness(matrix, level) > STIFF);
+            && (smoothing != Smoothing::IncompleteLu
+                || level.depth.map_or_else(|| stiffness(matrix, level) > STIFF, |depth| depth > 0));
         if !self.goes_below {
             self.smoothing = Smoothing::IncompleteLu;
             return self.incomplete.factorize(matrix, idle_rows, precision);
@@ -92,6 +100,18 @@ impl Multigrid {
             Smoothing::Stars { by_field } => {
                 below.prepare(matrix, level, coarsenings);
                 self.stars.arrange(matrix, &stars::coloured(&below.coarse, by_field), usize::MAX);
+                self.stars.factorize(matrix, precision);
+            }
+            Smoothing::Sweeps => {
+                below.prepare(matrix, level, coarsenings);
+                self.idle_rows.extend(level.starred_rows.iter().map(|&row| row as usize));
+                let all = if level.starred_rows.is_empty() {
+                    Vec::new()
+                } else {
+                    stars::coloured(&below.coarse, false)
+                };
+                let colours: Vec<_> = all.iter().map(|stars| stars::within(stars, &self.idle_rows)).collect();
+                self.stars.arrange(matrix, &colours, usize::MAX);
                 self.stars.factorize(matrix, precision);
             }
         }
@@ -115,6 +135,10 @@ impl Multigrid {
                 self.incomplete.solve(fine_residual, x, true);
             }
             Smoothing::Stars { .. } => self.stars.sweep(matrix, b, x),
+            Smoothing::Sweeps => {
+                self.sweeps.sweep(matrix, &self.idle_rows, b, x);
+                self.stars.sweep(matrix, b, x);
+            }
         }
     }
 }
@@ -127,8 +151,10 @@ impl Below {
         let level = Level {
             labels: &coarse.labels,
             exact_rows: &[],
+            starred_rows: &[],
             idle_rows: &FixedBitSet::new(),
             smoothing: Smoothing::IncompleteLu,
+            depth: level.depth.map(|depth| depth.saturating_sub(1)),
             ..level
         };
         cycle.prepare_level(&coarse.matrix, level, &coarsenings[1..]);

@@ -3,6 +3,8 @@
 //! Stars with a coarse level of degree 1 converge at a rate that hardly depends on the degree or the mesh. An
 //! incomplete factorisation breaks down on the ghost penalty of such elements.
 
+use fixedbitset::FixedBitSet;
+
 use super::coarse::Coarse;
 use crate::graph::{Graph, NONE};
 
@@ -30,4 +32,17 @@ pub(super) fn coloured(linear: &Coarse, are_apart: bool) -> Vec<Graph> {
         colours[colour].end_sorted_row();
     }
     colours
+}
+
+/// What the stars have of some rows.
+pub fn within(stars: &Graph, rows: &FixedBitSet) -> Graph {
+    let mut kept = Graph::default();
+    for star in (0..stars.rows())
+        .map(|star| stars.row(star))
+        .filter(|star| star.iter().any(|&row| rows.contains(row as usize)))
+    {
+        kept.targets.extend(star.iter().filter(|&&row| rows.contains(row as usize)));
+        kept.end_row();
+    }
+    kept
 }

@@ -18,7 +18,7 @@ pub struct Coupling {
 
 /// Consecutive rows of it, which one thread may change.
 pub struct CouplingRows<'a> {
-    pattern: &'a Graph,
+    pub pattern: &'a Graph,
     dimension: usize,
     first: usize,
     values: &'a mut [f64],
@@ -87,9 +87,9 @@ impl Coupling {
 
 impl CouplingRows<'_> {
     #[inline]
-    pub fn entry(&mut self, row: usize, column: usize) -> &mut [f64] {
-        let place = self.pattern.position(row, column as u32) - self.first;
-        &mut self.values[place * self.dimension..][..self.dimension]
+    pub fn row(&mut self, row: usize) -> &mut [f64] {
+        let span = self.pattern.span(row);
+        &mut self.values[(span.start - self.first) * self.dimension..(span.end - self.first) * self.dimension]
     }
 }
 

@@ -16,7 +16,7 @@ pub fn add_cells<const D: usize>(
     mesh: &Mesh,
     band: &NarrowBand,
     velocities: &[[Vector3<f64>; 2]],
-    step: f64,
+    (step, damping): (f64, f64),
     shares: [&mut LocalRows; 2],
 ) {
     let ([implicit, drift], rate, adjacency) = (shares, step.recip(), mesh.nodes.lattice.adjacency());
@@ -39,7 +39,7 @@ pub fn add_cells<const D: usize>(
                 Simplex::<D>::new([points[child[0]], points[child[1]], points[child[2]], points[child[3]]]);
             let mut total = Vector3::zeros();
             (0..=D).for_each(|corner| total += velocities[rows[child[corner]]][1]);
-            let tau = streamline_time(rate, &(total * (fineness * (1.0 / (D + 1) as f64))));
+            let tau = streamline_time(damping, &(total * (fineness * (1.0 / (D + 1) as f64))));
             // ∫ λᵢ λⱼ is proportional to 1 + δᵢⱼ, so each corner's test values are joined by the sum of them all.
             let all = simplex.slopes(&total) * tau + Vector4::repeat(1.0);
             let scale = simplex.volume * (1.0 / ((D + 1) * (D + 2)) as f64);

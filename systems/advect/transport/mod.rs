@@ -102,14 +102,15 @@ impl Transport {
             matrix.reshape(stage_count(mesh));
         });
         let ranges = parallel::balanced_ranges(&band.pattern.starts, 20 * mesh.degree.pow(2));
-        let form = weak_form::step(times, step);
+        let damping = weak_form::damping_rate(step, velocity.is_solved().then_some(self.cells_per_time));
+        let form = weak_form::step(times, step, damping);
         let shares = matrices.implicit.split_rows(ranges.clone()).zip(matrices.drift.split_rows(ranges));
         parallel::try_each(shares, |(mut implicit, mut drift)| -> Result<()> {
             implicit.clear();
             drift.clear();
             let both = [&mut implicit, &mut drift];
             match mesh.degree {
-                1 => linear::add_cells::<D>(mesh, band, &self.velocities, step, both),
+                1 => linear::add_cells::<D>(mesh, band, &self.velocities, (step, damping), both),
                 _ => cells::add_cells::<D>(slab, band, (&form, times[1]), both)?,
             }
             let on_rim =

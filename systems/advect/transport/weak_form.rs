@@ -28,6 +28,16 @@ pub fn streamline_time(rate: f64, crossing: &Vector3<f64>) -> f64 {
     2.0 / (rate * rate + crossing.norm_squared()).sqrt()
 }
 
+/// The 1 / k in τ. With the step's own, τ vanishes for short steps, and a flow that is solved for would feed on the
+/// ripples that are then left undamped. So that has the rate at which it crosses cells, whatever the step.
+pub fn damping_rate(step: f64, cells_per_time: Option<f64>) -> f64 {
+    /// τ is then about half the time in which the fastest flow passes a node, as is usual.
+    const PER_CELL: f64 = 8.0;
+    /// It keeps τ finite in a fluid at rest.
+    const LEAST_CELLS: f64 = 1e-3;
+    cells_per_time.map_or(step.recip(), |crossed| PER_CELL * crossed.max(LEAST_CELLS / step))
+}
+
 /// A term, and what it is multiplied by in each stage's equation.
 pub struct Summand {
     pub term: Arc<dyn Term>,
@@ -38,8 +48,8 @@ pub struct Summand {
 }
 
 /// The form of a step of two stages, of this length, between these times.
-pub fn step([start, end]: [f64; 2], length: f64) -> Vec<Summand> {
-    let test = StreamlineTest { end, rate: length.recip() };
+pub fn step([start, end]: [f64; 2], length: f64, damping: f64) -> Vec<Summand> {
+    let test = StreamlineTest { end, rate: length.recip(), damping };
     let change =
         Summand { term: Arc::new(Change(test)), on_changes: [[1.0, 0.0], [0.0, 1.0]], on_start: [0.0; 2] };
     let convection = |(stage, time): (usize, f64)| Summand {
@@ -57,6 +67,7 @@ struct StreamlineTest {
     end: f64,
     /// 1 / k.
     rate: f64,
+    damping: f64,
 }
 
 impl StreamlineTest {
@@ -67,7 +78,7 @@ impl StreamlineTest {
             let spacing = at.node_spacing(cell);
             drifts[points]
                 .iter_mut()
-                .for_each(|beta| *beta *= streamline_time(self.rate, &(*beta / spacing)));
+                .for_each(|beta| *beta *= streamline_time(self.damping, &(*beta / spacing)));
         }
         drifts
     }

@@ -38,7 +38,7 @@ pub struct Transported {
 
 /// The share of the way to its distance that the level set should go beside the interface, at this slab's end.
 #[derive(Resource, Default)]
-pub struct Relaxation(pub Option<f64>);
+pub struct Relaxation(pub f64);
 
 /// How the band suits the interface and the step.
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -133,7 +133,7 @@ pub fn reinitialize<const D: usize>(
         Reinitialize::Never => None,
         Reinitialize::Auto => monitor
             .inspect::<D>(&setup, BandLevels { mesh, band, positions, levels, slot })
-            .or(relaxation.and_then(|relaxation| relaxation.0).map(Remedy::Relaxation)),
+            .or(relaxation.filter(|share| share.0 > 0.0).map(|share| Remedy::Relaxation(share.0))),
         Reinitialize::Every(interval) => {
             crosses_multiple(clock.start(), clock.end(), interval).then_some(Remedy::Distance)
         }
