@@ -1,7 +1,7 @@
 //! A slab is a transaction: it begins, is tried, and then commits or rolls back.
 //!
-//! What lasts from slab to slab is the level set, the solution, the ledger, the series and the warnings. All else
-//! is derived from those in each attempt, so its caches need only be right whatever attempt came before.
+//! What lasts from slab to slab is the level set, the solution, the flow, the ledger, the series and the warnings.
+//! All else is derived from those in each attempt, so its caches need only be right whatever attempt came before.
 
 use bevy_app::App;
 use bevy_ecs::component::Mutable;

@@ -2,7 +2,7 @@
 //!
 //! Σᵢ ∫ ρᵢ (∂ₜu + ũ·∇u − g)·v + 2μᵢ ε(u):ε(v) − p div v − q div u
 //!   − ∫Γ {T(u, p) n}·[v] + {T(v, q) n}·[u] + γ ∫Γ [u]·[v]
-//!   + Σᵢ 0.05 (μᵢ / h² + ρᵢ m) G(u, v) − 0.05 / (μᵢ + ρᵢ m h²) G(p, q)
+//!   + Σᵢ 0.05 (G(ρᵢ ∂ₜu + (ρᵢ |ũ| / h + μᵢ / h²) u, v) − G(p, q) / (μᵢ + ρᵢ m h²))
 //!   + S(u − û, v) = −∫Γ σ (P̃ Pₕ):∇⟨v⟩.
 //!
 //! Here T = 2μ ε − p I is the stress, ∂ₜu = m u + history, and ũ is extrapolated in time. With κ₁ = μ₂ / (μ₁ + μ₂) and

@@ -52,3 +52,37 @@ fn a_cone_has_it_a_quarter_of_the_way_up_and_so_has_a_tetrahedron() {
     assert_close(tetrahedron.get("drop/centroid_x"), 0.225, 1e-12);
     assert_close(tetrahedron.get("drop/centroid_z"), 0.1125, 1e-12);
 }
+
+/// Shear maps a circle to an ellipse, whose axes are the golden ratio and its inverse after a shear of 1.
+#[test]
+fn a_sheared_circle_has_the_columns_of_its_ellipse() {
+    let contents = r#"interface: (level_set: "hypot(x, y - 0.1) - 0.4"), velocity: ["y", 0]"#;
+    let run = Scene::in_square(r#"end: 1, step: "h / 2""#, contents).set("n", 48).run();
+    let (long, bound) = ((5_f64.sqrt() + 1.0) / 2.0, 1e-3);
+    assert_close(run.get("drop/deformation"), (long - long.recip()) / (long + long.recip()), bound);
+    assert_close(run.get("drop/angle"), long.recip().atan().to_degrees(), bound);
+    assert_close(run.get("drop/velocity_x"), 0.1, bound);
+    let speed = |turn: f64| (long * turn.sin()).hypot(turn.cos() / long);
+    let perimeter = (0..100).map(|step| speed(f64::from(step) * PI / 50.0)).sum::<f64>() / 100.0;
+    assert_close(run.get("drop/circularity"), perimeter.recip(), bound);
+}
+
+#[test]
+fn a_spheroid_has_the_same_columns_in_3d_and_round_an_axis() {
+    let solid = Scene::new(
+        r#"(mesh: Box(min: [-1, -1, -1], max: [1, 1, 1], cells: [20, 20, 20]), time: (end: 0.1, step: 0.1),
+            interface: (level_set: "sqrt(x^2 + (y / 1.5)^2 + z^2) - 0.5"), velocity: [0, "x^2 + z^2", 0])"#,
+    );
+    let revolved = solid
+        .edit("[-1, -1, -1], max: [1, 1, 1], cells: [20, 20, 20]", "[0, -1], max: [1, 1], cells: [10, 20]");
+    let revolved =
+        revolved.edit(" + z^2", "").edit(r#"", 0])"#, r#""])"#).with("space: (axisymmetric: true)");
+    let eccentricity = (1.0 - 1.0 / 2.25_f64).sqrt();
+    let area = (1.0 + 1.5 * eccentricity.asin() / eccentricity) / 2.0;
+    for run in [solid.start(), revolved.start()] {
+        assert_close(run.get("drop/deformation"), 0.2, 0.01);
+        assert_close(run.get("drop/angle").abs(), 90.0, 0.01);
+        assert_close(run.get("drop/velocity_y"), 0.1, 0.01);
+        assert_close(run.get("drop/circularity"), 1.5_f64.powf(2.0 / 3.0) / area, 0.01);
+    }
+}

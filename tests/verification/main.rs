@@ -6,6 +6,7 @@ mod boundaries;
 mod centroid;
 mod degrees;
 mod fast_exchange;
+mod flow;
 mod gaps;
 mod geometry;
 mod isotherms;

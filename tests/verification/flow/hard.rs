@@ -1,0 +1,144 @@
+//! Units, ratios, long steps, failing tension, and drops that merge or part.
+
+use crate::support::*;
+
+/// A 1 mm air bubble in water, in SI units if the three scales are 1.
+const AIR_IN_WATER: &str = r#"(
+    parameters: { "m": 1, "s": 1, "kg": 1, "R": "5e-4 * m", "Pa": "kg / (m * s^2)" }, space: (axisymmetric: true),
+    mesh: Box(min: [0, "-6 * R"], max: ["6 * R", "6 * R"], cells: [36, 72]), time: (end: "2e-3 * s", step: "1e-4 * s"),
+    interface: (level_set: "hypot(x, y) - R"),
+    flow: (equations: NavierStokes, tension: "0.0728 * Pa * m", gravity: [0, "-9.81 * m / s^2"],
+        inside: (viscosity: "1.8e-5 * Pa * s", density: "1.2 * kg / m^3"), outside: (viscosity: "1e-3 * Pa * s", density: "998 * kg / m^3")))"#;
+
+/// Its added mass is half that of the water it displaces, so it starts at 2 g. Levich's drag of 12πμRU then slows it.
+#[test]
+fn an_air_bubble_in_water_starts_at_twice_gravity_in_any_units() {
+    let scene = Scene::new(AIR_IN_WATER);
+    let speed = scene.run_quietly().get("drop/velocity_y");
+    let (acceleration, rate) = (9.81 * 996.8 / 500.2, 9e-3 / (500.2 * 25e-8));
+    assert_close(speed, acceleration / rate * (1.0 - (-rate * 2e-3_f64).exp()), 0.02);
+    let scaled = scene.set("m", 2000).set("s", 500).set("kg", 8e6).run_quietly();
+    assert_close(scaled.get("drop/velocity_y") / 4.0, speed, 1e-4);
+}
+
+/// At Ca = 0.005 it slides a cell per step, and a step is 200 μh/σ.
+#[test]
+fn a_stiff_drop_that_moves_and_turns_takes_long_steps() {
+    let scene = Scene::new(
+        r#"(parameters: { "k": 1 }, mesh: Box(min: [-3, -2], max: [3, 2], cells: [48, 32], periodic: [true, false]),
+            time: (end: "4 / k", step: "h / k^2"), interface: (level_set: "hypot(x, y) - 1"),
+            flow: (equations: Stokes, inside: (viscosity: 1), outside: (viscosity: 1), tension: "200 * (2 - s)",
+                boundary: { "all": Velocity(["y + 0.5", 0]) }), surface: { "s": (diffusivity: 0.01, initial: 1) })"#,
+    );
+    let [long, short] = [1, 4].map(|k| scene.set("k", k).run());
+    assert_eq!(long.simulation.slabs(), 32);
+    assert_close(long.get("drop/velocity_x"), 0.5, 0.02);
+    assert_close(long.get("drop/deformation"), short.get("drop/deformation"), 0.05);
+}
+
+#[test]
+fn each_drop_keeps_its_volume_and_the_series_says_what_that_took() {
+    let scene = Scene::shipped("shear_drop")
+        .edit("hypot(x, y) - 1", "min(hypot(x + 1.4, y) - 0.9, hypot(x - 1.4, y) - 0.5)")
+        .set("n", 30)
+        .set("end", 1);
+    let [start, end] = [scene.start(), scene.run_quietly()];
+    for side in [-1.0, 1.0] {
+        assert_close(area_beside(&end, side), area_beside(&start, side), 1e-10);
+    }
+    // The level set's transport errs by less than (h / R)² of the way that the interface goes.
+    assert!((1e-8..0.04).contains(&end.get("flow/volume_correction")));
+}
+
+/// That of the drop on one side of x = 0, as the integral of x nₓ over its surface.
+fn area_beside(run: &Run, side: f64) -> f64 {
+    let world = run.simulation.world();
+    let end = world.resource::<Clock>().last();
+    let mut points = world.try_query::<(&Site, &Position, &Normal, &Weight)>().unwrap();
+    let own = points
+        .iter(world)
+        .filter(|(site, position, ..)| site.is(Region::Surface, end) && side * position.0[0] > 0.0);
+    own.map(|(_, position, normal, weight)| position.0[0] * normal.0[0] * weight.0).sum()
+}
+
+#[test]
+fn two_drops_that_touch_become_one_circle() {
+    let scene = Scene::shipped("shear_drop")
+        .edit("hypot(x, y) - 1", "min(hypot(x + 0.8, y) - 0.79, hypot(x - 0.7, y) - 0.69)")
+        .edit(r#"Velocity(["y", 0])"#, "NoSlip")
+        .edit("8 * (1 - 0.5 * u_S)", "4 - u_S")
+        .edit("h / 4", "h / 2")
+        .set("n", 30)
+        .set("end", 8);
+    let run = scene.run();
+    assert!(run.warnings.contains("where drops merge"), "{}", run.warnings);
+    assert_close(run.get("enclosed_volume"), scene.start().get("enclosed_volume"), 1e-3);
+    assert!(run.get("drop/circularity") > 0.995);
+}
+
+/// Its wavelength is the one that Rayleigh found to grow fastest.
+#[test]
+fn a_thread_with_surfactant_pinches_off() {
+    let scene = Scene::new(
+        r#"(mesh: Box(min: [0, 0], max: [3, 9], cells: [18, 54], periodic: [false, true]), space: (axisymmetric: true),
+            time: (end: 14, step: "h / 3"), interface: (level_set: "x - 1 - 0.1 * cos(2 * pi * y / 9)"),
+            flow: (equations: NavierStokes, inside: (viscosity: 0.05, density: 1), outside: (viscosity: 0.001, density: 0.001),
+                tension: "1 - 0.1 * s"), surface: { "s": (diffusivity: 0.1, initial: 1) })"#,
+    );
+    let run = scene.run_unbalanced();
+    assert!(run.warnings.contains("pinch off"), "{}", run.warnings);
+    assert_close(run.get("enclosed_volume"), scene.start().get("enclosed_volume"), 1e-3);
+    // The thread starts with a circularity of 0.79.
+    assert!(run.get("drop/circularity") > 0.85);
+}
+
+#[test]
+fn a_tension_that_vanishes_is_named_with_its_place_and_time() {
+    // The surfactant grows as 1 + t, so the tension vanishes at t = 1.
+    let scene = Scene::shipped("shear_drop")
+        .set("n", 12)
+        .edit("initial: 1", "initial: 1, source: 1")
+        .edit(r#""y""#, "0");
+    let error = scene.error().to_string();
+    let time: f64 = error.split("t = ").last().unwrap().split(',').next().unwrap().parse().unwrap();
+    assert!(error.contains("the tension is not positive at (") && error.contains("`u_S` is "), "{error}");
+    assert_close(time, 1.0, 0.01);
+}
+
+#[test]
+fn what_the_mesh_or_the_step_cannot_follow_is_warned_of() {
+    let (drop, bubble) =
+        (Scene::shipped("shear_drop").set("n", 18), Scene::shipped("bubble").set("n", 16).set("end", 0.25));
+    let cavity = r#"flow: (equations: NavierStokes, outside: (viscosity: 1e-4, density: 1), boundary: { "top": Velocity([1, 0]) })"#;
+    for (scene, words) in [
+        (
+            drop.edit(r#""y""#, r#""2 * y * sin(6 * t)""#).edit(r#""h / 4""#, "0.25"),
+            "faster than the slabs resolve",
+        ),
+        (bubble.edit("24.5", "1e5"), "spurious currents"),
+        (Scene::in_square("end: 0.5, step: 0.1", cavity), "thinner than a cell"),
+    ] {
+        let warnings = scene.run().warnings;
+        assert!(warnings.contains(words), "{warnings}");
+    }
+}
+
+#[test]
+fn a_refused_slab_leaves_no_trace_in_the_flow() {
+    let scene = Scene::shipped("shear_drop").set("n", 12).set("end", 0.5);
+    let refuse = |clock: Res<Clock>, reports: Res<Reports>| {
+        if clock.length() > 0.1 {
+            reports.retry(Error::run("too long"));
+        }
+    };
+    let undisturbed = scene.edit(r#""h / 4""#, "0.0625").run();
+    for stage in [Stage::Advect, Stage::Classify, Stage::Newton, Stage::Output] {
+        let plugin =
+            move |app: &mut App| _ = app.add_systems(Slab, refuse.in_set(stage).after(stage.built_in()));
+        let refused = scene.try_run_with(TensidePlugins.build().add(plugin)).unwrap();
+        assert_eq!(
+            format!("{:?}", refused.simulation.series()),
+            format!("{:?}", undisturbed.simulation.series())
+        );
+    }
+}
