@@ -55,6 +55,8 @@ fn solve(
         fields: 1,
         hard_rows: &[3, 4, 5, 9],
         precision: Precision::Single,
+        depth: None,
+        is_symmetric: false,
     };
     let problem = Problem { matrix, border, structure: Some(structure) };
     let (mut x, weights) = (vec![0.0; b.len()], vec![1.0; b.len()]);

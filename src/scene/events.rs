@@ -64,6 +64,10 @@ impl Scene {
         self.events.get(place).filter(|event| is_same_time(event.time, time))
     }
 
+    pub fn has_event_at(&self, time: f64) -> bool {
+        self.event_at(time).is_some()
+    }
+
     /// Where to evaluate formulas for a slab that ends at `time`.
     pub fn just_before(&self, time: f64) -> f64 {
         self.event_at(time).map_or(time, |event| event.before.min(time))

@@ -24,7 +24,7 @@ pub struct Fluids {
     pub tension: Option<Formula>,
     pub gravity: Components,
     /// Conditions by the name of a part of the outer boundary. Elsewhere there is no slip.
-    pub boundary: Vec<(String, Wall)>,
+    pub boundary: Vec<(String, WallCondition)>,
     pub initial: Components,
     pub origin: Origin,
 }
@@ -41,7 +41,7 @@ pub struct Fluid {
 }
 
 #[derive(Clone, Debug)]
-pub enum Wall {
+pub enum WallCondition {
     NoSlip,
     /// No flow through it, and no shear on it.
     Slip,
@@ -119,15 +119,17 @@ impl Reader<'_> {
         })
     }
 
-    fn wall(&self, node: &Node, part: &str) -> Result<Wall> {
+    fn wall(&self, node: &Node, part: &str) -> Result<WallCondition> {
         let plain = match node.variant(&["NoSlip", "Slip", "Velocity", "Open"])? {
-            "NoSlip" => Wall::NoSlip,
-            "Slip" => Wall::Slip,
-            "Open" => Wall::Open,
+            "NoSlip" => WallCondition::NoSlip,
+            "Slip" => WallCondition::Slip,
+            "Open" => WallCondition::Open,
             _ => {
                 let [velocity] = node.arguments(["velocity"])?;
                 velocity.required()?;
-                return self.vector(velocity, &format!("the velocity on `{part}`")).map(Wall::Velocity);
+                return self
+                    .vector(velocity, &format!("the velocity on `{part}`"))
+                    .map(WallCondition::Velocity);
             }
         };
         node.arguments([]).map(|_| plain)
@@ -146,7 +148,7 @@ impl Fluids {
     }
 }
 
-impl Wall {
+impl WallCondition {
     /// Its own, if it moves.
     pub fn velocity(&self) -> &[Formula] {
         if let Self::Velocity(components) = self { components } else { &[] }
@@ -182,7 +184,7 @@ impl Scene {
         {
             return refuse("only one fluid has an exact solution", "give it inside and outside alike");
         }
-        let is_open = fluids.boundary.iter().any(|(_, wall)| matches!(wall, Wall::Open));
+        let is_open = fluids.boundary.iter().any(|(_, wall)| matches!(wall, WallCondition::Open));
         let varies = |it: &&Formula| Var::AXES.iter().any(|&axis| it.expr.depends_on(axis));
         if let Some(gravity) = fluids.gravity.iter().find(varies).filter(|_| is_open) {
             return Err(gravity

@@ -29,6 +29,6 @@ mod tests;
 mod time;
 
 pub use events::TIME_ROUNDING;
-pub use fluids::{Fluid, Fluids, Wall};
+pub use fluids::{Fluid, Fluids, WallCondition};
 pub use model::*;
 pub use time::crosses_multiple;

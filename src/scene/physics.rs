@@ -5,7 +5,7 @@
 use std::collections::BTreeMap;
 
 use super::data::{DataField, Layout};
-use super::{Bounds, Fluid, Fluids, Reinitialize, Scene, Species, Stabilization, Velocity, Wall};
+use super::{Bounds, Fluid, Fluids, Reinitialize, Scene, Species, Stabilization, Velocity, WallCondition};
 use super::{Condition, Coupling, Formula, Law, LevelSetSource, MeshSource, ModelSignature, Reaction};
 
 impl Scene {
@@ -96,7 +96,7 @@ fn flow_pieces(fluids: &Fluids) -> [(&'static str, Hash); 7] {
         START.numbers([fluid.viscosity, fluid.density]).formulas(&fluid.force).formulas(exact)
     };
     let walls = fluids.boundary.iter().fold(START, |hash, (part, wall)| match wall {
-        Wall::Velocity(components) => hash.text(part).formulas(components),
+        WallCondition::Velocity(components) => hash.text(part).formulas(components),
         plain => hash.text(part).variant(plain),
     });
     [

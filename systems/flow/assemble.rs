@@ -13,7 +13,7 @@ use super::ghost::Ghost;
 use super::interface::{BulkPoints, Cut};
 use super::loads::Loads;
 use super::model::Model;
-use super::system::{System, Writer};
+use super::system::{FlowEquations, OwnRows};
 use super::tension::Tension;
 use super::walls::Kind;
 use super::weak_form::{InFluid, OnInterface, WeakForm};
@@ -46,12 +46,12 @@ pub struct Ingredients<'a> {
 /// One thread's work on its rows.
 struct Pass<'a, const D: usize> {
     given: &'a Ingredients<'a>,
-    writer: Writer<'a>,
+    writer: OwnRows<'a>,
     element: ElementForm<D>,
     points: [BulkPoints; 2],
 }
 
-pub fn assemble<const D: usize>(given: &Ingredients, system: &mut System) -> Result<()> {
+pub fn assemble<const D: usize>(given: &Ingredients, system: &mut FlowEquations) -> Result<()> {
     let penalties = given.face_penalties();
     system.reshape(
         given.numberings,

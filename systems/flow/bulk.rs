@@ -66,11 +66,11 @@ impl<const D: usize> BulkSums<D> {
         for test in 0..node_count(D) {
             add_scaled::<D>(&mut self.scalar[test], weight * shapes.values[test], &transport);
             for a in 0..D {
-                for b in 0..=a {
+                for (b, slopes) in slopes[..=a].iter().enumerate() {
                     add_scaled::<D>(
                         &mut self.slopes[a][b][test],
                         strain / 2.0 * shapes.gradients[test][a],
-                        &slopes[b],
+                        slopes,
                     );
                 }
             }
@@ -84,10 +84,10 @@ impl<const D: usize> BulkSums<D> {
         }
         let mut divergences = slopes;
         add_scaled::<D>(&mut divergences[0], shapes.curvature, &values);
-        for axis in 0..D {
+        for (axis, divergences) in divergences.iter().enumerate() {
             for corner in 0..=D {
                 let factor = weight * terms.p_div_v * shapes.linear[corner];
-                add_scaled::<D>(&mut self.divergence[corner][axis], factor, &divergences[axis]);
+                add_scaled::<D>(&mut self.divergence[corner][axis], factor, divergences);
             }
             add_scaled::<D>(&mut self.load[axis], weight * terms.f_v[axis], &values);
         }

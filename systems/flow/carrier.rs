@@ -12,7 +12,7 @@ use nalgebra::{Matrix3, Vector3};
 use super::field::FlowField;
 use super::interface::{Cut, InterfacePoint};
 use super::model::Model;
-use super::stepping::Step;
+use super::stepping::Bdf2Step;
 use super::weak_form::velocity_shares;
 use crate::fields::Quadratics;
 use crate::geometry::with_dimension;
@@ -36,7 +36,7 @@ pub struct Carrier {
 /// A step as the last carrier foresees it.
 pub struct Forecast<'a> {
     pub model: &'a Model,
-    pub step: Step,
+    pub step: Bdf2Step,
     pub last: &'a Carrier,
     /// The velocity that the interface is predicted with.
     pub values: &'a [Vector3<f64>],
@@ -51,7 +51,7 @@ impl Carrier {
     }
 
     /// The same moved on with the drift, which is exact for a drop that keeps its shape.
-    pub fn forecast<const D: usize>(&self, model: &Model, step: &Step) -> Vec<Vector3<f64>> {
+    pub fn forecast<const D: usize>(&self, model: &Model, step: &Bdf2Step) -> Vec<Vector3<f64>> {
         let at_node = |node: usize| {
             let moved = model.nodes.beside::<D>(&self.values, node, self.drift * -step.stride);
             self.drift.lerp(&moved, step.trust())
@@ -107,7 +107,7 @@ impl Carrier {
 impl Forecast<'_> {
     /// û at the nodes of the cut cells: the new velocity that would confirm the forecast.
     pub fn confirming<const D: usize>(&self, cut: &Cut) -> Vec<Vector3<f64>> {
-        let (Step { length, stride, newness, .. }, nodes) = (self.step, &*self.model.nodes);
+        let (Bdf2Step { length, stride, newness, .. }, nodes) = (self.step, &*self.model.nodes);
         let mut values = vec![Vector3::zeros(); self.values.len()];
         let rim: FixedBitSet = cut
             .active
@@ -127,7 +127,7 @@ impl Forecast<'_> {
 
     /// wⁿ, once the flow on the predicted interface is known.
     pub fn correct<const D: usize>(&self, cut: &Cut, field: &FlowField) -> Carrier {
-        let (Step { length, stride, newness, .. }, model) = (self.step, self.model);
+        let (Bdf2Step { length, stride, newness, .. }, model) = (self.step, self.model);
         let normal_speed = |point: &InterfacePoint| {
             field.at::<D>(&model.nodes, 1, point.place).xyz().dot(&point.normal).abs()
         };

@@ -57,7 +57,7 @@ pub fn check_contact<const D: usize>(
         planes.push(Mirror { normal, point: centre });
         let corners =
             cut.corners.iter().filter(|corner| corner.place.0 == cell && corner.place.1[opposite] == 0.0);
-        let sine = corners.map(|corner| corner.smooth_normal.dot(&normal).abs()).fold(0.0, f64::max);
+        let sine = corners.map(|corner| corner.normal.dot(&normal).abs()).fold(0.0, f64::max);
         let tilt = sine.min(1.0).asin().to_degrees();
         let finding =
             || format!("the interface meets a slip wall at {}, at an angle of {:.0}°", place(), 90.0 - tilt);

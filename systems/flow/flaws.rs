@@ -24,7 +24,7 @@ pub fn warn_of_flaws<const D: usize>(
     let mesh = model.mesh();
     let place =
         |cell: usize| format!("near {} at t = {}", describe(mesh.centre(cell).into(), D), number(time));
-    if let Some(cell) = cut.sharp_cells(SHARP).next() {
+    if let Some(cell) = cut.sharp_cells(SHARP).next().or_else(|| cut.facing_cell(mesh)) {
         reports.warn("sharp interface", || {
             format!(
                 "{}, the interface turns or meets itself within one cell; where drops merge, pinch off or grow tips, \

@@ -81,8 +81,8 @@ impl<const D: usize> Shapes<D> {
     #[inline(always)]
     pub fn interpolate(&self, values: &[Vector3<f64>; MOST_NODES]) -> Vector3<f64> {
         let mut sum = Vector3::zeros();
-        for node in 0..node_count(D) {
-            sum += values[node] * self.values[node];
+        for (value, &shape) in values[..node_count(D)].iter().zip(&self.values) {
+            sum += value * shape;
         }
         sum
     }

@@ -1,5 +1,6 @@
 //! The interface at one time: its quadrature points, and its pieces for finding the closest point.
 
+use std::collections::HashMap;
 use std::ops::Range;
 
 use nalgebra::{SVector, Vector3, Vector4};
@@ -55,6 +56,7 @@ impl BulkPoints {
 pub struct PieceCorner {
     pub place: Place,
     pub child: usize,
+    pub normal: Vector3<f64>,
     pub smooth_normal: Vector3<f64>,
 }
 
@@ -98,6 +100,7 @@ impl<'a> Cut<'a> {
                     corners.extend(piece.corners.iter().map(|corner| PieceCorner {
                         place: (cell, corner.barycentric),
                         child: piece.child_index,
+                        normal: flat,
                         smooth_normal: smooth(&corner.barycentric),
                     }));
                     model.quadrature.on_piece((&simplex, &values), &piece, None, |point| {
@@ -203,6 +206,19 @@ impl<'a> Cut<'a> {
             own.iter().any(|corner| corner.smooth_normal.dot(&own[0].smooth_normal) < cosine)
         };
         self.corners.chunk_by(|a, b| a.place.0 == b.place.0).filter(is_sharp).map(|own| own[0].place.0)
+    }
+
+    /// A cut cell whose interface faces that of another cell at one of its vertices, as across a thin film.
+    pub fn facing_cell(&self, mesh: &Mesh) -> Option<usize> {
+        /// The cosine of 120°.
+        const OPPOSED: f64 = -0.5;
+        let mut at_vertices = HashMap::new();
+        let is_facing = |PieceCorner { place, normal, .. }: &&PieceCorner| {
+            mesh.vertices_of(place.0)
+                .iter()
+                .any(|&vertex| at_vertices.entry(vertex).or_insert(*normal).dot(normal) < OPPOSED)
+        };
+        self.corners.iter().step_by(mesh.dimension).find(is_facing).map(|corner| corner.place.0)
     }
 
     /// The mean of something over the interface.

@@ -6,7 +6,7 @@ use bevy_ecs::prelude::*;
 use nalgebra::{Matrix3, Vector3};
 
 use super::rigid::unheld_translations;
-use super::stepping::Step;
+use super::stepping::Bdf2Step;
 use super::tension::TensionLaw;
 use super::vector_formula::VectorFormula;
 use super::walls::{ON_AXIS, Walls};
@@ -105,6 +105,11 @@ impl Model {
         &self.fluids
     }
 
+    /// Whether the equations leave the mean velocity undecided along some period.
+    pub fn is_gliding(&self) -> bool {
+        !self.fluids.has_inertia && self.unheld != Matrix3::zeros()
+    }
+
     pub fn is_axisymmetric(&self) -> bool {
         self.setup.scene.space.is_axisymmetric
     }
@@ -127,7 +132,7 @@ impl Model {
         gradient
     }
 
-    pub fn form(&self, step: &Step) -> WeakForm<'_> {
+    pub fn form(&self, step: &Bdf2Step) -> WeakForm<'_> {
         WeakForm {
             fluids: &self.fluids,
             rate: if self.fluids.has_inertia { step.rate } else { 0.0 },

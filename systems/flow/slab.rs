@@ -19,7 +19,7 @@ use super::rigid::check_is_determined;
 use super::solver::{FlowSolver, Task};
 use super::start::initial_field;
 use super::state::{FlowState, remember};
-use super::stepping::Step;
+use super::stepping::Bdf2Step;
 use super::tension::{Judge, Tension};
 use super::upkeep::{capillary_rate, relaxation};
 use crate::cut::Region;
@@ -41,7 +41,7 @@ const STIFFEST: [f64; 2] = [40.0, 50.0];
 
 /// What the flow's systems work with.
 #[derive(SystemParam)]
-pub struct Engine<'w> {
+pub struct Stepper<'w> {
     pub model: Res<'w, Model>,
     pub clock: Res<'w, Clock>,
     pub reports: Res<'w, Reports>,
@@ -54,63 +54,63 @@ pub struct Engine<'w> {
 /// The attempt under way.
 #[derive(Resource)]
 pub struct Plan {
-    step: Step,
+    step: Bdf2Step,
     /// The velocity that the interface is predicted with.
     forecast: Arc<Vec<Vector3<f64>>>,
 }
 
 impl Default for Plan {
     fn default() -> Self {
-        Self { step: Step::in_place(0.0, 1.0), forecast: Arc::default() }
+        Self { step: Bdf2Step::in_place(0.0, 1.0), forecast: Arc::default() }
     }
 }
 
 /// Sets the velocity that the interface is predicted with.
 pub fn forecast<const D: usize>(
-    mut engine: Engine,
+    mut stepper: Stepper,
     levels: Query<&LevelSet>,
     mut plan: ResMut<Plan>,
 ) -> Result<()> {
-    let (times, length) = (engine.clock.times(), engine.clock.length());
+    let (times, length) = (stepper.clock.times(), stepper.clock.length());
     let [start, end] = [times[0], times[times.len() - 1]];
     // Nothing may be extrapolated across a jump.
-    if start != engine.clock.start() {
-        let cut = Cut::new::<D>(&engine.model, levels.column(), 0);
-        engine.start_afresh::<D>(&cut, start)?;
+    if stepper.model.setup.scene.has_event_at(stepper.clock.start()) {
+        let cut = Cut::new::<D>(&stepper.model, levels.column(), 0);
+        stepper.start_afresh::<D>(&cut, start)?;
     }
-    plan.step = match engine.state.fields.len() {
-        1 => Step::first(end, length, engine.state.settling_rate),
-        _ => Step::following(end, length, engine.state.last_length),
+    plan.step = match stepper.state.fields.len() {
+        1 => Bdf2Step::first(end, length, stepper.state.settling_rate),
+        _ => Bdf2Step::following(end, length, stepper.state.last_length),
     };
-    if engine.model.tension.is_some() {
-        plan.forecast = Arc::new(engine.state.carrier.forecast::<D>(&engine.model, &plan.step));
-        engine.carry_interface_with(plan.forecast.clone());
+    if stepper.model.tension.is_some() {
+        plan.forecast = Arc::new(stepper.state.carrier.forecast::<D>(&stepper.model, &plan.step));
+        stepper.carry_interface_with(plan.forecast.clone());
     }
     Ok(())
 }
 
 /// Solves the flow on the predicted interface, and sets the velocity that truly carries it.
 pub fn solve<const D: usize>(
-    mut engine: Engine,
+    mut stepper: Stepper,
     levels: Query<&LevelSet>,
     plan: Res<Plan>,
     (mut doubts, mut upkeep): (ResMut<Doubts>, ResMut<Relaxation>),
 ) -> Result<()> {
-    let (cut, step) = (&Cut::new::<D>(&engine.model, levels.column(), engine.clock.last()), plan.step);
-    let Some(tensions) = &engine.tensions::<D>(cut, &step, &plan.forecast) else { return Ok(()) };
-    let stiffness = capillary_rate::<D>(&engine.model, cut, tensions) * step.length;
+    let (cut, step) = (&Cut::new::<D>(&stepper.model, levels.column(), stepper.clock.last()), plan.step);
+    let Some(tensions) = &stepper.tensions::<D>(cut, &step, &plan.forecast) else { return Ok(()) };
+    let stiffness = capillary_rate::<D>(&stepper.model, cut, tensions) * step.length;
     let headroom = STIFFEST[0] / stiffness;
     if stiffness > STIFFEST[1] {
         let error = Error::run(format!(
             "tension acts {stiffness:.0} times as fast as the slab from t = {}",
-            number(engine.clock.start())
+            number(stepper.clock.start())
         ));
-        engine.reports.refuse(Refusal::AboveTolerance(headroom), error);
+        stepper.reports.refuse(Refusal::AboveTolerance(headroom), error);
         return Ok(());
     }
-    engine.extend_fields::<D>(|cell, side| cut.active.has(cell, side));
+    stepper.extend_fields::<D>(|cell, side| cut.active.has(cell, side));
 
-    let (model, state) = (&*engine.model, &mut *engine.state);
+    let (model, state) = (&*stepper.model, &mut *stepper.state);
     let forecast = Forecast { model, step, last: &state.carrier, values: &plan.forecast };
     let tolerance = model.setup.scene.time.tolerance.map_or(TOLERANCE, |own| TOLERANCE.min(own / 100.0));
     let task = Task {
@@ -122,7 +122,7 @@ pub fn solve<const D: usize>(
         confirming: &forecast.confirming::<D>(cut),
         tolerance,
     };
-    let Some(solved) = engine.solver.solve::<D>(task, &engine.reports, &mut engine.timings)? else {
+    let Some(solved) = stepper.solver.solve::<D>(task, &stepper.reports, &mut stepper.timings)? else {
         return Ok(());
     };
     let carrier =
@@ -132,88 +132,89 @@ pub fn solve<const D: usize>(
     *doubts = Doubts::new::<D>(&forecast, (cut, tensions), &carrier, (solved.surprise, state.peak_speed));
     state.steps_since_start = if step.is_first { 1 } else { state.steps_since_start + 1 };
     (doubts.steps_since_start, doubts.headroom) = (state.steps_since_start, headroom);
-    doubts.refuse_leap(&engine.reports);
+    doubts.refuse_leap(&stepper.reports);
     upkeep.0 = relaxation(stiffness);
     remember(&mut state.fields, solved.field);
     (state.carrier, state.last_length) = (carrier, step.length);
     if model.tension.is_some() {
-        engine.carry_interface_with(engine.state.carrier.values.clone());
+        stepper.carry_interface_with(stepper.state.carrier.values.clone());
     }
     Ok(())
 }
 
 /// Sets each fluid's velocity wherever it is during the slab, for its species.
-pub fn hand_out<const D: usize>(mut engine: Engine, statuses: Query<&CutStatus>, plan: Res<Plan>) {
+pub fn hand_out<const D: usize>(mut stepper: Stepper, statuses: Query<&CutStatus>, plan: Res<Plan>) {
     let statuses = statuses.column();
-    engine.extend_fields::<D>(|cell, side| statuses[cell].slab.meets(SIDES[side]));
+    stepper.extend_fields::<D>(|cell, side| statuses[cell].slab.meets(SIDES[side]));
     // A first step's mean velocity is not the mean of its ends.
     let haste = if plan.step.is_first { 2.0 * plan.step.newness - 1.0 } else { 0.0 };
-    engine.carry_species(haste);
+    stepper.carry_species(haste);
 }
 
 /// Starts the flow, once the species have their initial values, or takes up that of a resumed run.
 pub fn open<const D: usize>(
-    mut engine: Engine,
+    mut stepper: Stepper,
     levels: Query<&LevelSet>,
     solution: Res<Solution>,
     mut mirrors: ResMut<Mirrors>,
 ) -> Result<()> {
-    if engine.clock.occasion == Occasion::Start {
-        check_is_determined(&engine.model)?;
-        let cut = Cut::new::<D>(&engine.model, levels.column(), 0);
-        *mirrors = Mirrors::among(check_contact::<D>(&engine.model, &cut, &engine.clock, &engine.reports)?);
-        engine.state.fields = vec![Arc::new(initial_field(&engine.model)?)];
-        engine.state.carrier.values = Arc::new(vec![Vector3::zeros(); engine.model.nodes.positions.len()]);
-        engine.trace::<D>(&cut, &solution);
-        engine.start_afresh::<D>(&cut, engine.clock.times()[0])?;
+    if stepper.clock.occasion == Occasion::Start {
+        check_is_determined(&stepper.model)?;
+        let cut = Cut::new::<D>(&stepper.model, levels.column(), 0);
+        *mirrors =
+            Mirrors::among(check_contact::<D>(&stepper.model, &cut, &stepper.clock, &stepper.reports)?);
+        stepper.state.fields = vec![Arc::new(initial_field(&stepper.model)?)];
+        stepper.state.carrier.values = Arc::new(vec![Vector3::zeros(); stepper.model.nodes.positions.len()]);
+        stepper.trace::<D>(&cut, &solution);
+        stepper.start_afresh::<D>(&cut, stepper.clock.times()[0])?;
     }
-    engine.carry_interface_with(engine.state.carrier.values.clone());
-    engine.carry_species(1.0);
+    stepper.carry_interface_with(stepper.state.carrier.values.clone());
+    stepper.carry_species(1.0);
     Ok(())
 }
 
 /// Sizes the flow up at the start.
 pub fn size_up<const D: usize>(
-    engine: Engine,
+    stepper: Stepper,
     levels: Query<&LevelSet>,
     (series, mirrors): (Res<Series>, Res<Mirrors>),
     mut commands: Commands,
 ) -> Result<()> {
-    let cut = Cut::new::<D>(&engine.model, levels.column(), 0);
-    let step = Step::in_place(engine.clock.times()[0], 1.0);
-    let Some(tensions) = engine.tensions::<D>(&cut, &step, &engine.state.carrier.values) else {
+    let cut = Cut::new::<D>(&stepper.model, levels.column(), 0);
+    let step = Bdf2Step::in_place(stepper.clock.times()[0], 1.0);
+    let Some(tensions) = stepper.tensions::<D>(&cut, &step, &stepper.state.carrier.values) else {
         return Ok(());
     };
     let volume = series.get("enclosed_volume").unwrap_or(0.0) * mirrors.copies();
-    let numbers = FlowNumbers::new::<D>(&engine.model, (&cut, &tensions), &engine.state.fields[0], volume)?;
-    numbers.warn_of_drift(&engine.reports);
+    let numbers = FlowNumbers::new::<D>(&stepper.model, (&cut, &tensions), &stepper.state.fields[0], volume)?;
+    numbers.warn_of_drift(&stepper.reports);
     commands.insert_resource(numbers);
     Ok(())
 }
 
 /// Looks at the interface where the slab has left it.
 pub fn close<const D: usize>(
-    mut engine: Engine,
+    mut stepper: Stepper,
     (solution, volumes): (Res<Solution>, Res<Volumes>),
     levels: Query<&LevelSet>,
     mut series: ResMut<Series>,
 ) -> Result<()> {
-    let cut = Cut::new::<D>(&engine.model, levels.column(), engine.clock.last());
-    if !engine.clock.is_opening() {
-        check_contact::<D>(&engine.model, &cut, &engine.clock, &engine.reports)?;
-        engine.trace::<D>(&cut, &solution);
+    let cut = Cut::new::<D>(&stepper.model, levels.column(), stepper.clock.last());
+    if !stepper.clock.is_opening() {
+        check_contact::<D>(&stepper.model, &cut, &stepper.clock, &stepper.reports)?;
+        stepper.trace::<D>(&cut, &solution);
     }
-    let newest = (&*engine.state.fields[0], engine.clock.end());
-    warn_of_flaws::<D>(&engine.model, &cut, newest, volumes.correction, &engine.reports);
-    record::<D>(&engine.model, &cut, newest, volumes.correction, &mut series)
+    let newest = (&*stepper.state.fields[0], stepper.clock.end());
+    warn_of_flaws::<D>(&stepper.model, &cut, newest, volumes.correction, &stepper.reports);
+    record::<D>(&stepper.model, &cut, newest, volumes.correction, &mut series)
 }
 
-impl Engine<'_> {
+impl Stepper<'_> {
     /// At the cut's points. If it is not positive, the slab is refused.
     pub fn tensions<const D: usize>(
         &self,
         cut: &Cut,
-        step: &Step,
+        step: &Bdf2Step,
         carrier: &[Vector3<f64>],
     ) -> Option<Vec<Tension>> {
         let Some(law) = &self.model.tension else { return Some(Vec::new()) };

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bevy_ecs::prelude::*;
-use nalgebra::{Matrix3, Vector3, Vector4};
+use nalgebra::{Vector3, Vector4};
 
 use super::active::Numbering;
 use super::assemble::{Ingredients, assemble};
@@ -11,27 +11,19 @@ use super::field::FlowField;
 use super::interface::{BulkPoints, Cut};
 use super::loads::Loads;
 use super::model::Model;
-use super::stepping::Step;
-use super::system::System;
+use super::stepping::Bdf2Step;
+use super::system::FlowEquations;
 use super::tension::Tension;
-use super::walls::{Constraint, Walls, nodes_on};
 use super::weak_form::WeakForm;
 use crate::error::{Error, Result};
-use crate::fem::quadratic::node_count;
-use crate::linear::{Precision, SaddleProblem, SaddleSolver, Structure, combine};
+use crate::linear::{Precision, SaddleProblem, SaddleSolver, Singular, Structure};
 use crate::scene::{Fluid, Solver};
 use crate::text::number;
 use crate::world::{Reports, Timings};
 
-/// The share of a whole cell's terms that is added to each diagonal, so that a speck of fluid or a free translation
-/// leaves the matrix regular. It acts on the correction only, and so changes no answer.
-const FLOOR: f64 = 1e-9;
-/// The walls' net flux is spread over the fluid. Above these shares of all that they pass, it is warned of and refused.
-const NET_FLUX: [f64; 2] = [2e-3, 0.05];
-
 #[derive(Resource)]
 pub struct FlowSolver {
-    system: System,
+    system: FlowEquations,
     linear: SaddleSolver,
 }
 
@@ -39,7 +31,7 @@ pub struct FlowSolver {
 pub struct Task<'a> {
     pub model: &'a Model,
     pub cut: &'a Cut<'a>,
-    pub step: Step,
+    pub step: Bdf2Step,
     /// The last states, newest first. They are known wherever the cut needs them.
     pub earlier: &'a [Arc<FlowField>],
     pub tensions: &'a [Tension],
@@ -59,7 +51,7 @@ impl FlowSolver {
     pub fn new(model: &Model) -> Self {
         let scene = &model.setup.scene;
         Self {
-            system: System::default(),
+            system: FlowEquations::default(),
             linear: SaddleSolver::new(scene.dimension, scene.solver == Solver::Direct),
         }
     }
@@ -108,10 +100,48 @@ impl FlowSolver {
             )?;
             self.system.model.centre(&mut solution[D * winds.len()..]);
         }
-        let is_gliding = !form.fluids.has_inertia && model.unheld != Matrix3::zeros();
+        let outcome = self.correct::<D>(&task, numberings, &mut residual, &mut solution);
+        let work = self.linear.take_work();
+        timings.flow_unknowns = solution.len();
+        timings.flow_iterations += work.iterations;
+        timings.direct_fallbacks += work.fallbacks;
+        if outcome.is_err() {
+            let error =
+                Error::run(format!("the flow's equations could not be solved at t = {}", number(step.end)));
+            reports.retry(
+                error.with_help("the mesh may be too coarse for this flow, or the flow may have blown up"),
+            );
+            return Ok(None);
+        }
+
+        let mut field = to_field::<D>(model, numberings, &solution);
+        if model.is_gliding() {
+            stop_gliding::<D>(model, cut, &mut field)?;
+        }
+        let mean_square = |from: &dyn Fn(usize) -> Vector3<f64>| {
+            let rows = numberings[0].iter().enumerate();
+            rows.map(|(row, (node, side))| (field.0[side][node].xyz() - from(row)).norm_squared())
+                .sum::<f64>()
+                / winds.len() as f64
+        };
+        let (speed, surprise) =
+            (mean_square(&|_| Vector3::zeros()).sqrt(), mean_square(&|row| winds[row]).sqrt());
+        Ok(Some(Solved { field, speed, surprise }))
+    }
+
+    /// Improves a guess that fits the walls, and has this residual.
+    fn correct<const D: usize>(
+        &mut self,
+        task: &Task,
+        numberings: &[Numbering; 2],
+        residual: &mut [f64],
+        solution: &mut [f64],
+    ) -> Result<(), Singular> {
+        let Task { model, cut, step, tolerance, .. } = *task;
+        let form = model.form(&step);
         let band_rows = numberings.each_ref().map(|numbering| numbering.band_rows(&cut.active));
-        self.system.add_floors::<D>(model, &form, numberings, (&band_rows, is_gliding));
-        self.system.constrain::<D>(&model.walls, &numberings[0], &mut residual);
+        self.system.add_floors::<D>(model, &form, numberings, &band_rows);
+        self.system.constrain::<D>(&model.walls, &numberings[0], residual);
 
         // Coarse levels join the sides' velocities. Nitsche's penalty would lock any jump there, and the kink with it.
         let joined: Vec<[u32; 2]> = numberings[0].labels.iter().map(|&[node, _]| [node, 0]).collect();
@@ -134,37 +164,11 @@ impl FlowSolver {
                 structure(1, &numberings[1].labels, usize::MAX),
             ],
             is_closed: model.walls.is_closed(),
-            glides: is_gliding.then_some(model.unheld),
+            glides: model.is_gliding().then_some(model.unheld),
             weights: &norm_weights(model, &form, numberings),
-            tolerance: task.tolerance,
+            tolerance,
         };
-        let outcome = self.linear.solve(problem, &mut residual, &mut solution);
-        let work = self.linear.take_work();
-        timings.flow_unknowns = solution.len();
-        timings.flow_iterations += work.iterations;
-        timings.direct_fallbacks += work.fallbacks;
-        if outcome.is_err() {
-            let error =
-                Error::run(format!("the flow's equations could not be solved at t = {}", number(step.end)));
-            reports.retry(
-                error.with_help("the mesh may be too coarse for this flow, or the flow may have blown up"),
-            );
-            return Ok(None);
-        }
-
-        let mut field = to_field::<D>(model, numberings, &solution);
-        if is_gliding {
-            stop_gliding::<D>(model, cut, &mut field)?;
-        }
-        let mean_square = |from: &dyn Fn(usize) -> Vector3<f64>| {
-            let rows = numberings[0].iter().enumerate();
-            rows.map(|(row, (node, side))| (field.0[side][node].xyz() - from(row)).norm_squared())
-                .sum::<f64>()
-                / winds.len() as f64
-        };
-        let (speed, surprise) =
-            (mean_square(&|_| Vector3::zeros()).sqrt(), mean_square(&|row| winds[row]).sqrt());
-        Ok(Some(Solved { field, speed, surprise }))
+        self.linear.solve(problem, residual, solution)
     }
 }
 
@@ -185,111 +189,6 @@ impl Task<'_> {
                 .map_or(extrapolated, |index| given[index] + walls.constraints[index].free * extrapolated)
         };
         Ok(numbering.iter().map(guess).collect())
-    }
-
-    fn check_net_flux<const D: usize>(
-        &self,
-        numbering: &Numbering,
-        velocities: &[Vector3<f64>],
-        outflow: f64,
-        reports: &Reports,
-    ) -> Result<()> {
-        /// Rounding leaves a flux of this share of what runs along the walls.
-        const ROUNDING: f64 = 1e-6;
-        let (model, mesh, mut passed) = (self.model, self.model.mesh(), 0.0);
-        for &facet in &mesh.boundary {
-            let ((area, normal), side) =
-                (mesh.simplex::<D>(facet.cell).facet(facet.opposite), self.cut.side_of(mesh, facet));
-            let share =
-                area * model.quadrature.revolution(|| mesh.centre(facet.cell)) / node_count(D - 1) as f64;
-            for velocity in nodes_on(&model.nodes, facet)
-                .filter_map(|node| numbering.find(node, side))
-                .map(|row| velocities[row])
-            {
-                passed += share * (velocity.dot(&normal).abs() + ROUNDING * velocity.norm());
-            }
-        }
-        let is_given = model.fluids().boundary.iter().any(|(_, wall)| !wall.velocity().is_empty());
-        let finding = || {
-            let way = if outflow > 0.0 {
-                "take out more than they let in"
-            } else {
-                "let in more than they take out"
-            };
-            format!(
-                "the walls {way}, by {} at t = {}, and the fluids cannot be compressed",
-                number(outflow.abs()),
-                number(self.step.end)
-            )
-        };
-        let cure = "balance their velocities, or make one wall `Open`";
-        match outflow.abs() / passed {
-            share if is_given && passed > 0.0 && share > NET_FLUX[1] => {
-                return Err(model.fluids().origin.error(finding()).with_help(cure));
-            }
-            share if is_given && passed > 0.0 && share > NET_FLUX[0] => {
-                reports.warn("net flux", || format!("{}, so that is spread over them; {cure}", finding()))
-            }
-            _ => {}
-        }
-        Ok(())
-    }
-}
-
-impl System {
-    fn residual(&mut self, solution: &[f64]) -> Vec<f64> {
-        let mut residual = vec![0.0; solution.len()];
-        self.saddle.mirror_gradient();
-        self.saddle.multiply(solution, &mut residual);
-        combine(&mut residual, -1.0, &[1.0], &[&self.load]);
-        residual
-    }
-
-    fn add_floors<const D: usize>(
-        &mut self,
-        model: &Model,
-        form: &WeakForm,
-        numberings: &[Numbering; 2],
-        (band_rows, is_gliding): (&[Vec<u32>; 2], bool),
-    ) {
-        let scales = |field: usize, row: usize| {
-            let [dof, side] = numberings[field].labels[row].map(|index| index as usize);
-            let cell = numberings[field].space.cells_of(dof)[0] as usize;
-            (FLOOR * model.setup.cell_measure(cell), model.sizes[cell], &form.fluids.sides[side])
-        };
-        let everywhere: Vec<u32> = (0..if is_gliding { numberings[0].count() as u32 } else { 0 }).collect();
-        for row in if is_gliding { &everywhere } else { &band_rows[0] }.iter().map(|&row| row as usize) {
-            let (volume, size, fluid) = scales(0, row);
-            let least = form
-                .fluids
-                .sides
-                .iter()
-                .map(|fluid| form.resistance(fluid, size))
-                .fold(form.resistance(fluid, size), f64::min);
-            self.saddle.momentum.add_to_diagonal(row, volume * least / (size * size));
-        }
-        for row in band_rows[1].iter().map(|&row| row as usize) {
-            let (volume, size, _) = scales(1, row);
-            let floor =
-                volume / form.fluids.sides.iter().map(|fluid| form.resistance(fluid, size)).sum::<f64>();
-            self.saddle.stabilization.add_to_diagonal(row, floor);
-            self.model.viscous.add_to_diagonal(row, floor);
-        }
-        for row in 0..self.model.inertial.rows() {
-            let (volume, size, _) = scales(1, row);
-            let density: f64 = form.fluids.sides.iter().map(|fluid| fluid.density).sum();
-            self.model.inertial.add_to_diagonal(row, volume / (density * form.rate * size * size));
-        }
-    }
-
-    /// Keeps the correction to what the walls leave free.
-    fn constrain<const D: usize>(&mut self, walls: &Walls, numbering: &Numbering, residual: &mut [f64]) {
-        for Constraint { node, free, .. } in &walls.constraints {
-            let free = free.fixed_view::<D, D>(0, 0).into_owned();
-            for row in (0..2).filter_map(|side| numbering.find(*node, side)) {
-                self.saddle.confine(row, &free, residual);
-            }
-        }
     }
 }
 

@@ -8,9 +8,9 @@ use super::carrier::Carrier;
 use super::field::FlowField;
 use super::interface::Cut;
 use super::model::Model;
-use super::slab::Engine;
+use super::slab::Stepper;
 use super::solver::Task;
-use super::stepping::Step;
+use super::stepping::Bdf2Step;
 use super::tension::Tension;
 use super::vector_formula::VectorFormula;
 use crate::error::Result;
@@ -33,17 +33,17 @@ pub fn initial_field(model: &Model) -> Result<FlowField> {
     Ok(FlowField([values.clone(), values]))
 }
 
-impl Engine<'_> {
+impl Stepper<'_> {
     /// Makes the newest field fit the scene at `time`, and forgets all that came before it.
     pub fn start_afresh<const D: usize>(&mut self, cut: &Cut, time: f64) -> Result<()> {
         let (model, slab) = (&*self.model, self.model.setup.scene.time.slab_length());
         self.state.fields.truncate(1);
         self.state.traces.truncate(1);
         let still = vec![Vector3::zeros(); model.nodes.positions.len()];
-        let Some(tensions) = self.tensions::<D>(cut, &Step::in_place(time, slab), &still) else {
+        let Some(tensions) = self.tensions::<D>(cut, &Bdf2Step::in_place(time, slab), &still) else {
             return Ok(());
         };
-        let mut solve = |earlier: &Arc<FlowField>, step: Step| {
+        let mut solve = |earlier: &Arc<FlowField>, step: Bdf2Step| {
             let earlier = std::slice::from_ref(earlier);
             let task = Task {
                 model,
@@ -61,17 +61,17 @@ impl Engine<'_> {
         if model.fluids().has_inertia {
             let is_moving = |velocity: Vector3<f64>| velocity != Vector3::zeros();
             if field.velocities(1).chain(model.walls.given(&model.nodes, time)?).any(is_moving) {
-                let Some(fitted) = solve(&field, Step::in_place(time, IMPULSE * slab))? else {
+                let Some(fitted) = solve(&field, Bdf2Step::in_place(time, IMPULSE * slab))? else {
                     return Ok(());
                 };
                 field = Arc::new(fitted.with_pressure_of(&field));
             }
-            let Some(next) = solve(&field, Step::in_place(time + GLIMPSE * slab, GLIMPSE * slab))? else {
+            let Some(next) = solve(&field, Bdf2Step::in_place(time + GLIMPSE * slab, GLIMPSE * slab))? else {
                 return Ok(());
             };
             field = Arc::new(Arc::unwrap_or_clone(field).with_pressure_of(&next));
         } else {
-            let Some(solved) = solve(&field, Step::in_place(time, slab))? else { return Ok(()) };
+            let Some(solved) = solve(&field, Bdf2Step::in_place(time, slab))? else { return Ok(()) };
             field = Arc::new(solved);
         }
         if model.tension.is_some() {

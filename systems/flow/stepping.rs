@@ -4,7 +4,7 @@
 
 /// The weights of one step.
 #[derive(Clone, Copy)]
-pub struct Step {
+pub struct Bdf2Step {
     pub end: f64,
     pub length: f64,
     /// It has one earlier state to go on, at the start or after an event.
@@ -21,7 +21,7 @@ pub struct Step {
     pub stride: f64,
 }
 
-impl Step {
+impl Bdf2Step {
     /// One that follows a step of length `last`.
     pub fn following(end: f64, length: f64, last: f64) -> Self {
         let ratio = length / last;
@@ -80,7 +80,7 @@ mod tests {
 
     #[test]
     fn unequal_steps_are_exact_for_a_parabola() {
-        let (step, position) = (Step::following(1.0, 0.3, 0.2), |time: f64| 2.0 + time * time);
+        let (step, position) = (Bdf2Step::following(1.0, 0.3, 0.2), |time: f64| 2.0 + time * time);
         let [new, last, first] = [1.0, 0.7, 0.5].map(position);
         assert!((step.rate * new + step.history[0] * last + step.history[1] * first - 2.0).abs() < 1e-13);
         let mean_velocity = step.newness * 2.0 + (1.0 - step.newness) * (last - first) / 0.2;

@@ -15,14 +15,14 @@ use crate::parallel::{self, Splitter};
 use crate::scene::Fluid;
 
 #[derive(Default)]
-pub struct System {
+pub struct FlowEquations {
     pub saddle: Saddle,
     pub model: SchurModel,
     pub load: Vec<f64>,
 }
 
 /// One thread's rows.
-pub struct Writer<'a> {
+pub struct OwnRows<'a> {
     numberings: &'a [Numbering<'a>; 2],
     momentum: LocalRows<'a>,
     gradient: CouplingRows<'a>,
@@ -33,7 +33,7 @@ pub struct Writer<'a> {
     volumes: &'a mut [f64],
 }
 
-impl System {
+impl FlowEquations {
     /// Becomes zeros, on the patterns that the cells and the penalised faces give.
     pub fn reshape(
         &mut self,
@@ -74,7 +74,7 @@ impl System {
         }
     }
 
-    pub fn writers<'a>(&'a mut self, numberings: &'a [Numbering<'a>; 2]) -> Vec<Writer<'a>> {
+    pub fn writers<'a>(&'a mut self, numberings: &'a [Numbering<'a>; 2]) -> Vec<OwnRows<'a>> {
         let Self { saddle: Saddle { momentum, gradient, stabilization, .. }, model, load } = self;
         let (dimension, of_velocity) =
             (momentum.size, parallel::balanced_ranges(&momentum.pattern.starts, 100));
@@ -92,7 +92,7 @@ impl System {
             (LocalRows<'a>, _),
         )| {
             momentum.clear();
-            Writer {
+            OwnRows {
                 numberings,
                 load: load.take(dimension * momentum.rows.len()),
                 volumes: volumes.take(stabilization.rows.len()),
@@ -116,7 +116,7 @@ impl System {
     }
 }
 
-impl Writer<'_> {
+impl OwnRows<'_> {
     /// Whether a cell has some of these rows.
     #[inline(always)]
     pub fn touches(&self, cell: usize, mut sides: Range<usize>) -> bool {

@@ -6,7 +6,7 @@ use nalgebra::Vector3;
 
 use super::interface::{Cut, Sheet};
 use super::model::Model;
-use super::stepping::Step;
+use super::stepping::Bdf2Step;
 use super::weak_form::projector;
 use crate::cut::Region;
 use crate::error::Result;
@@ -104,7 +104,7 @@ impl TensionLaw {
     pub fn predict<const D: usize>(
         &self,
         judge @ Judge { model, cut, .. }: Judge,
-        step: &Step,
+        step: &Bdf2Step,
         traces: &[Arc<Trace>],
         carrier: &[Vector3<f64>],
     ) -> Result<Vec<Tension>> {

@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::fields::Quadratics;
 use crate::graph::NONE;
 use crate::mesh::{Facet, Mesh};
-use crate::scene::{Fluids, Scene, Wall};
+use crate::scene::{Fluids, Scene, WallCondition};
 
 /// Facets whose normals have a larger cosine are one curved wall. The others meet at a corner.
 const CREASE: f64 = 0.8;
@@ -53,10 +53,10 @@ impl Walls {
         let kind_of =
             |(&facet, first): (&Facet, Option<usize>)| match first.map(|index| &fluids.boundary[index].1) {
                 _ if scene.space.is_axisymmetric && is_on_axis(mesh, facet) => Kind::Axis,
-                None | Some(Wall::NoSlip) => Kind::Held(None),
-                Some(Wall::Velocity(_)) => Kind::Held(first),
-                Some(Wall::Slip) => Kind::Slip,
-                Some(Wall::Open) => Kind::Open,
+                None | Some(WallCondition::NoSlip) => Kind::Held(None),
+                Some(WallCondition::Velocity(_)) => Kind::Held(first),
+                Some(WallCondition::Slip) => Kind::Slip,
+                Some(WallCondition::Open) => Kind::Open,
             };
         let kinds: Vec<Kind> = mesh.boundary.iter().zip(firsts).map(kind_of).collect();
 

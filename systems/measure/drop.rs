@@ -22,7 +22,7 @@ pub fn columns() -> impl Iterator<Item = &'static str> {
 }
 
 /// The drop at the slab's end.
-pub struct Drop<'a> {
+pub struct Body<'a> {
     pub geometry: &'a Geometry<'a>,
     pub velocity: &'a Velocity,
     pub mirrors: &'a Mirrors,
@@ -42,7 +42,7 @@ struct Integrals {
     spread: Matrix3<f64>,
 }
 
-impl Drop<'_> {
+impl Body<'_> {
     pub fn record<const D: usize>(&self, series: &mut Series) {
         let Geometry { setup, band, .. } = self.geometry;
         let cells: Vec<u32> =

@@ -18,7 +18,7 @@ use crate::world::{
     Stage, Transactional, Velocity, report,
 };
 use centroid::Centroid;
-use drop::Drop;
+use drop::Body;
 use tally::{Counter, Tally};
 
 /// Records the built-in columns of the [`Series`], and checks the mass against the ledger.
@@ -87,7 +87,7 @@ fn measure<const D: usize>(
         let centroid = centroid::record(&geometry, (&census.insides, &mirrors), &mut centroid, &mut series);
         let (slot, area) = (clock.last(), census.measures[Region::Surface as usize]);
         let (geometry, time) = (&geometry, clock.times()[slot]);
-        Drop {
+        Body {
             geometry,
             velocity: &velocity,
             mirrors: &mirrors,

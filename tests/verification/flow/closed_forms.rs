@@ -41,16 +41,21 @@ fn a_clean_and_a_contaminated_drop_rise_as_hadamard_and_levich_found() {
     }
 }
 
+/// The centroid of the flat pieces is not quite that of the sphere.
+fn travel(scene: &Scene, column: &str) -> f64 {
+    scene.run_quietly().get(column) - scene.start().get(column)
+}
+
 #[test]
 fn a_drop_migrates_as_young_goldstein_and_block_found() {
     let scene = in_cylinder("-L", "end: 0.5, step: 0.25", r#"tension: "1 - 0.1 * y""#);
-    let speed = without_walls(&scene, 3, |scene| scene.run_quietly().get("drop/centroid_y") / 0.5);
+    let speed = without_walls(&scene, 3, |scene| travel(scene, "drop/centroid_y") / 0.5);
     assert_close(speed, 0.2 / (3.0 * (2.0 + 3.0 * RATIO)), BOUND);
 
     let planar = scene
         .edit("axisymmetric: true", "")
         .edit(r#""1 - 0.1 * y""#, r#""1 - 0.1 * y", boundary: { "left": Slip }"#);
-    let speed = without_walls(&planar, 2, |scene| scene.run_quietly().get("drop/centroid_y") / 0.5);
+    let speed = without_walls(&planar, 2, |scene| travel(scene, "drop/centroid_y") / 0.5);
     assert_close(speed, 0.1 / (4.0 * (1.0 + RATIO)), BOUND);
 }
 
@@ -65,9 +70,8 @@ fn it_does_so_in_three_dimensions() {
                 boundary: { "x_min": Slip, "y_min": Slip, "all": Velocity(["dipole * x", "dipole * y", "dipole * z - U / (2 * r^3)"]) }))"#,
     );
     let run = scene.run();
-    println!("{}", run.get("drop/velocity_z"));
     assert_close(run.get("drop/velocity_z"), 0.04, BOUND);
-    assert_close(run.get("drop/centroid_z"), 0.02, BOUND);
+    assert_close(run.get("drop/centroid_z") - scene.start().get("drop/centroid_z"), 0.02, BOUND);
 }
 
 /// The mean of stretching and squeezing leaves out the term in Ca².

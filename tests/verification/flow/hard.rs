@@ -62,15 +62,15 @@ fn area_beside(run: &Run, side: f64) -> f64 {
 }
 
 #[test]
-fn two_drops_that_touch_become_one_circle() {
+fn two_drops_that_are_pressed_together_become_one_circle() {
     let scene = Scene::shipped("shear_drop")
-        .edit("hypot(x, y) - 1", "min(hypot(x + 0.8, y) - 0.79, hypot(x - 0.7, y) - 0.69)")
-        .edit(r#"Velocity(["y", 0])"#, "NoSlip")
-        .edit("8 * (1 - 0.5 * u_S)", "4 - u_S")
-        .edit("h / 4", "h / 2")
-        .set("n", 30)
-        .set("end", 8);
-    let run = scene.run();
+        .edit("hypot(x, y) - 1", "min(hypot(x - 1.03, y) - 0.8, hypot(x + 0.95, y) - 0.7)")
+        .edit(r#"["y", 0]"#, r#"["-0.4 * x * (t < 6)", "0.4 * y * (t < 6)"]"#)
+        .edit("inside: (viscosity: 1)", "inside: (viscosity: 0.2)")
+        .edit("8 * (1 - 0.5 * u_S)", "3 - 0.1 * u_S")
+        .set("n", 36)
+        .set("end", 10);
+    let run = scene.run_unbalanced();
     assert!(run.warnings.contains("where drops merge"), "{}", run.warnings);
     assert_close(run.get("enclosed_volume"), scene.start().get("enclosed_volume"), 1e-3);
     assert!(run.get("drop/circularity") > 0.995);

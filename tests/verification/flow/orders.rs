@@ -38,10 +38,10 @@ fn a_manufactured_flow_of_two_fluids() {
     assert_order(runs.each_ref().map(|run| run.get("flow/pressure_error")), 1.5);
 }
 
-/// A curved interface leaves the elements their own orders, 3 and 2.
+/// A curved interface leaves the elements their own orders, 3 and 2, once the start has faded. Its kink lies within cells.
 #[test]
 fn the_same_on_a_curved_interface() {
-    let runs = swirl(r#"end: 0.0625, step: "h^2""#, ["1", "0"]).of_degree(2).run_each([16, 32]);
+    let runs = swirl(r#"end: 1, step: "h""#, ["1", "0"]).of_degree(2).run_each([16, 32]);
     assert_order(runs.each_ref().map(|run| run.get("flow/velocity_error")), 2.7);
     assert_second_order(&runs, "flow/pressure_error", 0.0);
 }
