@@ -110,6 +110,17 @@ impl Model {
         !self.fluids.has_inertia && self.unheld != Matrix3::zeros()
     }
 
+    /// The error that the linear solver may leave, relative to the velocity. It falls as h³, as the elements' does.
+    pub fn solver_tolerance(&self) -> f64 {
+        /// Its range, and the cells along each side from which it starts to fall.
+        const RANGE: [f64; 2] = [1e-10, 1e-6];
+        const COARSE: f64 = 32.0;
+        let (cells, dimension) = (self.mesh().cell_count() as f64, self.mesh().dimension);
+        let across = if dimension == 2 { (cells / 2.0).sqrt() } else { (cells / 6.0).cbrt() };
+        let for_time = self.setup.scene.time.tolerance.map_or(RANGE[1], |own| own / 100.0);
+        (RANGE[1] * (COARSE / across).powi(3)).min(for_time).clamp(RANGE[0], RANGE[1])
+    }
+
     pub fn is_axisymmetric(&self) -> bool {
         self.setup.scene.space.is_axisymmetric
     }

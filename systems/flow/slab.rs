@@ -32,9 +32,6 @@ use crate::world::{
     Velocity,
 };
 
-/// The error that the linear solver may leave, relative to the velocity, unless the scene's tolerance asks for less.
-const TOLERANCE: f64 = 1e-6;
-
 /// In capillary times: the longest slab to aim for, and to accept. S is exact only for a smooth interface, and at a
 /// few hundred its errors outweigh the viscosity.
 const STIFFEST: [f64; 2] = [40.0, 50.0];
@@ -112,7 +109,6 @@ pub fn solve<const D: usize>(
 
     let (model, state) = (&*stepper.model, &mut *stepper.state);
     let forecast = Forecast { model, step, last: &state.carrier, values: &plan.forecast };
-    let tolerance = model.setup.scene.time.tolerance.map_or(TOLERANCE, |own| TOLERANCE.min(own / 100.0));
     let task = Task {
         model,
         cut,
@@ -120,7 +116,7 @@ pub fn solve<const D: usize>(
         earlier: &state.fields,
         tensions,
         confirming: &forecast.confirming::<D>(cut),
-        tolerance,
+        tolerance: model.solver_tolerance(),
     };
     let Some(solved) = stepper.solver.solve::<D>(task, &stepper.reports, &mut stepper.timings)? else {
         return Ok(());

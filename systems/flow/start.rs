@@ -52,7 +52,7 @@ impl Stepper<'_> {
                 earlier,
                 tensions: &tensions,
                 confirming: &still,
-                tolerance: TOLERANCE,
+                tolerance: TOLERANCE.min(model.solver_tolerance()),
             };
             Ok(self.solver.solve::<D>(task, &self.reports, &mut self.timings)?.map(|solved| solved.field))
         };

@@ -97,7 +97,7 @@ fn what_has_no_solution_is_refused_with_its_cure() {
         (walls(r#""left": Velocity([1, 0])"#), "let in more than they take out"),
         (walls(r#""left": Slip, "right": Slip, "all": Open"#), "no wall holds the fluid"),
         (shape("hypot(x, y - 3) - 1"), "meets a wall without slip at ("),
-        (shape("hypot(x, y + 2.2) - 1.2"), "at an angle of 4"),
+        (shape("hypot(x, y + 2.2) - 1.2").set("n", 48), "at an angle of 4"),
         (shape("y - 3"), "lies on the outer boundary"),
         (walls(r#""left": Velocity([9, 0]), "right": Open, "all": Slip"#), "meets an open wall"),
         (drop.with("velocity: [1, 0]"), "takes the place of `velocity`"),
