@@ -72,7 +72,7 @@ def seconds_of(command: list[str]) -> float:
 def against_gerris() -> Rows:
     yield ["Program", "s", "Error of the centroid", "of the velocity", "of the circularity"]
     gerris = ["gerris2D", str(ROOT / "benches/gerris_bubble.gfs")]
-    with prepared(Case("bubble", 32, 3, threads=1)) as (command, folder):
+    with prepared(Case("bubble", 28, 3, threads=1)) as (command, folder):
         commands = [command, gerris] if shutil.which(gerris[0]) else [command]
         # They take turns, so that a slow spell of the machine falls on both.
         own, *peer = np.min([[seconds_of(each) for each in commands] for _ in range(ROUNDS)], axis=0)

@@ -14,6 +14,8 @@ use crate::world::{LevelSet, Position};
 /// Layers of cells whose values are carried over to the next band. Beyond them the level set is extended linearly.
 /// There are fewer in 3D, where a layer costs far more.
 const TRUSTED: [u16; 2] = [6, 4];
+/// A flow that is solved for moves the outer layers with the interface, and never presses them onto it.
+const TRUSTED_AS_DISTANCE: u16 = 3;
 /// The band is rebuilt when the interface reaches this layer.
 pub const SLACK: u16 = 2;
 /// Layers that keep the rim's errors from the values that are carried over.
@@ -50,12 +52,12 @@ struct Neighbours {
 }
 
 impl NarrowBand {
-    pub fn new(mesh: &Mesh) -> Self {
+    pub fn new(mesh: &Mesh, stays_a_distance: bool) -> Self {
         let vertices = mesh.vertices.len();
         let neighbours = Neighbours { vertex_to_list: vec![NONE; vertices], lists: Graph::default() };
         Self {
             node_to_row: vec![NONE; mesh.nodes.count()],
-            trusted: TRUSTED[mesh.dimension - 2],
+            trusted: if stays_a_distance { TRUSTED_AS_DISTANCE } else { TRUSTED[mesh.dimension - 2] },
             vertex_depths: vec![FAR; vertices],
             neighbours,
             ..Self::default()

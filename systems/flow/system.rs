@@ -153,9 +153,12 @@ impl OwnRows<'_> {
                     let (offsets, blocks) =
                         (self.momentum.pattern.offsets(row, nodes), self.momentum.row(row));
                     for (trial, &offset) in offsets[..node_count(D)].iter().enumerate() {
-                        let block = &mut blocks[offset as usize * D * D..][..D * D];
-                        (0..D * D)
-                            .for_each(|entry| block[entry] += entries[entry % D][trial * D + entry / D]);
+                        let block =
+                            &mut blocks.as_chunks_mut::<D>().0.as_chunks_mut::<D>().0[offset as usize];
+                        // Reading all of it before writing any lets the compiler use vectors.
+                        let mut sum = *block;
+                        (0..D).for_each(|b| (0..D).for_each(|a| sum[b][a] += entries[a][trial * D + b]));
+                        *block = sum;
                     }
                     let (offsets, vectors) =
                         (self.gradient.pattern.offsets(row, corners), self.gradient.row(row));

@@ -55,7 +55,7 @@ enum Fit {
 impl Transported {
     pub fn new<const D: usize>(setup: &Setup, source: &GivenLevelSet, velocity: &Velocity) -> Self {
         Self {
-            band: NarrowBand::new(&setup.mesh),
+            band: NarrowBand::new(&setup.mesh, velocity.is_solved()),
             fit: Fit::Centred,
             transport: Transport::new(setup, velocity.is_frozen()),
             monitor: Monitor::default(),
