@@ -18,7 +18,7 @@ use crate::world::{Clock, ColumnMut, LevelSet, Phase, Reports, Setup};
 /// Newton's method needs two or three steps to bring a drop within this share of its volume.
 const TOLERANCE: f64 = 1e-12;
 const MOST_STEPS: usize = 8;
-/// A drop with fewer nodes inside is a speck that no shift can hold, and is left to itself.
+/// A drop with fewer nodes inside is a speck that no shift can hold.
 const LEAST_NODES: usize = 4;
 /// A shift of more than this share of a cell is no small error. The slab is too long.
 const MOST_SHIFT: f64 = 0.25;
@@ -55,6 +55,7 @@ pub fn keep_volumes<const D: usize>(
     let (mesh, band, levels) = (&*setup.mesh, &state.band, levels.column_mut());
     let drops = Drops::find(&setup, band, levels, clock.last());
     let targets = drops.measure::<D>(&setup, levels, 0);
+    drops.dissolve_specks(mesh, band, levels, &clock, &reports);
     let whole: f64 = targets.iter().map(|target| target.volume).sum();
     for slot in 1..=clock.last() {
         let mut shifts = vec![0.0; targets.len()];
@@ -151,6 +152,31 @@ impl Drops {
             }
         }
         Self { of_row, rims, cores, sizes }
+    }
+
+    /// A speck cannot shrink as its flow would have it, so the species on it would grow without bound.
+    fn dissolve_specks(
+        &self,
+        mesh: &Mesh,
+        band: &NarrowBand,
+        levels: &mut [LevelSet],
+        clock: &Clock,
+        reports: &Reports,
+    ) {
+        for ((&node, &host), &drop) in band.nodes.iter().zip(&band.hosts).zip(&self.of_row) {
+            let (level, host) = (&mut levels[node as usize], host as usize);
+            let is_ever_inside = level.0[..=clock.last()].iter().any(|&level| is_inside(level));
+            if is_ever_inside && self.sizes[drop as usize] < LEAST_NODES {
+                level.set_from(1, mesh.cell_size(host));
+                reports.warn("speck", || {
+                    format!(
+                        "near {} at t = {}, a drop of about one cell was removed; use more cells to keep it",
+                        describe(mesh.centre(host).into(), mesh.dimension),
+                        number(clock.end())
+                    )
+                });
+            }
+        }
     }
 
     fn measure<const D: usize>(&self, setup: &Setup, levels: &[LevelSet], slot: usize) -> Vec<Volume> {
