@@ -8,7 +8,7 @@ use super::walls::Kind;
 use crate::cut::{is_inside, is_on_wall};
 use crate::error::{Error, Result};
 use crate::geometry::describe;
-use crate::mesh::Facet;
+use crate::mesh::{Facet, Mesh};
 use crate::text::number;
 use crate::world::{Clock, Mirror, Reports};
 
@@ -23,27 +23,23 @@ pub fn check_contact<const D: usize>(
     reports: &Reports,
 ) -> Result<Vec<Mirror>> {
     let (mesh, mut planes) = (model.mesh(), Vec::new());
-    for (&Facet { cell, opposite }, &kind) in mesh.boundary.iter().zip(&model.walls.kinds) {
-        if !cut.active.is_cut(cell) {
-            continue;
-        }
-        let on_facet = mesh
-            .nodes_of(cell)
-            .iter()
-            .enumerate()
-            .filter(|&(local, _)| mesh.nodes.lattice.is_on_facet(local, opposite));
-        let levels: Vec<f64> = on_facet.map(|(_, &node)| cut.levels[node as usize].at(cut.slot)).collect();
-        let simplex = mesh.simplex::<D>(cell);
-        let centre = (simplex.corners.iter().sum::<Vector3<f64>>() - simplex.corners[opposite]) / D as f64;
-        let place = || format!("{}, t = {}", describe(centre.into(), D), number(clock.end()));
-        let refuse = |finding: String, cure: &str| match clock.is_opening() {
-            true => Err(model.setup.scene.interface.origin.error(finding).with_help(cure)),
-            false => Err(Error::run(finding).with_help(cure)),
-        };
-        if levels.iter().all(|&level| is_on_wall(level)) {
-            let cure = "a flow needs fluid on both sides of the interface, so make the mesh reach past it";
-            return refuse(format!("the interface lies on the outer boundary at {}", place()), cure);
-        }
+    let place = |facet: Facet| {
+        format!("{}, t = {}", describe(centre_of::<D>(mesh, facet).into(), D), number(clock.end()))
+    };
+    let refuse = |finding: String, cure: &str| match clock.is_opening() {
+        true => Err(model.setup.scene.interface.origin.error(finding).with_help(cure)),
+        false => Err(Error::run(finding).with_help(cure)),
+    };
+    let walls =
+        || mesh.boundary.iter().zip(&model.walls.kinds).filter(|(facet, _)| cut.active.is_cut(facet.cell));
+    if let Some((&facet, _)) =
+        walls().find(|(facet, _)| levels_on(mesh, cut, **facet).into_iter().all(is_on_wall))
+    {
+        let cure = "a flow needs fluid on both sides of the interface, so make the mesh reach past it";
+        return refuse(format!("the interface lies on the outer boundary at {}", place(facet)), cure);
+    }
+    for (&facet, &kind) in walls() {
+        let (Facet { cell, opposite }, levels) = (facet, levels_on(mesh, cut, facet));
         if levels.iter().all(|&level| is_inside(level) == is_inside(levels[0])) || kind == Kind::Axis {
             continue;
         }
@@ -51,16 +47,17 @@ pub fn check_contact<const D: usize>(
             let wall = if kind == Kind::Open { "an open wall" } else { "a wall without slip" };
             let cure = "tenside has no model of wetting, so an interface may only meet a `Slip` wall, at a right angle; \
                         keep it clear with a larger mesh or an earlier end, or with more cells if a film should remain";
-            return refuse(format!("the interface meets {wall} at {}", place()), cure);
+            return refuse(format!("the interface meets {wall} at {}", place(facet)), cure);
         }
-        let normal = simplex.facet(opposite).1;
-        planes.push(Mirror { normal, point: centre });
+        let normal = mesh.simplex::<D>(cell).facet(opposite).1;
+        planes.push(Mirror { normal, point: centre_of::<D>(mesh, facet) });
         let corners =
             cut.corners.iter().filter(|corner| corner.place.0 == cell && corner.place.1[opposite] == 0.0);
         let sine = corners.map(|corner| corner.normal.dot(&normal).abs()).fold(0.0, f64::max);
         let tilt = sine.min(1.0).asin().to_degrees();
-        let finding =
-            || format!("the interface meets a slip wall at {}, at an angle of {:.0}°", place(), 90.0 - tilt);
+        let finding = || {
+            format!("the interface meets a slip wall at {}, at an angle of {:.0}°", place(facet), 90.0 - tilt)
+        };
         if clock.is_opening() && tilt > MOST_TILT[0] {
             return refuse(finding(), "such a wall is a plane of symmetry, so the angle must be a right one");
         }
@@ -71,4 +68,15 @@ pub fn check_contact<const D: usize>(
         }
     }
     Ok(planes)
+}
+
+fn levels_on(mesh: &Mesh, cut: &Cut, facet: Facet) -> Vec<f64> {
+    let nodes = mesh.nodes_of(facet.cell).iter().enumerate();
+    let on_facet = nodes.filter(|&(local, _)| mesh.nodes.lattice.is_on_facet(local, facet.opposite));
+    on_facet.map(|(_, &node)| cut.levels[node as usize].at(cut.slot)).collect()
+}
+
+fn centre_of<const D: usize>(mesh: &Mesh, facet: Facet) -> Vector3<f64> {
+    let corners = mesh.simplex::<D>(facet.cell).corners;
+    (corners.iter().sum::<Vector3<f64>>() - corners[facet.opposite]) / D as f64
 }
