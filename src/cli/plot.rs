@@ -37,7 +37,8 @@ pub struct Args {
     output: Option<PathBuf>,
     #[command(flatten)]
     moment: Moment,
-    /// The species to show, or a flow's pressure, speed or velocity_x [default: the first outside, inside and on the surface]
+    /// The species to show, or a flow's pressure, speed or velocity_x [default: the first outside, inside and on
+    /// the surface]
     #[arg(long, value_name = "NAME", num_args = 1..)]
     species: Vec<String>,
     /// How to draw a flow [default: streamlines]

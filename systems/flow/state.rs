@@ -80,7 +80,11 @@ pub fn restore(
     mut state: ResMut<FlowState>,
     (mut volumes, mut mirrors): (ResMut<Volumes>, ResMut<Mirrors>),
 ) -> Result<()> {
-    let (numbers, nodes) = (saved.get_exactly("flow", 11)?, model.nodes.positions.len());
+    let (header, nodes) = (saved.get_exactly("flow", 11)?, model.nodes.positions.len());
+    let [fields, traces, carried] = std::array::from_fn(|index| header[index] as usize);
+    let [last_length, settling_rate, peak_speed, steps_since_start, correction] =
+        std::array::from_fn(|index| header[3 + index]);
+    let drift = Vector3::from_column_slice(&header[8..]);
     let field = |age: usize| {
         let [inside, outside] = SIDES.map(|side| get(&saved, &format!("flow_{side}_{age}"), nodes));
         Ok(Arc::new(FlowField([inside?, outside?])))
@@ -91,18 +95,16 @@ pub fn restore(
         let values = saved.get_exactly(&format!("flow_trace_values_{age}"), corners.len() * width)?;
         Ok(Arc::new(Trace { sheet: Sheet::new(model.mesh(), corners), values }))
     };
-    let values = Arc::new(get(&saved, "flow_carrier", numbers[2] as usize)?);
     *state = FlowState {
-        fields: (0..numbers[0] as usize).map(field).collect::<Result<_>>()?,
-        traces: (0..numbers[1] as usize).map(trace).collect::<Result<_>>()?,
-        carrier: Carrier { values, drift: Vector3::from_column_slice(&numbers[8..]) },
-        last_length: numbers[3],
-        settling_rate: numbers[4],
-        peak_speed: numbers[5],
-
-        steps_since_start: numbers[6] as usize,
+        fields: (0..fields).map(field).collect::<Result<_>>()?,
+        traces: (0..traces).map(trace).collect::<Result<_>>()?,
+        carrier: Carrier { values: Arc::new(get(&saved, "flow_carrier", carried)?), drift },
+        last_length,
+        settling_rate,
+        peak_speed,
+        steps_since_start: steps_since_start as usize,
     };
-    volumes.correction = numbers[7];
+    volumes.correction = correction;
     let mirror = |own: &[f64]| Mirror {
         normal: Vector3::from_column_slice(&own[..3]),
         point: Vector3::from_column_slice(&own[3..]),

@@ -192,7 +192,11 @@ impl TensionLaw {
                 .with_help(format!("an interface without tension would fray; {CURE}")));
         }
         judge.reports.warn("tension", || {
-            format!("{}; the mesh does not resolve the interface there, so it goes on with a tenth of the mean tension; {CURE}", message(&faults[0]))
+            format!(
+                "{}; the mesh does not resolve the interface there, so it goes on with a tenth of the mean \
+                 tension; {CURE}",
+                message(&faults[0])
+            )
         });
         faults.iter().for_each(|&(point, _)| {
             outputs[point..].iter_mut().step_by(count).for_each(|output| *output = 0.0)

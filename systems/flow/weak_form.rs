@@ -106,7 +106,6 @@ impl WeakForm<'_> {
     #[inline(always)]
     pub fn stiffness<const D: usize>(&self, at: &OnInterface, shapes: &Shapes<D>, form: &mut ElementForm<D>) {
         let (Tension { value, elasticity, predicted_dilation }, n) = (at.tension, at.smooth_normal);
-
         let shares = velocity_shares(self.fluids);
         let gradient = |weights: Matrix3<f64>| shapes.gradient(weights).on_sides(shares);
         let pull = |tension: f64, weights: Matrix3<f64>, pressure: f64, direction: Vector3<f64>| {
@@ -125,7 +124,6 @@ impl WeakForm<'_> {
         // Stretching it one way lengthens the edge that the tension pulls at the other way, and widens what the
         // pressure acts on.
         let [s, t] = tangents(at.normal);
-
         for (along, across) in [(s, t), (t, s)] {
             add(pull(value, across * across.transpose(), jump, n), along * along.transpose());
             if D == 3 {
