@@ -20,6 +20,8 @@ const TOLERANCE: f64 = 1e-12;
 const MOST_STEPS: usize = 8;
 /// A drop with fewer nodes inside is a speck that no shift can hold.
 const LEAST_NODES: usize = 4;
+/// Around a node inside a resolved drop, half or more of the level set's range is negative. Below this share it is a thread.
+const LEAST_DEPTH: f64 = 0.2;
 /// A shift of more than this share of a cell is no small error. The slab is too long.
 const MOST_SHIFT: f64 = 0.25;
 
@@ -55,7 +57,7 @@ pub fn keep_volumes<const D: usize>(
     let (mesh, band, levels) = (&*setup.mesh, &state.band, levels.column_mut());
     let drops = Drops::find(&setup, band, levels, clock.last());
     let targets = drops.measure::<D>(&setup, levels, 0);
-    drops.dissolve_specks(mesh, band, levels, &clock, &reports);
+    drops.remove_unresolved(mesh, band, levels, &clock, &reports);
     let whole: f64 = targets.iter().map(|target| target.volume).sum();
     for slot in 1..=clock.last() {
         let mut shifts = vec![0.0; targets.len()];
@@ -154,8 +156,9 @@ impl Drops {
         Self { of_row, rims, cores, sizes }
     }
 
-    /// A speck cannot shrink as its flow would have it, so the species on it would grow without bound.
-    fn dissolve_specks(
+    /// A speck cannot shrink as its flow would have it, so the species on it would grow without bound. In a thread
+    /// far thinner than a cell, Laplace's pressure would do so.
+    fn remove_unresolved(
         &self,
         mesh: &Mesh,
         band: &NarrowBand,
@@ -163,19 +166,32 @@ impl Drops {
         clock: &Clock,
         reports: &Reports,
     ) {
-        for ((&node, &host), &drop) in band.nodes.iter().zip(&band.hosts).zip(&self.of_row) {
-            let (level, host) = (&mut levels[node as usize], host as usize);
-            let is_ever_inside = level.0[..=clock.last()].iter().any(|&level| is_inside(level));
-            if is_ever_inside && self.sizes[drop as usize] < LEAST_NODES {
-                level.set_from(1, mesh.cell_size(host));
-                reports.warn("speck", || {
-                    format!(
-                        "near {} at t = {}, a drop of about one cell was removed; use more cells to keep it",
-                        describe(mesh.centre(host).into(), mesh.dimension),
-                        number(clock.end())
-                    )
-                });
-            }
+        let last = clock.last();
+        let raised_level = |row: usize| {
+            let own = &levels[band.nodes[row] as usize];
+            own.0[..=last].iter().find(|&&level| is_inside(level))?;
+            let around = band
+                .pattern
+                .row(row)
+                .iter()
+                .map(|&other| levels[band.nodes[other as usize] as usize].at(last));
+            let (lowest, highest) = around.fold((own.at(last), own.at(last)), |(lowest, highest), level| {
+                (level.min(lowest), level.max(highest))
+            });
+            let is_speck = self.sizes[self.of_row[row] as usize] < LEAST_NODES;
+            let is_thread = is_inside(own.at(last)) && -lowest < LEAST_DEPTH * (highest - lowest);
+            (is_speck || is_thread).then_some((row, (highest - lowest) / 2.0))
+        };
+        let removed: Vec<_> = (0..band.nodes.len()).filter_map(raised_level).collect();
+        for (row, level) in removed {
+            levels[band.nodes[row] as usize].set_from(1, level);
+            reports.warn("unresolved drop", || {
+                format!(
+                    "near {} at t = {}, a speck or thread thinner than a cell was removed; use more cells to keep it",
+                    describe(mesh.centre(band.hosts[row] as usize).into(), mesh.dimension),
+                    number(clock.end())
+                )
+            });
         }
     }
 

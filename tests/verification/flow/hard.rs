@@ -80,16 +80,20 @@ fn two_drops_that_are_pressed_together_become_one_circle() {
 #[test]
 fn a_thread_with_surfactant_pinches_off() {
     let scene = Scene::new(
-        r#"(mesh: Box(min: [0, 0], max: [3, 9], cells: [18, 54], periodic: [false, true]), space: (axisymmetric: true),
+        r#"(parameters: { "n": 18 }, space: (axisymmetric: true),
+            mesh: Box(min: [0, 0], max: [3, 9], cells: ["n", "3 * n"], periodic: [false, true]),
             time: (end: 14, step: "h / 3"), interface: (level_set: "x - 1 - 0.1 * cos(2 * pi * y / 9)"),
             flow: (equations: NavierStokes, inside: (viscosity: 0.05, density: 1), outside: (viscosity: 0.001, density: 0.001),
                 tension: "1 - 0.1 * s"), surface: { "s": (diffusivity: 0.1, initial: 1) })"#,
     );
-    let run = scene.run_unbalanced();
-    assert!(run.warnings.contains("pinch off"), "{}", run.warnings);
-    assert_close(run.get("enclosed_volume"), scene.start().get("enclosed_volume"), 1e-3);
-    // The thread starts with a circularity of 0.79.
-    assert!(run.get("drop/circularity") > 0.85);
+    // Which specks the neck leaves is a matter of chance, so there are several meshes.
+    for scene in [15, 17, 18].map(|n| scene.set("n", n)) {
+        let run = scene.run_unbalanced();
+        assert!(run.warnings.contains("pinch off"), "{}", run.warnings);
+        assert_close(run.get("enclosed_volume"), scene.start().get("enclosed_volume"), 1e-3);
+        // The thread starts with a circularity of 0.79.
+        assert!(run.get("drop/circularity") > 0.85);
+    }
 }
 
 #[test]
