@@ -12,7 +12,9 @@ TEMPLATES = [line.split()[0] for line in tenside("new", "--list").stdout.splitli
 def test_every_template_is_commented_and_valid(template: str) -> None:
     tenside("new", template)
     assert Path(f"{template}.ron").read_text(encoding="utf-8").startswith("// ")
-    assert report("check", f"{template}.ron")["unknowns"] > 0
+    found = report("check", f"{template}.ron")
+    # A clean bubble has no species, and so only the flow's unknowns.
+    assert (found["flow"] if template == "bubble" else found)["unknowns"] > 0
 
 
 def test_new_overwrites_nothing() -> None:
