@@ -37,4 +37,4 @@ pub use multigrid::Hierarchy;
 pub use precision::Precision;
 pub use saddle::{CouplingRows, Saddle, SaddleProblem, SaddleSolver, SchurModel};
 pub use solver::{Accuracy, Elements, LinearSolver, Problem, Singular, Structure, Work};
-pub use vector::{combine, norm, products};
+pub use vector::{add, negate, norm, products};

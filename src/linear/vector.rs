@@ -71,3 +71,12 @@ pub fn combine(x: &mut [f64], scale: f64, factors: &[f64], others: &[impl AsRef<
         part(x, scale, factors, &others, range.start);
     });
 }
+
+/// x ← x + factor · other.
+pub fn add(x: &mut [f64], factor: f64, other: &[f64]) {
+    combine(x, 1.0, &[factor], &[other]);
+}
+
+pub fn negate(x: &mut [f64]) {
+    combine(x, -1.0, &[], &[] as &[&[f64]]);
+}

@@ -5,7 +5,7 @@ use super::model::Model;
 use super::system::FlowEquations;
 use super::walls::{Constraint, Walls};
 use super::weak_form::WeakForm;
-use crate::linear::combine;
+use crate::linear::{add, negate};
 
 /// The share of a whole cell's terms that is added to each diagonal, so that a speck of fluid or a free translation
 /// leaves the matrix regular. It acts on the correction only, and so changes no answer.
@@ -16,7 +16,8 @@ impl FlowEquations {
         let mut residual = vec![0.0; solution.len()];
         self.saddle.mirror_gradient();
         self.saddle.multiply(solution, &mut residual);
-        combine(&mut residual, -1.0, &[1.0], &[&self.load]);
+        negate(&mut residual);
+        add(&mut residual, 1.0, &self.load);
         residual
     }
 

@@ -10,7 +10,7 @@ use super::ghost::Ghost;
 use crate::fem::quadratic::node_count;
 use crate::geometry::Simplex;
 use crate::graph::Graph;
-use crate::linear::{CouplingRows, LocalRows, Saddle, SchurModel, combine};
+use crate::linear::{CouplingRows, LocalRows, Saddle, SchurModel, add};
 use crate::parallel::{self, Splitter};
 use crate::scene::Fluid;
 
@@ -111,7 +111,7 @@ impl FlowEquations {
         let SchurModel { viscous, inertial, .. } = &mut self.model;
         let count = if inertial.rows() > 0 { 2.0 } else { 1.0 };
         for part in [viscous, inertial].into_iter().filter(|part| part.rows() > 0) {
-            combine(&mut part.values, 1.0, &[count], &[&self.saddle.stabilization.values]);
+            add(&mut part.values, count, &self.saddle.stabilization.values);
         }
     }
 }

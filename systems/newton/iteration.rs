@@ -8,8 +8,8 @@ use super::scales::{Scales, Yardsticks};
 use super::state::Iterate;
 use crate::error::{Error, Result};
 use crate::linear::{
-    Accuracy, Hierarchy, LinearSolver, MAX_BLOCK_SIZE, Precision, Problem, Singular, Structure, combine,
-    norm, products,
+    Accuracy, Hierarchy, LinearSolver, MAX_BLOCK_SIZE, Precision, Problem, Singular, Structure, add, norm,
+    products,
 };
 use crate::scene::{Scene, Stabilization};
 use crate::systems::assemble::Coefficients;
@@ -294,7 +294,7 @@ impl Newton {
             };
             if is_worse && dampings < MOST_DAMPINGS {
                 dampings += 1;
-                combine(iterate, 1.0, &[-0.5_f64.powi(dampings)], &[&self.step]);
+                add(iterate, -0.5_f64.powi(dampings), &self.step);
                 continue;
             }
             let now = assessed?;
@@ -302,7 +302,7 @@ impl Newton {
                 break;
             }
             if now.is_enough(last, tolerance) {
-                combine(iterate, 1.0, &[1.0], &[&self.correction]);
+                add(iterate, 1.0, &self.correction);
                 return Ok(());
             }
             let tolerance = accuracy_of_solve(system.kinetics, now.size, tolerance);
@@ -313,7 +313,7 @@ impl Newton {
             if norm(&scales.weights, correction) < STANDSTILL * now.size {
                 break;
             }
-            combine(iterate, 1.0, &[1.0], &[&*correction]);
+            add(iterate, 1.0, correction);
             std::mem::swap(step, correction);
             (last, dampings) = (Some(now), 0);
             *count += 1;

@@ -13,7 +13,7 @@ use sprs::{CsMat, TriMat};
 
 use super::BlockMatrix;
 use super::block::blocks_mut;
-use super::vector::combine;
+use super::vector::negate;
 pub use coupling::{Coupling, CouplingRows};
 pub use schur::SchurModel;
 pub use solver::{SaddleProblem, SaddleSolver};
@@ -66,7 +66,7 @@ impl Saddle {
         self.momentum.multiply(velocity, forces);
         self.gradient.spread(1.0, pressure, forces);
         self.stabilization.multiply(pressure, fluxes);
-        combine(fluxes, -1.0, &[], &[] as &[&[f64]]);
+        negate(fluxes);
         self.divergence.gather(1.0, velocity, fluxes);
     }
 

@@ -2,7 +2,7 @@
 
 use crate::linear::krylov::Preconditioner;
 use crate::linear::multilevel::Multilevel;
-use crate::linear::vector::combine;
+use crate::linear::vector::add;
 use crate::linear::{BlockMatrix, Elements, Problem, Singular, Structure};
 
 /// What S would be with viscosity alone, and with inertia alone. Its inverse is about the sum of theirs.
@@ -45,7 +45,7 @@ impl SchurInverse {
         if model.inertial.rows() > 0 {
             self.part.resize(b.len(), 0.0);
             self.inertial.apply(&model.inertial, b, &mut self.part);
-            combine(x, 1.0, &[1.0], &[&self.part]);
+            add(x, 1.0, &self.part);
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::linear::direct::Direct;
 use crate::linear::gmres::Gmres;
 use crate::linear::krylov::Preconditioner;
 use crate::linear::multilevel::Multilevel;
-use crate::linear::vector::{combine, is_finite, norm};
+use crate::linear::vector::{add, is_finite, negate, norm};
 use crate::linear::{Elements, Problem, Singular, Structure, Work};
 use crate::memory;
 
@@ -127,14 +127,14 @@ fn refine(
         if !outcome.converged || !is_finite(&change) {
             return Err(Singular);
         }
-        combine(x, 1.0, &[1.0], &[&change]);
+        add(x, 1.0, &change);
         if tolerance <= SLACK * allowed(x) {
-            break;
+            return Ok(());
         }
         saddle.multiply(&change, &mut product);
-        combine(residual, 1.0, &[-1.0], &[&product]);
+        add(residual, -1.0, &product);
     }
-    Ok(())
+    Err(Singular)
 }
 
 fn remove_mean(directions: &Matrix3<f64>, dimension: usize, velocities: &mut [f64]) {
@@ -179,7 +179,7 @@ impl Triangular {
         let (forces, fluxes) = b.split_at(saddle.momentum.unknowns());
         let (velocity, pressure) = x.split_at_mut(forces.len());
         self.schur.apply(model, fluxes, pressure);
-        pressure.iter_mut().for_each(|pressure| *pressure = -*pressure);
+        negate(pressure);
         forces.clone_into(&mut self.rest);
         saddle.gradient.spread(-1.0, pressure, &mut self.rest);
         self.momentum.apply(&saddle.momentum, &self.rest, velocity);
