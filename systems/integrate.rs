@@ -31,7 +31,7 @@ impl Plugin for IntegratePlugin {
     fn finish(&self, app: &mut App) {
         with_dimension!(Setup::of(app).dimension(), D => app.add_stage(
             Stage::Integrate,
-            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_components::<D>.pipe(report), gaps::refuse_leaps::<D>, gaps::find_parts, gaps::adopt_parts),
+            (reuse_last_time, count_points::<D>, spawn_missing_points, place_points::<D>, survey_components::<D>.pipe(report), gaps::refuse_leaps::<D>, gaps::find_parts, gaps::adopt_parts, gaps::mark_crumbs),
         ));
     }
 }

@@ -3,7 +3,7 @@
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
-use super::{Lattice, MAX_ORDER, Mesh};
+use super::{Facet, Lattice, MAX_ORDER, Mesh};
 use crate::graph::NONE;
 
 /// The vertices whose mean is a node, in rising order and padded.
@@ -103,6 +103,13 @@ impl Mesh {
     #[inline]
     pub fn nodes_of(&self, cell: usize) -> &[u32] {
         self.nodes.of_cell(cell)
+    }
+
+    pub fn nodes_on(&self, Facet { cell, opposite }: Facet) -> impl Iterator<Item = u32> + Clone {
+        let nodes = self.nodes_of(cell).iter().enumerate();
+        nodes
+            .filter(move |&(local, _)| self.nodes.lattice.is_on_facet(local, opposite))
+            .map(|(_, &node)| node)
     }
 
     pub fn node_position(&self, node: usize) -> Vector3<f64> {

@@ -76,7 +76,8 @@ pub struct BandComponents {
 
 #[derive(Clone, Debug, Default)]
 pub struct BandComponent {
-    /// Its interface all but vanishes at some quadrature time, so the equations do not fix all its unknowns.
+    /// Its interface, or a piece that a gap sets apart, all but vanishes at some quadrature time, so the equations do
+    /// not fix all its unknowns.
     pub is_vanishing: bool,
     /// The flow carries its interface through the outer boundary.
     pub is_open: bool,

@@ -30,6 +30,7 @@ use leak::find_leaks;
 use motion::check_motion;
 use source::GivenLevelSet;
 pub use transported::Relaxation;
+pub use transported::specks::{WettedNodes, remove_specks};
 pub use transported::volume::{Volumes, keep_volumes};
 use unresolved::find_unresolved_drops;
 

@@ -30,17 +30,17 @@ pub fn check_contact<const D: usize>(
         true => Err(model.setup.scene.interface.origin.error(finding).with_help(cure)),
         false => Err(Error::run(finding).with_help(cure)),
     };
+    let levels_on = |facet: Facet| mesh.nodes_on(facet).map(|node| cut.levels[node as usize].at(cut.slot));
     let walls =
         || mesh.boundary.iter().zip(&model.walls.kinds).filter(|(facet, _)| cut.active.is_cut(facet.cell));
-    if let Some((&facet, _)) =
-        walls().find(|(facet, _)| levels_on(mesh, cut, **facet).into_iter().all(is_on_wall))
-    {
+    if let Some((&facet, _)) = walls().find(|(facet, _)| levels_on(**facet).all(is_on_wall)) {
         let cure = "a flow needs fluid on both sides of the interface, so make the mesh reach past it";
         return refuse(format!("the interface lies on the outer boundary at {}", place(facet)), cure);
     }
     for (&facet, &kind) in walls() {
-        let (Facet { cell, opposite }, levels) = (facet, levels_on(mesh, cut, facet));
-        if levels.iter().all(|&level| is_inside(level) == is_inside(levels[0])) || kind == Kind::Axis {
+        let Facet { cell, opposite } = facet;
+        let is_crossed = levels_on(facet).any(is_inside) && !levels_on(facet).all(is_inside);
+        if !is_crossed || kind == Kind::Axis {
             continue;
         }
         if kind != Kind::Slip {
@@ -68,12 +68,6 @@ pub fn check_contact<const D: usize>(
         }
     }
     Ok(planes)
-}
-
-fn levels_on(mesh: &Mesh, cut: &Cut, facet: Facet) -> Vec<f64> {
-    let nodes = mesh.nodes_of(facet.cell).iter().enumerate();
-    let on_facet = nodes.filter(|&(local, _)| mesh.nodes.lattice.is_on_facet(local, facet.opposite));
-    on_facet.map(|(_, &node)| cut.levels[node as usize].at(cut.slot)).collect()
 }
 
 fn centre_of<const D: usize>(mesh: &Mesh, facet: Facet) -> Vector3<f64> {

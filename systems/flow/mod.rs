@@ -41,7 +41,9 @@ mod weak_form;
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 
-use super::advect::{AdvectPlugin, Relaxation, Volumes, keep_volumes, looking_ahead};
+use super::advect::{
+    AdvectPlugin, Relaxation, Volumes, WettedNodes, keep_volumes, looking_ahead, remove_specks,
+};
 use crate::geometry::with_dimension;
 use crate::scene::Fluids;
 use crate::world::{
@@ -80,6 +82,7 @@ impl Plugin for FlowPlugin {
 
 fn add_flow<const D: usize>(app: &mut App, setup: &Setup, fluids: &Fluids) {
     let model = Model::new::<D>(setup, fluids);
+    app.insert_resource(WettedNodes::new(&setup.mesh, model.walls.without_slip(&setup.mesh)));
     app.insert_resource(FlowSolver::new(&model)).insert_resource(model);
     app.init_resource::<Plan>()
         .init_resource::<Doubts>()
@@ -95,7 +98,7 @@ fn add_flow<const D: usize>(app: &mut App, setup: &Setup, fluids: &Fluids) {
     let ahead = (forecast::<D>.pipe(report), solve.run_if(proceeding), lap).chain().run_if(has_length);
     app.add_before(Stage::Advect, ahead);
     if fluids.tension.is_some() {
-        app.add_after(Stage::Advect, keep_volumes::<D>.run_if(has_length));
+        app.add_after(Stage::Advect, (remove_specks, keep_volumes::<D>).chain().run_if(has_length));
     }
     app.add_after(Stage::Classify, hand_out::<D>.run_if(has_length));
     app.add_before(Stage::Measure, open::<D>.pipe(report).run_if(not(has_length)));

@@ -79,6 +79,12 @@ impl Walls {
         !self.kinds.contains(&Kind::Open)
     }
 
+    /// The facets that the interface may not meet.
+    pub fn without_slip(&self, mesh: &Mesh) -> impl Iterator<Item = Facet> {
+        let facets = mesh.boundary.iter().zip(&self.kinds);
+        facets.filter(|(_, kind)| !matches!(kind, Kind::Slip | Kind::Axis)).map(|(&facet, _)| facet)
+    }
+
     /// The index of a node's constraint, if it has one.
     #[inline]
     pub fn index_at(&self, node: usize) -> Option<usize> {

@@ -4,6 +4,7 @@
 //! Pieces are connected in space and time, so a gap must move by less than its width from one quadrature time to the
 //! next, which [`leap`] sees to. A dof of a higher degree goes with the least vertex of its edge or face.
 
+mod crumbs;
 mod leap;
 mod star;
 
@@ -16,6 +17,7 @@ use super::geometry::{Geometry, GeometryQuery};
 use crate::cut::{Region, is_inside};
 use crate::parallel;
 use crate::world::{Clock, Dofs, Part, Parts, Phase, Solution};
+pub use crumbs::mark_crumbs;
 pub use leap::refuse_leaps;
 use star::{Pieces, Spot};
 

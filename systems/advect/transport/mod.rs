@@ -195,11 +195,8 @@ impl Transport {
         self.rim_rows.clear();
         for &(facet, is_outer) in &band.rim {
             let rows = mesh.nodes_of(facet.cell).iter().map(|&node| band.node_to_row[node as usize]);
-            let speed = rows.clone().map(|row| self.velocities[row as usize][1].amax()).fold(0.0, f64::max);
-            let on_facet = rows
-                .enumerate()
-                .filter(|&(node, _)| mesh.nodes.lattice.is_on_facet(node, facet.opposite))
-                .map(|(_, row)| row);
+            let speed = rows.map(|row| self.velocities[row as usize][1].amax()).fold(0.0, f64::max);
+            let on_facet = mesh.nodes_on(facet).map(|node| band.node_to_row[node as usize]);
             let flow: Vector3<f64> = on_facet.clone().map(|row| self.velocities[row as usize][1]).sum();
             if flow.dot(&mesh.simplex::<D>(facet.cell).facet(facet.opposite).1) < -ROUNDING * speed {
                 if is_outer && can_trace { &mut self.inflow_rows } else { &mut self.rim_rows }

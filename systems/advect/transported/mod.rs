@@ -1,6 +1,7 @@
 //! A level set that the flow carries from t = 0.
 
 mod snapshot;
+pub mod specks;
 mod step;
 pub mod volume;
 

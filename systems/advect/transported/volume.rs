@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use bevy_ecs::prelude::*;
 
 use super::Transported;
+use super::specks::LEAST_NODES;
 use crate::cut::{Region, cut, is_inside};
 use crate::error::Error;
 use crate::geometry::describe;
@@ -18,10 +19,6 @@ use crate::world::{Clock, ColumnMut, LevelSet, Phase, Reports, Setup};
 /// Newton's method needs two or three steps to bring a drop within this share of its volume.
 const TOLERANCE: f64 = 1e-12;
 const MOST_STEPS: usize = 8;
-/// A drop with fewer nodes inside is a speck that no shift can hold.
-const LEAST_NODES: usize = 4;
-/// Around a node inside a resolved drop, half or more of the level set's range is negative. Below this share it is a thread.
-const LEAST_DEPTH: f64 = 0.2;
 /// A shift of more than this share of a cell is no small error. The slab is too long.
 const MOST_SHIFT: f64 = 0.25;
 
@@ -57,7 +54,6 @@ pub fn keep_volumes<const D: usize>(
     let (mesh, band, levels) = (&*setup.mesh, &state.band, levels.column_mut());
     let drops = Drops::find(&setup, band, levels, clock.last());
     let targets = drops.measure::<D>(&setup, levels, 0);
-    drops.remove_unresolved(mesh, band, levels, &clock, &reports);
     let whole: f64 = targets.iter().map(|target| target.volume).sum();
     for slot in 1..=clock.last() {
         let mut shifts = vec![0.0; targets.len()];
@@ -154,45 +150,6 @@ impl Drops {
             }
         }
         Self { of_row, rims, cores, sizes }
-    }
-
-    /// A speck cannot shrink as its flow would have it, so the species on it would grow without bound. In a thread
-    /// far thinner than a cell, Laplace's pressure would do so.
-    fn remove_unresolved(
-        &self,
-        mesh: &Mesh,
-        band: &NarrowBand,
-        levels: &mut [LevelSet],
-        clock: &Clock,
-        reports: &Reports,
-    ) {
-        let last = clock.last();
-        let raised_level = |row: usize| {
-            let own = &levels[band.nodes[row] as usize];
-            own.0[..=last].iter().find(|&&level| is_inside(level))?;
-            let around = band
-                .pattern
-                .row(row)
-                .iter()
-                .map(|&other| levels[band.nodes[other as usize] as usize].at(last));
-            let (lowest, highest) = around.fold((own.at(last), own.at(last)), |(lowest, highest), level| {
-                (level.min(lowest), level.max(highest))
-            });
-            let is_speck = self.sizes[self.of_row[row] as usize] < LEAST_NODES;
-            let is_thread = is_inside(own.at(last)) && -lowest < LEAST_DEPTH * (highest - lowest);
-            (is_speck || is_thread).then_some((row, (highest - lowest) / 2.0))
-        };
-        let removed: Vec<_> = (0..band.nodes.len()).filter_map(raised_level).collect();
-        for (row, level) in removed {
-            levels[band.nodes[row] as usize].set_from(1, level);
-            reports.warn("unresolved drop", || {
-                format!(
-                    "near {} at t = {}, a speck or thread thinner than a cell was removed; use more cells to keep it",
-                    describe(mesh.centre(band.hosts[row] as usize).into(), mesh.dimension),
-                    number(clock.end())
-                )
-            });
-        }
     }
 
     fn measure<const D: usize>(&self, setup: &Setup, levels: &[LevelSet], slot: usize) -> Vec<Volume> {

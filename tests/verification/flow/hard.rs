@@ -87,7 +87,7 @@ fn a_thread_with_surfactant_pinches_off() {
                 tension: "1 - 0.1 * s"), surface: { "s": (diffusivity: 0.1, initial: 1) })"#,
     );
     // Which specks the neck leaves is a matter of chance, so there are several meshes.
-    for scene in [15, 17, 18].map(|n| scene.set("n", n)) {
+    for scene in [15, 17, 18, 19, 20].map(|n| scene.set("n", n)) {
         let run = scene.run_unbalanced();
         assert!(run.warnings.contains("pinch off"), "{}", run.warnings);
         assert_close(run.get("enclosed_volume"), scene.start().get("enclosed_volume"), 1e-3);
