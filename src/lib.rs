@@ -24,6 +24,7 @@ mod cut;
 mod error;
 mod fem;
 mod fields;
+mod formats;
 mod formula;
 mod geometry;
 mod graph;

@@ -7,9 +7,9 @@ use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
 use nalgebra::{Vector3, Vector4};
 
-use crate::cut::{CellLevels, CutQuadrature, Piece, Point, Region, cut};
+use crate::cut::{CellLevels, Corner, CutQuadrature, Piece, Point, Region, cut, is_on_wall};
 use crate::fem::{Samples, Space};
-use crate::mesh::{MAX_NODES, Mesh};
+use crate::mesh::{Facet, MAX_NODES, Mesh};
 use crate::world::{
     Band, Basis, Column, CutStatus, LevelSet, Normal, Part, Parts, Phase, Position, QuadratureIndex,
     QuadraturePoint, Setup, Solution, Unknowns, Weight,
@@ -180,7 +180,51 @@ impl<'a> Geometry<'a> {
         }
     }
 
-    /// The same from the level set itself, piece by piece and by any rule.
+    /// Samples the part of each facet that lies on `side` at a quadrature time, and gives the height of each point's cell above it.
+    pub fn cover_facets<const D: usize>(
+        &self,
+        samples: &mut Samples<D>,
+        heights: &mut Vec<f64>,
+        facets: &[(Facet, u32)],
+        (side, time): (Region, usize),
+    ) {
+        samples.clear_points();
+        heights.clear();
+        for (index, &(Facet { opposite, .. }, part)) in facets.iter().enumerate() {
+            let (simplex, phase) = (samples.simplices[index], self.phase(part, time));
+            let (area, normal) = simplex.facet(opposite);
+            let mut push = |point: Point| {
+                samples.push(point.coordinates, point.weight);
+                samples.normals.push(point.normal);
+                heights.push(D as f64 * simplex.volume / area);
+            };
+            if phase.is_some_and(|phase| phase.is_within(side)) {
+                self.quadrature.on_facet(&simplex, opposite, push);
+            } else if phase == Some(Phase::Cut) {
+                // On a wall, a manufactured solution's flux comes in through the interface.
+                let is_supplied = |corners: &[Corner; D], levels: &CellLevels| {
+                    let mut nodes = corners.iter().flat_map(|corner| corner.nodes);
+                    self.setup.scene.manufactured && nodes.all(|node| is_on_wall(levels.values[node]))
+                };
+                self.cut::<D>(part, time, |piece, levels| {
+                    if let Some(corners) = piece
+                        .on_facet::<D>(levels.lattice, opposite)
+                        .filter(|corners| piece.region == side && !is_supplied(corners, levels))
+                    {
+                        self.quadrature.on_piece(
+                            (&simplex, levels),
+                            &piece.with_corners(&corners),
+                            Some(normal),
+                            &mut push,
+                        );
+                    }
+                });
+            }
+            samples.end_cell();
+        }
+    }
+
+    /// Covers a region from the level set itself, piece by piece and by any rule.
     pub fn cover_afresh<const D: usize>(
         &self,
         samples: &mut Samples<D>,

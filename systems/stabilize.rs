@@ -13,7 +13,7 @@ use crate::parallel::{self, Splitter};
 use crate::scene::{PenalizedFaces, Range, Stabilization};
 use crate::world::{
     AddStage, Band, Begin, Clock, Coefficient, Column, ColumnMut, CutStatus, GhostPenalty, Phase, RollBack,
-    Setup, Slab, Stage, Velocity,
+    Setup, Slab, Solution, Stage, Velocity,
 };
 
 /// Sets each face's [`GhostPenalty`].
@@ -141,10 +141,10 @@ fn mark_faces(
     }
 }
 
-/// Samples the speed and the diffusivities at the dofs, in the middle of the slab.
+/// Samples the speed and the diffusivities at the dofs, in the middle of the slab and with the species of its start.
 fn sample_coefficients<const D: usize>(
     (setup, band, clock, velocity): (Res<Setup>, Res<Band>, Res<Clock>, Res<Velocity>),
-    penalties: ResMut<Penalties>,
+    (solution, penalties): (Res<Solution>, ResMut<Penalties>),
     mut diffusivities: Local<Vec<Coefficient>>,
 ) {
     let (space, penalties, time) =
@@ -179,21 +179,25 @@ fn sample_coefficients<const D: usize>(
             let place = |index: usize| (dofs[index] as usize - range.start) * width;
             // A dof may lie where the formulas need not hold.
             let sound = |value: f64| if value.is_finite() { value.max(0.0) } else { 0.0 };
-            (0..dofs.len())
-                .for_each(|index| coefficients[place(index)] = sound(flow.velocity::<D>(index).norm()));
+            let speeds: Vec<f64> = flow.velocities().map(|beta| sound(beta.norm())).collect();
+            (0..dofs.len()).for_each(|index| coefficients[place(index)] = speeds[index]);
+            if velocity.has_normal_part() {
+                let part = velocity.sample_normal_part(time, &points, &hosts, Detail::Value);
+                part.velocities()
+                    .enumerate()
+                    .for_each(|(index, part)| coefficients[place(index)] += part.norm());
+            }
             for (species, diffusivity) in diffusivities.iter().enumerate() {
-                diffusivity.evaluate_unchecked(time, &points, &mut values);
+                let value = |species: usize, index: usize| solution.values[species][dofs[index] as usize];
+                diffusivity.evaluate_with(time, &points, value, &mut values);
                 values
                     .iter()
                     .enumerate()
                     .for_each(|(index, &value)| coefficients[place(index) + 1 + species] = sound(value));
                 let in_bulk = setup.scene.species[species].region != Region::Surface;
                 let dominates = |index: usize| {
-                    excess_convection(
-                        coefficients[place(index)],
-                        longest_size(space, dofs[index]),
-                        sound(values[index]),
-                    ) > 0.0
+                    excess_convection(speeds[index], longest_size(space, dofs[index]), sound(values[index]))
+                        > 0.0
                 };
                 is_convective = is_convective || in_bulk && (0..dofs.len()).any(dominates);
             }

@@ -9,7 +9,7 @@ use crate::fields::{Detail, Flow};
 use crate::scene::Range;
 use crate::systems::flow::FlowNumbers;
 use crate::systems::geometry::GeometryQuery;
-use crate::world::{Coefficient, Velocity};
+use crate::world::{Coefficient, Solution, Velocity};
 
 pub struct Survey {
     pub unknowns: usize,
@@ -25,7 +25,7 @@ pub struct Survey {
 /// Samples the formulas on the initial geometry. An unsteady velocity is sampled there at later times too.
 pub fn survey<const D: usize>(
     geometry: GeometryQuery,
-    velocity: Res<Velocity>,
+    (velocity, solution): (Res<Velocity>, Res<Solution>),
     numbers: Option<Res<FlowNumbers>>,
 ) -> Result<Survey> {
     let (geometry, numbers) = (geometry.get(), numbers.as_deref().cloned());
@@ -83,7 +83,18 @@ pub fn survey<const D: usize>(
             }
             for (species, diffusivity, source) in &residents {
                 source.iter().try_for_each(|source| source.evaluate(0.0, &samples.positions, &mut values))?;
-                diffusivity.evaluate(0.0, &samples.positions, &mut values)?;
+                let value = |species: usize, point: usize| {
+                    samples.value(
+                        point,
+                        &solution.at_dofs(
+                            geometry.setup,
+                            species,
+                            geometry.space.dofs_of(samples.hosts[point] as usize),
+                        ),
+                    )
+                };
+                diffusivity.evaluate_with(0.0, &samples.positions, value, &mut values);
+                diffusivity.check(0.0, &samples.positions, &values)?;
                 let numbers = speeds
                     .iter()
                     .zip(&sizes)

@@ -45,6 +45,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
             "cell_peclet": peclet_numbers.map(finite).collect::<Map<_, _>>(),
             "warnings": warnings,
             "advice": advice,
+            "notes": scene.remarks.notes,
         });
         if let Some(FlowNumbers { unknowns, length, speed, reynolds, cell_reynolds, capillary, .. }) =
             &survey.flow
@@ -86,6 +87,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     let lines: Vec<_> = lines.map(|(name, value)| vec![name.to_owned(), value]).collect();
     select::print(|out| {
         write!(out, "{} is valid\n{}", args.scene.scene.display(), aligned(&lines))?;
+        scene.remarks.notes.iter().try_for_each(|note| writeln!(out, "note: {note}"))?;
         warnings.iter().try_for_each(|warning| writeln!(out, "warning: {warning}"))?;
         advice.iter().try_for_each(|advice| writeln!(out, "advice: {advice}"))
     })

@@ -110,6 +110,7 @@ struct Level {
 pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     args.plot.as_deref().map(plot::Format::of).transpose()?;
     let scene = args.scene.read(&Engine::new(plugins()))?;
+    super::tell_notes(&scene);
     if scene.species.is_empty() && scene.fluids.is_none() {
         return Err(Error::input("the scene has no species to compare")
             .with_help("add one, such as a surface species with `initial: 1`"));

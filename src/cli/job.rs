@@ -1,13 +1,11 @@
 //! One run into one folder, saved so that it is never lost.
 
 use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use signal_hook::consts::{SIGINT, SIGTERM};
 
+use super::signals::is_interrupted;
 use super::summary::Summary;
 use super::warn;
 use crate::error::{Error, Result};
@@ -36,20 +34,6 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
         .ok()
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .ok_or("expected a number of seconds, not negative")
-}
-
-/// Whether SIGINT or SIGTERM has asked us to stop. The first call starts to listen. A second SIGINT ends the
-/// process at once; SIGTERM does not, since schedulers and mpirun may each send one.
-pub fn is_interrupted() -> bool {
-    static ASKED: OnceLock<Arc<AtomicBool>> = OnceLock::new();
-    let listen = || {
-        let asked = Arc::<AtomicBool>::default();
-        // Without the handlers a signal ends the run at once, which loses only the slabs since the last save.
-        let _ = signal_hook::flag::register_conditional_default(SIGINT, asked.clone());
-        let _ = [SIGINT, SIGTERM].map(|signal| signal_hook::flag::register(signal, asked.clone()));
-        asked
-    };
-    ASKED.get_or_init(listen).load(Ordering::Relaxed)
 }
 
 /// A bar on a terminal, and nothing elsewhere.

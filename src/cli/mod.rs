@@ -1,16 +1,18 @@
 //! The command line.
 
 mod check;
+mod claims;
 mod converge;
 mod export;
 mod info;
 mod job;
+mod launch;
 mod models;
 mod new;
 mod plot;
 mod run;
 mod select;
-mod share;
+mod signals;
 mod summary;
 mod sweep;
 
@@ -135,6 +137,10 @@ fn show(error: &Error) -> u8 {
 /// Prints a line on stderr. A closed or full stderr is no reason to stop a run.
 fn tell(line: impl std::fmt::Display) {
     let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+fn tell_notes(scene: &Scene) {
+    scene.remarks.notes.iter().for_each(|note| tell(format_args!("note: {note}")));
 }
 
 fn warn(warning: impl std::fmt::Display) {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::job::{self, Checkpoints, Mode};
-use super::{Plugins, SceneArgs, select, tell};
+use super::{Plugins, SceneArgs, select, tell, tell_notes};
 use crate::error::Result;
 use crate::simulation::Engine;
 use crate::systems::ConditionPlugin;
@@ -38,6 +38,7 @@ pub struct Args {
 pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     let engine = Engine::new(if args.condition { plugins().add(ConditionPlugin) } else { plugins() });
     let scene = args.scene.read(&engine)?;
+    tell_notes(&scene);
     let dir = args.output.unwrap_or_else(|| args.scene.default_folder(""));
     let mode = match (args.resume, args.force) {
         (true, _) => Mode::Resume,

@@ -1,13 +1,16 @@
 //! `tenside sweep`.
 
-use std::fs::{self, File};
+use std::fs;
 use std::num::NonZeroU16;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
+use super::claims::{Claim, Task};
 use super::job::{self, Checkpoints, Mode};
-use super::share::Share;
-use super::{Plugins, SceneArgs, show, tell};
+use super::launch::Launch;
+use super::signals::is_interrupted;
+use super::{Plugins, SceneArgs, show, tell, tell_notes};
 use crate::error::{Error, Result};
 use crate::output::table::{csv_number, csv_text, write_csv};
 use crate::output::{Results, Row, file};
@@ -17,11 +20,13 @@ const MOST_CASES: usize = 100_000;
 /// In a case's folder: `done`, or why it failed.
 const STATUS: &str = "status.txt";
 const DONE: &str = "done";
+/// How long to wait before looking again at a task that may have been killed.
+const PATIENCE: Duration = Duration::from_millis(250);
 
 /// Run a scene for every combination of some parameters, and gather one table
 ///
 /// Finished cases are skipped and interrupted ones resume, so the same command can be repeated.
-/// Under mpirun, srun or a Slurm array, each rank or task takes its share.
+/// Any number of processes may run it on one folder, and each case goes to one of them.
 #[derive(clap::Args)]
 pub struct Args {
     #[command(flatten)]
@@ -75,45 +80,75 @@ struct Case {
 }
 
 pub fn run(mut args: Args, plugins: Plugins) -> Result<()> {
-    let share = Share::from_environment()?;
-    if share.local_ranks > 1 {
+    let launch = Launch::from_environment();
+    if launch.local_ranks > 1 {
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
         args.scene.threads =
-            args.scene.threads.or(NonZeroU16::new((cores / share.local_ranks).clamp(1, 1024) as u16));
+            args.scene.threads.or(NonZeroU16::new((cores / launch.local_ranks).clamp(1, 1024) as u16));
     }
     let (cases, engine) = (cases(&args)?, Engine::new(plugins()));
     // A mistake that every case has is one in the command or the scene.
-    if cases.iter().all(|case| case.scene.read(&engine).is_err()) {
-        cases[0].scene.read(&engine)?;
+    match cases.iter().find_map(|case| case.scene.read(&engine).ok()) {
+        Some(scene) => tell_notes(&scene),
+        None => _ = cases[0].scene.read(&engine)?,
     }
     let dir = args.output.clone().unwrap_or_else(|| args.scene.default_folder("-sweep"));
     fs::create_dir_all(&dir).map_err(|cause| file::cannot("create the folder", &dir, &cause))?;
 
-    let mut failures = 0;
-    for (index, case) in
-        cases.iter().enumerate().skip(share.index).step_by(share.count).take_while(|_| !job::is_interrupted())
-    {
-        let outcome = run_case(case, &dir.join(&case.name), &args, plugins);
-        let report =
-            |state: &str| tell(format_args!("[{}/{}] {}: {state}", index + 1, cases.len(), case.name));
-        match outcome {
-            Ok(state) => report(state),
-            Err(_) if job::is_interrupted() => report("interrupted"),
-            Err(error) => {
-                report("failed");
-                show(&error);
-                failures += 1;
-            }
-        }
-    }
-    let table = gather(&dir, &args.vary, &cases)?;
+    let task = Task::join(&dir, &launch).map_err(|cause| file::cannot("write in", &dir, &cause))?;
+    let failures = run_claimed(&cases, &dir, &task, |case, dir| run_case(case, dir, &args, plugins))?;
+    let table = gather(&dir, &task, &args.vary, &cases)?;
     tell(format_args!("the table is in {}", table.display()));
     match failures {
-        _ if job::is_interrupted() => Err(Error::run("the sweep was interrupted")
+        _ if is_interrupted() => Err(Error::run("the sweep was interrupted")
             .with_help("repeat the command, without --force, to go on")),
-        1.. if !share.has_peers => Err(Error::run(format!("{failures} of the cases failed"))
+        1.. if !launch.has_peers => Err(Error::run(format!("{failures} of the cases failed"))
             .with_help("the table's `status` column says why")),
         _ => Ok(()),
+    }
+}
+
+/// Runs each case that this task can claim, until all are run or with other tasks. Gives the number that failed.
+fn run_claimed(
+    cases: &[Case],
+    dir: &Path,
+    task: &Task,
+    run: impl Fn(&Case, &Path) -> Result<&'static str>,
+) -> Result<usize> {
+    let cannot_share = |cause: std::io::Error| file::cannot("claim cases in", dir, &cause);
+    let (mut left, mut failures) = (Vec::from_iter(0..cases.len()), 0);
+    loop {
+        let (mut taken, mut in_doubt) = (Vec::new(), Vec::new());
+        for &index in left.iter().take_while(|_| !is_interrupted()) {
+            let (case, dir) = (&cases[index], dir.join(&cases[index].name));
+            match task.claim(&dir).map_err(cannot_share)? {
+                Claim::Taken => taken.push(index),
+                Claim::InDoubt => in_doubt.push(index),
+                Claim::Won => {
+                    let outcome = run(case, &dir);
+                    let is_cut_short = outcome.is_err() && is_interrupted();
+                    let state =
+                        outcome.as_deref().unwrap_or(if is_cut_short { "interrupted" } else { "failed" });
+                    tell(format_args!("[{}/{}] {}: {state}", index + 1, cases.len(), case.name));
+                    if let (Err(error), false) = (&outcome, is_cut_short) {
+                        show(error);
+                        failures += 1;
+                    }
+                    if is_cut_short { task.release(&dir) } else { task.settle(&dir) }
+                        .map_err(cannot_share)?;
+                }
+            }
+        }
+        left = match (taken.len() + in_doubt.len() < left.len(), in_doubt.is_empty()) {
+            _ if is_interrupted() => return Ok(failures),
+            // While it worked, another task may have been killed.
+            (true, _) => [taken, in_doubt].concat(),
+            (false, true) => return Ok(failures),
+            (false, false) => {
+                std::thread::sleep(PATIENCE);
+                in_doubt
+            }
+        };
     }
 }
 
@@ -164,28 +199,39 @@ fn run_case(case: &Case, dir: &Path, args: &Args, plugins: Plugins) -> Result<&'
     };
     let outcome =
         catch_unwind(AssertUnwindSafe(solve)).unwrap_or_else(|_| Err(Error::run("a system panicked")));
-    if outcome.is_ok() || !job::is_interrupted() {
+    if outcome.is_ok() || !is_interrupted() {
         let status = outcome.as_ref().map_or_else(|error| format!("failed: {error}"), |_| DONE.to_owned());
-        fs::create_dir_all(dir).map_err(|cause| file::cannot("create the folder", dir, &cause))?;
         file::write(&dir.join(STATUS), |out| writeln!(out, "{status}"))?;
     }
     outcome.map(|summary| if summary.timings.is_some() { DONE } else { "skipped, as it was finished" })
 }
 
-/// Writes a line for every case, whoever runs it. Ranks take turns, so the last to finish writes the whole table.
-fn gather(dir: &Path, axes: &[Axis], cases: &[Case]) -> Result<PathBuf> {
-    let turn =
-        File::create(dir.join(".sweep.lock")).map_err(|cause| file::cannot("write in", dir, &cause))?;
-    // Some cluster file systems have no locks. Repeating the command there completes the table.
-    let _ = turn.lock();
-    let read = |case: &Case| -> (String, Row) {
-        let dir = dir.join(&case.name);
-        let status = fs::read_to_string(dir.join(STATUS))
-            .map_or("unfinished".to_owned(), |status| status.trim().to_owned());
-        let row = (status == DONE).then(|| Results::open(&dir).ok()?.series.last_row()).flatten();
-        (status, row.unwrap_or_default())
+/// Writes a line for every case, whoever runs it. Another task may replace the table at the same time with what it
+/// has read earlier, so each writes until it finds nothing new.
+fn gather(dir: &Path, task: &Task, axes: &[Axis], cases: &[Case]) -> Result<PathBuf> {
+    let status = |case: &Case| {
+        fs::read_to_string(dir.join(&case.name).join(STATUS))
+            .map_or("unfinished".to_owned(), |status| status.trim().to_owned())
     };
-    let outcomes: Vec<_> = cases.iter().map(read).collect();
+    let (draft, path, mut written) = (task.own_file("table"), dir.join("sweep.csv"), Vec::new());
+    loop {
+        let statuses: Vec<String> = cases.iter().map(status).collect();
+        if statuses == written {
+            return Ok(path);
+        }
+        write_table(&draft, dir, axes, cases, &statuses)?;
+        fs::rename(&draft, &path).map_err(|cause| file::cannot("write", &path, &cause))?;
+        written = statuses;
+    }
+}
+
+fn write_table(path: &Path, dir: &Path, axes: &[Axis], cases: &[Case], statuses: &[String]) -> Result<()> {
+    let read = |(case, status): (&Case, &String)| -> (String, Row) {
+        let row =
+            (status == DONE).then(|| Results::open(&dir.join(&case.name)).ok()?.series.last_row()).flatten();
+        (status.clone(), row.unwrap_or_default())
+    };
+    let outcomes: Vec<_> = cases.iter().zip(statuses).map(read).collect();
     let mut columns: Vec<&Vec<String>> = Vec::new();
     for (path, _) in outcomes.iter().flat_map(|(_, row)| row) {
         columns.extend((!columns.contains(&path)).then_some(path));
@@ -205,8 +251,6 @@ fn gather(dir: &Path, axes: &[Axis], cases: &[Case]) -> Result<PathBuf> {
             .collect()
     };
     let names = axes.iter().map(|axis| axis.name.clone()).chain(["status", "folder"].map(String::from));
-    let (names, path): (Vec<String>, _) =
-        (names.chain(columns.iter().map(|path| path.join("/"))).collect(), dir.join("sweep.csv"));
-    file::write(&path, |out| write_csv(out, &names, cases.iter().zip(&outcomes).map(line)))?;
-    Ok(path)
+    let names: Vec<String> = names.chain(columns.iter().map(|path| path.join("/"))).collect();
+    file::write(path, |out| write_csv(out, &names, cases.iter().zip(&outcomes).map(line))).map(drop)
 }

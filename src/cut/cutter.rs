@@ -18,6 +18,11 @@ pub enum Region {
 }
 
 impl Region {
+    /// What turns the interface's normal into the one that leaves this side.
+    pub(crate) fn outward(self) -> f64 {
+        if self == Self::Inside { 1.0 } else { -1.0 }
+    }
+
     pub(crate) const ALL: [Self; 3] = [Self::Inside, Self::Outside, Self::Surface];
 }
 

@@ -6,11 +6,11 @@ use nalgebra::{Vector3, Vector4};
 
 use crate::geometry::{Nearest, with_dimension};
 use crate::mesh::Mesh;
-use crate::scene::data::{DataField, Layout};
+use crate::scene::data::{DataField, Layout, times_around};
 
 /// Linear in time, and linear or multilinear in space. Beyond its data it keeps the nearest value.
 pub struct Interpolator {
-    field: Arc<DataField>,
+    pub field: Arc<DataField>,
     mesh: Arc<Mesh>,
     /// For points whose cell is not known.
     locator: OnceLock<Nearest>,
@@ -25,13 +25,6 @@ impl Interpolator {
         self.field.times.len() == 1
     }
 
-    /// Whether the data take no more than two values, as a segmented image does.
-    pub fn is_two_valued(&self) -> bool {
-        let values = &self.field.values;
-        let mut others = values.iter().filter(|&value| Some(value) != values.first());
-        others.next().is_none_or(|second| others.all(|value| value == second))
-    }
-
     /// The widest spacing of the data's grid, or zero for data on the mesh.
     pub fn grid_spacing(&self) -> f64 {
         let Layout::Grid { min, max, nodes } = &self.field.layout else { return 0.0 };
@@ -42,14 +35,8 @@ impl Interpolator {
     /// Each component's value and gradient at a point, which lies in `cell` if that is given.
     pub fn at(&self, time: f64, point: [f64; 3], cell: Option<u32>) -> [(f64, Vector3<f64>); 3] {
         let point = self.mesh.periods.wrap(point.into()).into();
-        let DataField { times, layout, components, values } = &*self.field;
-        let later = times.partition_point(|&other| other < time).min(times.len() - 1);
-        let earlier = later.saturating_sub(1);
-        let share = if later == earlier {
-            0.0
-        } else {
-            ((time - times[earlier]) / (times[later] - times[earlier])).min(1.0)
-        };
+        let DataField { times, layout, components, values, is_distance } = &*self.field;
+        let ([earlier, later], share) = times_around(times, time);
         let per_time = values.len() / times.len();
         let mut result = [(0.0, Vector3::zeros()); 3];
         let mut add = |node: usize, weight: f64, gradient: Vector3<f64>| {
@@ -65,6 +52,10 @@ impl Interpolator {
                 with_dimension!(self.mesh.dimension, D => self.on_mesh::<D>(point, cell, &mut add))
             }
             Layout::Grid { min, max, nodes } => self.on_grid([*min, *max], *nodes, point, &mut add),
+        }
+        if let (Layout::Grid { min, max, .. }, true) = (layout, *is_distance && result[0].0 > 0.0) {
+            let point = Vector3::from(point);
+            result[0].0 += (point - point.sup(&Vector3::from(*min)).inf(&Vector3::from(*max))).norm();
         }
         result
     }

@@ -67,7 +67,7 @@ fn binary_derivative(op: Binary, f: &Expr, [a, b]: [&Expr; 2], [da, db]: [&Expr;
         Binary::Atan2 => (b * da - a * db) / (a.square() + b.square()),
         Binary::Min => a.binary(Binary::Less, b).select(da, db),
         Binary::Max => b.binary(Binary::Less, a).select(da, db),
-        Binary::Less | Binary::LessEqual | Binary::Equal | Binary::NotEqual => number(0.0),
+        Binary::Less | Binary::LessEqual | Binary::Equal | Binary::NotEqual | Binary::Scramble => number(0.0),
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::{fmt, iter, ops};
 
 use super::graph::Graph;
-use super::op::{Binary, Op, Unary, Var};
+use super::op::{Binary, Op, Unary, Var, split_mix};
 
 /// Whole powers up to this one become products.
 const LARGEST_EXPANDED_POWER: f64 = 32.0;
@@ -175,14 +175,6 @@ impl Expr {
             fingerprint: words.fold(0, |hash, word| split_mix(hash ^ word)),
         }))
     }
-}
-
-/// One step of SplitMix64. The hashers of the standard library may change between releases.
-fn split_mix(state: u64) -> u64 {
-    let z = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
-    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-    z ^ (z >> 31)
 }
 
 /// A loop, because the default would recurse as deep as the expression.

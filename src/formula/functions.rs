@@ -1,7 +1,7 @@
 //! The functions that a formula can call.
 
 use super::Expr;
-use super::op::{Binary, Unary};
+use super::op::{Binary, Unary, Var};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Function {
@@ -12,6 +12,7 @@ pub(super) enum Function {
     Hypot,
     Clamp,
     If,
+    Noise,
 }
 
 pub(super) const FUNCTIONS: &[(&str, Function)] = &[
@@ -43,6 +44,7 @@ pub(super) const FUNCTIONS: &[(&str, Function)] = &[
     ("max", Function::Extremum(Binary::Max)),
     ("clamp", Function::Clamp),
     ("if", Function::If),
+    ("noise", Function::Noise),
 ];
 
 impl Function {
@@ -61,6 +63,9 @@ impl Function {
             (Self::Hypot, [_, _] | [_, _, _]) => args.iter().map(Expr::square).sum::<Expr>().sqrt(),
             (Self::Clamp, [value, low, high]) => value.binary(Binary::Max, low).binary(Binary::Min, high),
             (Self::If, [condition, yes, no]) => condition.select(yes, no),
+            (Self::Noise, [seed]) => Var::AXES
+                .iter()
+                .fold(seed.clone(), |mixed, &axis| mixed.binary(Binary::Scramble, &Expr::var(axis))),
             _ => return None,
         })
     }
@@ -69,6 +74,7 @@ impl Function {
     pub fn arguments(self) -> &'static str {
         match self {
             Self::Unary(_) => "1 argument",
+            Self::Noise => "1 argument (seed)",
             Self::Binary(_) => "2 arguments",
             Self::Extremum(_) => "2 or more arguments",
             Self::Hypot => "2 or 3 arguments",

@@ -138,6 +138,7 @@ fn binary(op: Binary, a: Interval, b: Interval) -> Option<Interval> {
         }
         Pow if a.low >= 0.0 || (b.low == b.high && b.low.fract() == 0.0) => rounded(a),
         Pow => None,
+        Scramble => hull([-1.0, 1.0]),
     }
 }
 

@@ -172,6 +172,7 @@ fn binary(op: Binary, a: Operand, b: Operand, result: &mut [f64]) {
         Binary::Less => combine(a, b, result, |a, b| Binary::Less.apply(a, b)),
         Binary::LessEqual => combine(a, b, result, |a, b| Binary::LessEqual.apply(a, b)),
         Binary::Equal => combine(a, b, result, |a, b| Binary::Equal.apply(a, b)),
+        Binary::Scramble => combine(a, b, result, |a, b| Binary::Scramble.apply(a, b)),
         Binary::NotEqual => combine(a, b, result, |a, b| Binary::NotEqual.apply(a, b)),
     }
 }

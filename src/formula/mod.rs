@@ -25,7 +25,7 @@ use std::ops::Range;
 pub use expr::Expr;
 pub use lexer::{is_name, names};
 pub use op::Var;
-pub use parser::parse;
+pub use parser::{parse, parse_part};
 pub use signal::Signal;
 pub use tape::Tape;
 

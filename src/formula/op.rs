@@ -130,6 +130,8 @@ pub(super) enum Binary {
     LessEqual,
     Equal,
     NotEqual,
+    /// A number in [−1, 1] that is as if drawn at random for each pair.
+    Scramble,
 }
 
 impl Binary {
@@ -153,8 +155,16 @@ impl Binary {
             Self::LessEqual => choose(a <= b, 1.0, 0.0),
             Self::Equal => choose(a == b, 1.0, 0.0),
             Self::NotEqual => choose(a != b, 1.0, 0.0),
+            Self::Scramble => choose(true, scramble(a, b), 0.0),
         }
     }
+}
+
+/// The last digits of `b` do not count, so that one place which is worked out in two ways has one value.
+fn scramble(a: f64, b: f64) -> f64 {
+    const DROPPED_BITS: u32 = 16;
+    let rounded = (b + 0.0).to_bits().wrapping_add(1 << (DROPPED_BITS - 1)) >> DROPPED_BITS;
+    (split_mix(split_mix((a + 0.0).to_bits()) ^ rounded) >> 11) as f64 / (1_u64 << 52) as f64 - 1.0
 }
 
 /// NaN in the condition spreads; NaN in the branch not taken does not.
@@ -162,4 +172,12 @@ impl Binary {
 pub(super) fn select(condition: f64, yes: f64, no: f64) -> f64 {
     let chosen = if condition != 0.0 { yes } else { no };
     if condition.is_nan() { f64::NAN } else { chosen }
+}
+
+/// One step of SplitMix64. The hashers of the standard library may change between releases.
+pub(super) fn split_mix(state: u64) -> u64 {
+    let z = state.wrapping_add(0x9e37_79b9_7f4a_7c15);
+    let z = (z ^ (z >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let z = (z ^ (z >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    z ^ (z >> 31)
 }

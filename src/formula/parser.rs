@@ -12,6 +12,14 @@ type Result<T> = std::result::Result<T, ParseError>;
 
 /// Reads a formula whose names are those of `scope`.
 pub fn parse(text: &str, scope: &Scope) -> Result<Expr> {
+    let expr = parse_part(text, scope)?;
+    check_expansion(expr.depth(), expr.size(), 0..text.len())?;
+    Ok(expr)
+}
+
+/// Reads one that only serves others. Its operations are counted with theirs, since counting them at each link of a
+/// chain would take quadratic time.
+pub fn parse_part(text: &str, scope: &Scope) -> Result<Expr> {
     let tokens = tokenize(text)?;
     if tokens.len() == 1 {
         return Err(ParseError::new(0..text.len(), "the formula is empty"));
@@ -21,7 +29,7 @@ pub fn parse(text: &str, scope: &Scope) -> Result<Expr> {
     if parser.peek() != Kind::End {
         return Err(parser.unexpected());
     }
-    check_expansion(expr.depth(), expr.size(), 0..text.len())?;
+    check_expansion(expr.depth(), 0, 0..text.len())?;
     Ok(expr)
 }
 

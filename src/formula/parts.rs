@@ -43,6 +43,13 @@ impl Expr {
         })
     }
 
+    pub fn has_noise(&self) -> bool {
+        Graph::new(std::slice::from_ref(self))
+            .exprs
+            .iter()
+            .any(|part| part.op() == Op::Binary(Binary::Scramble))
+    }
+
     /// Whether it varies, and with t only.
     pub fn is_of_time_alone(&self) -> bool {
         self.parts_of_time_alone().first().is_some_and(|part| part.fingerprint() == self.fingerprint())

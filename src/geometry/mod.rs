@@ -2,15 +2,19 @@
 //!
 //! Points always have three coordinates, with z = 0 in 2D. The dimension `D` sets how many corners count.
 
+mod closed;
 mod fairing;
 mod nearest;
 mod simplex;
+mod voxels;
 
 use nalgebra::Vector3;
 
+pub use closed::{ClosedSurface, Holes};
 pub use fairing::{Fairing, SurfacePoint};
 pub use nearest::{Hit, Nearest};
 pub use simplex::{ON_FACE, Simplex};
+pub use voxels::Voxels;
 
 /// Evaluates `$body` with the dimension as the constant `$D`.
 macro_rules! with_dimension {

@@ -32,6 +32,8 @@ pub struct Nearest {
     cells: Vec<Cell>,
     /// A node, then its left subtree, then its right one. The tree is balanced, so it needs no pointers.
     boxes: Vec<Bounds>,
+    /// One for each cell, if they are triangles.
+    discs: Vec<Disc>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -58,7 +60,10 @@ impl Nearest {
             boxes.resize(node_count(cells.len()), Bounds::EMPTY);
             build(&points, &mut cells, &mut boxes);
         }
-        Self { points, corners, cells, boxes }
+        let disc =
+            |cell: &Cell| Disc::around(std::array::from_fn(|corner| points[cell.corners[corner] as usize]));
+        let discs = if corners == 3 { cells.iter().map(disc).collect() } else { Vec::new() };
+        Self { points, corners, cells, boxes, discs }
     }
 
     /// `None` if there are no cells, or the point is not finite.
@@ -74,7 +79,14 @@ impl Nearest {
 
     fn search(&self, node: usize, cells: Range<usize>, point: &Vector, best: &mut (usize, Foot)) {
         if cells.len() <= CELLS_PER_LEAF {
-            for cell in &self.cells[cells] {
+            for (place, cell) in cells.clone().zip(&self.cells[cells]) {
+                if self
+                    .discs
+                    .get(place)
+                    .is_some_and(|disc| disc.squared_distance(point) > best.1.squared_distance)
+                {
+                    continue;
+                }
                 let foot = self.foot(cell, point);
                 if foot.squared_distance < best.1.squared_distance {
                     *best = (cell.index as usize, foot);
@@ -95,6 +107,31 @@ impl Nearest {
                 self.search(node, cells, point, best);
             }
         }
+    }
+
+    /// Visits the cells whose boxes a segment passes, each with its corners.
+    pub fn along(&self, segment: [Vector; 2], visit: &mut impl FnMut(&[u32])) {
+        if !self.cells.is_empty() {
+            self.follow(0, 0..self.cells.len(), &segment, visit);
+        }
+    }
+
+    fn follow(
+        &self,
+        node: usize,
+        cells: Range<usize>,
+        segment: &[Vector; 2],
+        visit: &mut impl FnMut(&[u32]),
+    ) {
+        if !self.boxes[node].meets(segment) {
+            return;
+        }
+        if cells.len() <= CELLS_PER_LEAF {
+            return self.cells[cells].iter().for_each(|cell| visit(&cell.corners[..self.corners]));
+        }
+        let left = left_count(cells.len());
+        self.follow(node + 1, cells.start..cells.start + left, segment, visit);
+        self.follow(node + 1 + node_count(left), cells.start + left..cells.end, segment, visit);
     }
 
     fn foot(&self, cell: &Cell, point: &Vector) -> Foot {
@@ -157,10 +194,52 @@ impl Bounds {
         Self { min: self.min.zip_map(&other.min, f64::min), max: self.max.zip_map(&other.max, f64::max) }
     }
 
+    fn meets(&self, [from, to]: &[Vector; 2]) -> bool {
+        /// As a share of the segment. A flat box must not be missed for rounding.
+        const MARGIN: f64 = 1e-9;
+        let (mut enters, mut leaves) = (0.0_f64, 1.0_f64);
+        for axis in 0..3 {
+            let (step, [low, high]) =
+                (to[axis] - from[axis], [self.min, self.max].map(|side| side[axis] - from[axis]));
+            if step != 0.0 {
+                enters = enters.max((low / step).min(high / step));
+                leaves = leaves.min((low / step).max(high / step));
+            } else if low > 0.0 || high < 0.0 {
+                return false;
+            }
+        }
+        enters <= leaves + MARGIN
+    }
+
     fn squared_distance(&self, point: &Vector) -> f64 {
         (self.min - point)
             .zip_map(&(point - self.max), |below, above| below.max(above).max(0.0))
             .norm_squared()
+    }
+}
+
+/// A flat cylinder that holds a triangle. From afar it rules out far more of a tilted surface than boxes do.
+#[derive(Clone, Copy, Debug)]
+struct Disc {
+    centre: Vector,
+    axis: Vector,
+    radius: f64,
+    half_height: f64,
+}
+
+impl Disc {
+    fn around(corners @ [a, b, c]: [Vector; 3]) -> Self {
+        let (centre, axis) =
+            ((a + b + c) / 3.0, (b - a).cross(&(c - a)).try_normalize(0.0).unwrap_or(Vector::z()));
+        let radius = corners.iter().map(|corner| (corner - centre).norm()).fold(0.0, f64::max);
+        let tilt = corners.iter().map(|corner| axis.dot(&(corner - centre)).abs()).fold(0.0, f64::max);
+        Self { centre, axis, radius, half_height: tilt + FLAT * radius }
+    }
+
+    fn squared_distance(&self, point: &Vector) -> f64 {
+        let height = self.axis.dot(&(point - self.centre));
+        let sideways = (point - self.centre - self.axis * height).norm();
+        (height.abs() - self.half_height).max(0.0).powi(2) + (sideways - self.radius).max(0.0).powi(2)
     }
 }
 

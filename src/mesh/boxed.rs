@@ -50,7 +50,7 @@ impl RawMesh {
                 cell_to_points.push(cell);
             }
         }
-        Self { dimension, points, cell_to_points, parts, twins: Vec::new() }
+        Self { dimension, points, cell_to_points, parts, ..Self::default() }
     }
 
     /// Makes twins of the points on opposite sides of such a box, along the axes that are periodic.

@@ -11,10 +11,12 @@ mod nodes;
 mod periods;
 mod raw;
 pub mod refinement;
+mod sheet;
 #[cfg(test)]
 mod tests;
 mod topology;
 mod tree;
+mod unglued;
 
 use nalgebra::Vector3;
 
@@ -24,6 +26,7 @@ pub use lattice::{Lattice, MAX_NODES, MAX_ORDER};
 pub use nodes::Nodes;
 pub use periods::Periods;
 pub use raw::RawMesh;
+pub use sheet::Sheet;
 pub use tree::CellTree;
 
 /// Triangles or tetrahedra with their connectivity, numbered so that neighbours have close indices.
@@ -98,6 +101,11 @@ impl Mesh {
 
     pub fn centre(&self, cell: usize) -> Vector3<f64> {
         self.corners_of(cell).sum::<Vector3<f64>>() / (self.dimension + 1) as f64
+    }
+
+    pub fn facet_centre(&self, Facet { cell, opposite }: Facet) -> Vector3<f64> {
+        (self.corners_of(cell).sum::<Vector3<f64>>() - self.corners::<3>(cell)[opposite])
+            / self.dimension as f64
     }
 
     pub fn corners_of(&self, cell: usize) -> impl Iterator<Item = Vector3<f64>> {

@@ -11,4 +11,6 @@ pub struct RawMesh {
     pub parts: Vec<(String, Vec<[u32; 3]>)>,
     /// Pairs of points that are one, on opposite sides of a periodic mesh.
     pub twins: Vec<[u32; 2]>,
+    /// How it differs from its file.
+    pub notes: Vec<String>,
 }

@@ -57,7 +57,6 @@ impl Mesh {
         };
         let mut raw = RawMesh {
             dimension,
-            twins: Vec::new(),
             points: self.node_positions().map(Into::into).collect(),
             cell_to_points: (0..self.cell_count()).flat_map(split_cell).collect(),
             parts: self
@@ -65,6 +64,7 @@ impl Mesh {
                 .iter()
                 .map(|(name, facets)| (name.clone(), facets.iter().flat_map(split_facet).collect()))
                 .collect(),
+            ..RawMesh::default()
         };
         if !self.periods.is_empty() {
             self.split_at_seams(&mut raw);

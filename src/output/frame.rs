@@ -10,6 +10,10 @@ use super::h5::{self, Checksum};
 use super::record::{BOTH_SIDES, COMPONENTS, Field, Frame, Shape, State, VELOCITY};
 use crate::error::{Error, Result};
 
+/// The group of the species that live on one side of a frame with two. Here they are NaN on the other, which viewers
+/// leave out of their colour range.
+pub const FOR_VIEWERS: &str = "one_sided";
+
 /// The sizes and names in a frame, which is all that the XDMF files say of it.
 pub struct Outline {
     pub number: usize,
@@ -24,6 +28,8 @@ pub struct ShapeOutline {
     pub corners: usize,
     /// All but the velocity.
     pub fields: Vec<String>,
+    /// Those of them that have a copy in [`FOR_VIEWERS`].
+    pub copied: Vec<String>,
     pub has_velocity: bool,
 }
 
@@ -70,6 +76,22 @@ impl Shape {
             .enumerate()
             .filter(move |&(cell, _)| side == BOTH_SIDES || self.side_of(cell) == side)
             .map(|(_, cell)| cell)
+    }
+
+    /// The fields that some of its cells do not hold.
+    fn one_sided_fields(&self) -> impl Iterator<Item = &Field> {
+        self.fields
+            .iter()
+            .filter(|field| field.side != BOTH_SIDES && self.side.iter().any(|&side| side != field.side))
+    }
+
+    /// A field's values, with NaN off its side.
+    fn on_own_side(&self, field: &Field) -> Vec<f64> {
+        let mut values = vec![f64::NAN; field.values.len()];
+        self.simplices_on(field.side)
+            .flatten()
+            .for_each(|&point| values[point as usize] = field.values[point as usize]);
+        values
     }
 
     /// At each point, if it has one.
@@ -153,6 +175,7 @@ pub fn write(path: &Path, number: usize, frame: &Frame, state: &State) -> Result
             .filter(|field| field.axis().is_none())
             .map(|field| field.name.clone())
             .collect(),
+        copied: shape.one_sided_fields().map(|field| field.name.clone()).collect(),
         has_velocity: shape.fields.iter().any(|field| field.axis().is_some()),
     };
     let bulk = (!frame.bulk.fields.is_empty()).then(|| outline_of(&frame.bulk, frame.dimension + 1));
@@ -174,6 +197,17 @@ pub fn write(path: &Path, number: usize, frame: &Frame, state: &State) -> Result
             let group = root.create_group("bulk")?;
             put_shape(&group, &frame.bulk, outline)?;
             h5::put_array(&group, "side", &[outline.cells], &frame.bulk.side)?;
+            if !outline.copied.is_empty() {
+                let group = root.create_group(FOR_VIEWERS)?;
+                for field in frame.bulk.one_sided_fields() {
+                    h5::put_array(
+                        &group,
+                        &field_link(&field.name),
+                        &[outline.points],
+                        &frame.bulk.on_own_side(field),
+                    )?;
+                }
+            }
         }
         put_shape(&root.create_group("surface")?, &frame.surface, &surface)?;
         put_state(root, state)
@@ -289,13 +323,10 @@ fn read_shape_outline(group: &Group) -> hdf5::Result<ShapeOutline> {
         return Err("its points or cells have the wrong shape".into());
     };
     let has_velocity = group.link_exists(VELOCITY) && group.dataset(VELOCITY)?.shape() == [points, 3];
-    Ok(ShapeOutline {
-        points,
-        cells,
-        corners,
-        fields: fields_in(group)?.map(|(name, _)| name).collect(),
-        has_velocity,
-    })
+    let fields: Vec<String> = fields_in(group)?.map(|(name, _)| name).collect();
+    let has_copy = |name: &&String| group.dataset(&format!("/{FOR_VIEWERS}/{}", field_link(name))).is_ok();
+    let copied = fields.iter().filter(has_copy).cloned().collect();
+    Ok(ShapeOutline { points, cells, corners, fields, copied, has_velocity })
 }
 
 fn read_shape(group: &Group) -> hdf5::Result<Shape> {

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use super::file::{self, xml_text};
-use super::frame::{Outline, ShapeOutline, field_link};
+use super::frame::{FOR_VIEWERS, Outline, ShapeOutline, field_link};
 use super::{VELOCITY, layout};
 use crate::error::Result;
 
@@ -41,10 +41,11 @@ fn write_cells(out: &mut dyn Write, group: &str, number: usize, shape: &ShapeOut
     const FLOAT: &str = r#"NumberType="Float" Precision="8""#;
     let &ShapeOutline { points, cells, corners, .. } = shape;
     let file = layout::frame(number);
-    let item = |link: &str, kind: &str, size: String| {
+    let item_in = |group: &str, link: &str, kind: &str, size: String| {
         let place = xml_text(&format!("{file}:/{group}/{link}"));
         format!(r#"<DataItem Format="HDF" {kind} Dimensions="{size}">{place}</DataItem>"#)
     };
+    let item = |link: &str, kind: &str, size: String| item_in(group, link, kind, size);
     let kind = ["Polyline", "Triangle", "Tetrahedron"][corners - 2];
 
     let data = item("cells", r#"NumberType="UInt" Precision="4""#, format!("{cells} {corners}"));
@@ -53,7 +54,8 @@ fn write_cells(out: &mut dyn Write, group: &str, number: usize, shape: &ShapeOut
     let data = item("points", FLOAT, format!("{points} 3"));
     writeln!(out, r#"  <Geometry GeometryType="XYZ">{data}</Geometry>"#)?;
     for name in &shape.fields {
-        let data = item(&field_link(name), FLOAT, points.to_string());
+        let home = if shape.copied.contains(name) { FOR_VIEWERS } else { group };
+        let data = item_in(home, &field_link(name), FLOAT, points.to_string());
         writeln!(out, r#"  <Attribute Name="{}" Center="Node">{data}</Attribute>"#, xml_text(name))?;
     }
     if shape.has_velocity {

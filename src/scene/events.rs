@@ -9,6 +9,8 @@ use crate::formula::Signal;
 const MOST_JUMPS: usize = 100_000;
 /// Times that differ by less than this share are one time, computed in two ways.
 pub const TIME_ROUNDING: f64 = 1e-13;
+/// The time of a shape may have been kept in single precision.
+const SHAPE_ROUNDING: f64 = 1e-6;
 
 pub fn is_same_time(a: f64, b: f64) -> bool {
     (a - b).abs() <= TIME_ROUNDING * a.max(b)
@@ -31,6 +33,18 @@ impl Scene {
     /// The listed events and the formulas' jumps in t alone, in order.
     pub(super) fn find_events(&self) -> Result<Vec<Event>> {
         let mut events: Vec<Event> = self.listed_events.iter().map(|&time| Event::listed(time)).collect();
+        if self.follows_shapes() {
+            // The speed that they imply jumps at each.
+            let (times, step) = (self.interface.level_set.times().iter(), self.time.slab_length());
+            let rounded = |&time: &f64| {
+                Some((time / step).round() * step)
+                    .filter(|end| (end - time).abs() < SHAPE_ROUNDING * time)
+                    .unwrap_or(time)
+            };
+            events.extend(
+                times.map(rounded).filter(|&time| 0.0 < time && time < self.time.end).map(Event::listed),
+            );
+        }
         let mut seen = HashSet::new();
         for formula in self.formulas() {
             let states = formula.expr.switches().into_iter().map(|switch| switch.state);

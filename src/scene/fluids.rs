@@ -86,7 +86,7 @@ pub fn read(node: &Node, names: &Names, mesh: &MeshSource, has_interface: bool) 
             .error("Stokes flow has no inertia, and so no initial velocity")
             .with_help("leave out `initial`, or use `equations: NavierStokes`"));
     }
-    let boundary = read_parts(boundary, mesh, |node, part| reader.wall(node, part))?;
+    let boundary = read_parts(boundary, mesh, &[], |node, part| reader.wall(node, part))?;
     let origin = node.first_line();
     Ok(Fluids { has_inertia, sides: [inside, outside], tension, gravity, boundary, initial, origin })
 }

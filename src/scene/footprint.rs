@@ -1,6 +1,6 @@
 //! The memory that a scene needs.
 
-use super::{Region, Scene, Solver};
+use super::{Initial, LevelSetSource, Region, Scene, Solver};
 use crate::error::{Error, Result};
 use crate::memory;
 
@@ -24,7 +24,24 @@ impl Scene {
         } else {
             0.0
         };
-        2.5e7 + mesh + band + rows * per_row + factors + self.memory_of_flow()
+        2.5e7 + mesh + band + rows * per_row + factors + self.memory_of_flow() + self.memory_of_inputs()
+    }
+
+    fn memory_of_inputs(&self) -> f64 {
+        /// A corner of a surface or a frame, with its share of the search tree.
+        const PER_CORNER: usize = 32;
+        let of_data: usize = self.data_fields().map(|data| size_of_val(&data.values[..])).sum();
+        let mut corners = match &self.interface.level_set {
+            LevelSetSource::Surfaces(surfaces) => {
+                surfaces.list.iter().map(|surface| surface.facets.len()).sum()
+            }
+            _ => 0,
+        };
+        for species in &self.species {
+            corners +=
+                if let Initial::Earlier(earlier, _) = &species.initial { earlier.0.cells.len() } else { 0 };
+        }
+        (of_data + PER_CORNER * corners) as f64
     }
 
     fn memory_of_flow(&self) -> f64 {

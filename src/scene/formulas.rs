@@ -15,7 +15,13 @@ impl Scene {
         let exact =
             self.species.iter().filter_map(|species| species.exact.as_ref()).filter(|_| self.manufactured);
         let of_flow = self.fluids.iter().flat_map(Fluids::formulas);
-        self.supplies().chain(diffusivities).chain(exact).chain(velocity).chain(level_set).chain(of_flow)
+        self.supplies()
+            .chain(diffusivities)
+            .chain(exact)
+            .chain(velocity)
+            .chain(level_set)
+            .chain(&self.interface.speed)
+            .chain(of_flow)
     }
 
     /// Those that add or remove mass: sources, boundary conditions and rates.
@@ -31,10 +37,6 @@ impl Scene {
 
 impl Species {
     fn supplies(&self) -> impl Iterator<Item = &Formula> {
-        let conditions = self.boundary.iter().flat_map(|(_, condition)| match condition {
-            Condition::Value(datum) | Condition::Flux(datum) | Condition::Inflow(datum) => vec![datum],
-            Condition::Robin { transfer, value } => vec![transfer, value],
-        });
-        self.source.iter().chain(conditions)
+        self.source.iter().chain(self.conditions().flat_map(Condition::formulas))
     }
 }

@@ -1,28 +1,40 @@
 //! The `interface` and `velocity` fields.
 
-use super::data::Layout;
-use super::dataset::{Context, Quantity};
+use super::data::{DataField, Layout};
+use super::inputs::{Inputs, Quantity, source_of};
 use super::names::Names;
 use super::node::{Field, Node};
-use super::{Formula, Interface, LevelSetSource, Motion, Range, Reinitialize, Scene, Velocity};
+use super::{Formula, Initial, Interface, LevelSetSource, Motion, Range, Reinitialize, Scene, Velocity};
 use crate::error::Result;
 use crate::formula::Expr;
 
 const LEVEL_SET: &str = "the level set";
 
-pub fn read_interface(node: &Node, context: &Context) -> Result<Interface> {
-    let [level_set, motion, reinitialize] =
-        node.fields("Interface", ["level_set", "motion", "reinitialize"])?;
-    let motion = motion.choice(&[("Advected", Motion::Advected), ("Prescribed", Motion::Prescribed)])?;
-    let motion = motion.unwrap_or(Motion::Advected);
-    let reinitialize = read_reinitialize(reinitialize, motion, context.names)?;
+pub fn read_interface(node: &Node, inputs: &mut Inputs) -> Result<Interface> {
+    let [level_set, motion, reinitialize, speed] =
+        node.fields("Interface", ["level_set", "motion", "reinitialize", "speed"])?;
+    let chosen = motion.choice(&[("Advected", Motion::Advected), ("Prescribed", Motion::Prescribed)])?;
+    let speed = speed.optional().map(|node| inputs.names.speed(node)).transpose()?;
     let node = level_set.required()?;
-    let level_set = if is_data(node)? {
-        LevelSetSource::Data(context.read(node, Quantity::LevelSet(motion))?)
-    } else {
-        LevelSetSource::Formula(context.names.formula(node, LEVEL_SET.to_owned(), Range::Any)?)
+    let level_set = match source_of(node, &["Data", "Mask", "Stl", "Polygon", "Result"])? {
+        Some("Data") => LevelSetSource::Data(inputs.data(node, Quantity::LevelSet)?),
+        Some("Mask") => LevelSetSource::Data(inputs.mask(node)?),
+        Some("Stl") => LevelSetSource::Surfaces(inputs.stl(node)?),
+        Some("Polygon") => LevelSetSource::Surfaces(inputs.polygon(node)?),
+        Some(_) => LevelSetSource::Surfaces(inputs.earlier_interface(node)?),
+        None => LevelSetSource::Formula(inputs.names.formula(node, LEVEL_SET.to_owned(), Range::Any)?),
     };
-    Ok(Interface { level_set, motion, reinitialize, origin: node.origin.clone() })
+    let motion = match (chosen, level_set.times().len() > 1) {
+        (Some(Motion::Advected), true) => {
+            let error = motion.required()?.error("an advected level set is read at t = 0 alone");
+            return Err(error.with_help("use `motion: Prescribed` to follow the shapes in time"));
+        }
+        (None, true) => Motion::Prescribed,
+        (chosen, _) => chosen.unwrap_or(Motion::Advected),
+    };
+    let reinitialize = read_reinitialize(reinitialize, motion, inputs.names)?;
+    let speed = speed.filter(|speed| speed.expr.as_constant() != Some(0.0));
+    Ok(Interface { level_set, motion, reinitialize, speed, origin: node.first_line() })
 }
 
 /// For a plain bulk problem, in which the whole mesh is outside.
@@ -31,7 +43,13 @@ pub fn no_interface(scene: &Node) -> Interface {
     let origin = scene.name().map_or_else(|| scene.origin.at(start..start + 1), |name| name.origin.clone());
     let one = Formula { expr: Expr::constant(1.0), label: LEVEL_SET.to_owned(), origin: origin.clone() };
     let level_set = LevelSetSource::Formula(one);
-    Interface { level_set, motion: Motion::Prescribed, reinitialize: Reinitialize::Never, origin }
+    Interface {
+        level_set,
+        motion: Motion::Prescribed,
+        reinitialize: Reinitialize::Never,
+        speed: None,
+        origin,
+    }
 }
 
 fn read_reinitialize(field: Field, motion: Motion, names: &Names) -> Result<Reinitialize> {
@@ -49,27 +67,60 @@ fn read_reinitialize(field: Field, motion: Motion, names: &Names) -> Result<Rein
     }
 }
 
-pub fn read_velocity(field: Field, context: &Context) -> Result<Velocity> {
+pub fn read_velocity(field: Field, inputs: &mut Inputs) -> Result<Velocity> {
     let Some(node) = field.optional() else { return Ok(Velocity::Rest) };
-    if is_data(node)? {
-        return context.read(node, Quantity::Velocity).map(Velocity::Data);
+    if source_of(node, &["Data"])?.is_some() {
+        return inputs.data(node, Quantity::Velocity).map(Velocity::Data);
     }
     let components =
-        node.per_axis(context.mesh.dimension())?.iter().zip(["x", "y", "z"]).map(|(item, axis)| {
-            context.names.formula(item, format!("the {axis} component of the velocity"), Range::Any)
+        node.per_axis(inputs.mesh.dimension())?.iter().zip(["x", "y", "z"]).map(|(item, axis)| {
+            inputs.names.formula(item, format!("the {axis} component of the velocity"), Range::Any)
         });
     components.collect::<Result<_>>().map(Velocity::Formulas)
 }
 
-/// Whether this is `Data(…)`. Any other name before a string is a misspelling of that, and not a formula.
-fn is_data(node: &Node) -> Result<bool> {
-    let is_meant = node.is("Data") || (node.name().is_some() && node.origin.text().contains('"'));
-    Ok(is_meant && node.variant(&["Data"]).map(|_| true)?)
-}
-
 impl Scene {
+    /// Whether a series of shapes moves the interface, with no velocity to say how.
+    pub fn follows_shapes(&self) -> bool {
+        self.interface.level_set.times().len() > 1 && matches!(self.velocity, Velocity::Rest)
+    }
+
+    /// Whether the interface's motion is worked out as the run goes. Its level set is then kept a distance, since it
+    /// cannot be traced back to t = 0.
+    pub fn keeps_a_distance(&self) -> bool {
+        self.fluids.is_some() || self.interface.speed.is_some()
+    }
+
+    pub(super) fn check_speed(&self) -> Result<()> {
+        let Some(speed) = &self.interface.speed else { return Ok(()) };
+        let (finding, cure) = match self {
+            _ if self.fluids.is_some() => {
+                ("`flow`", "no fluid passes through its interface, so leave one of them out")
+            }
+            _ if self.manufactured => ("`manufactured`", "give each species its `source`"),
+            _ if self.interface.motion == Motion::Prescribed => {
+                ("a prescribed level set", "give the shape at t = 0 alone, and leave out `motion`")
+            }
+            _ if self.interface.reinitialize != Reinitialize::Auto => {
+                ("`reinitialize`", "it keeps the level set a distance itself")
+            }
+            _ => return Ok(()),
+        };
+        Err(speed.origin.error(format!("`speed` cannot go with {finding}")).with_help(cure))
+    }
+
+    pub(super) fn data_fields(&self) -> impl Iterator<Item = &DataField> {
+        let velocity = if let Velocity::Data(data) = &self.velocity { Some(data) } else { None };
+        let level_set =
+            if let LevelSetSource::Data(data) = &self.interface.level_set { Some(data) } else { None };
+        let initial = self.species.iter().filter_map(|species| match &species.initial {
+            Initial::Data(data, _) => Some(data),
+            _ => None,
+        });
+        velocity.into_iter().chain(level_set).chain(initial).map(|data| &**data)
+    }
+
     pub(super) fn has_data_on_mesh(&self) -> bool {
-        matches!(&self.velocity, Velocity::Data(data) if matches!(data.layout, Layout::Mesh))
-            || matches!(&self.interface.level_set, LevelSetSource::Data(data) if matches!(data.layout, Layout::Mesh))
+        self.data_fields().any(|data| matches!(data.layout, Layout::Mesh))
     }
 }

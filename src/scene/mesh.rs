@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::names::Names;
 use super::node::Node;
-use super::{MeshSource, Range, files, periodic};
+use super::{MeshSource, Range, Remarks, files, periodic};
 use crate::error::{Error, Result};
 use crate::mesh::{RawMesh, gmsh};
 
@@ -28,6 +28,8 @@ pub fn read(node: &Node, names: &Names, folder: &Path) -> Result<MeshSource> {
     }
     let [file, periodic] = node.arguments(["file", "periodic"])?;
     let mut raw = gmsh::read(&files::named_by(file.required()?, folder)?)?;
+    let name = &file.required()?.text()?.value;
+    raw.notes.iter_mut().for_each(|note| *note = format!("the mesh `{name}`: {note}"));
     periodic::choose_twins(&mut raw, periodic)?;
     let mesh = MeshSource::File { mesh: Arc::new(raw), refinements: 0 };
     check_cell_count(mesh.cell_count(), |message| node.error(message))?;
@@ -61,7 +63,7 @@ fn read_box(node: &Node, names: &Names) -> Result<MeshSource> {
 }
 
 /// The lower and upper corner of a box.
-pub fn read_corners(min: &Node, max: &Node, names: &Names, dimension: usize) -> Result<([f64; 3], [f64; 3])> {
+fn read_corners(min: &Node, max: &Node, names: &Names, dimension: usize) -> Result<([f64; 3], [f64; 3])> {
     let (low, high) = (names.point(min, "`min`", dimension)?, names.point(max, "`max`", dimension)?);
     for (axis, item) in max.list()?.iter().enumerate() {
         if let Some(complaint) = Range::Positive.complaint(high[axis] - low[axis]) {
@@ -99,8 +101,13 @@ impl MeshSource {
         }
     }
 
+    pub(super) fn remarks(&self) -> Remarks {
+        let notes = if let Self::File { mesh, .. } = self { mesh.notes.clone() } else { Vec::new() };
+        Remarks { notes, warnings: Vec::new() }
+    }
+
     /// The `h` of formulas: the longest side of a box's cells, or the longest edge in a file.
-    pub(super) fn h(&self) -> f64 {
+    pub fn h(&self) -> f64 {
         match self {
             Self::Box { min, max, cells, .. } => (0..self.dimension())
                 .map(|axis| (max[axis] - min[axis]) / cells[axis] as f64)

@@ -4,12 +4,12 @@
 
 mod couplings;
 pub mod data;
-mod dataset;
 mod events;
 mod files;
 mod fluids;
 mod footprint;
 mod formulas;
+mod inputs;
 mod interface;
 mod mesh;
 mod model;
@@ -20,13 +20,13 @@ mod periodic;
 mod physics;
 mod reactions;
 mod read;
-mod shape;
 mod space;
 mod species;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod time;
+mod walls;
 
 pub use events::TIME_ROUNDING;
 pub use fluids::{Fluid, Fluids, WallCondition};

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::Fluids;
-use super::data::DataField;
+use super::data::{DataField, Earlier, Surfaces};
 pub use crate::cut::Region;
 use crate::error::Origin;
-use crate::formula::Expr;
+use crate::formula::{Expr, Var};
 use crate::mesh::RawMesh;
 
 /// The most quadrature times that a slab can have.
@@ -42,6 +42,16 @@ pub struct Scene {
     pub solver: Solver,
     /// Simulated time between frames.
     pub frame_interval: Option<f64>,
+    pub remarks: Remarks,
+}
+
+/// What the reader has to tell the user.
+#[derive(Clone, Debug, Default)]
+pub struct Remarks {
+    /// How it has understood a file.
+    pub notes: Vec<String>,
+    /// What may make the result wrong.
+    pub warnings: Vec<String>,
 }
 
 /// An expression in x, y, z and t, with the text it came from. In a rate, `Var::Input(s)` is species `s`.
@@ -124,6 +134,8 @@ pub struct Interface {
     pub level_set: LevelSetSource,
     pub motion: Motion,
     pub reinitialize: Reinitialize,
+    /// Along the outward normal, on top of the velocity. [`Scene::curvature`] is one of its inputs.
+    pub speed: Option<Formula>,
     /// The text of `level_set`.
     pub origin: Origin,
 }
@@ -132,6 +144,18 @@ pub struct Interface {
 pub enum LevelSetSource {
     Formula(Formula),
     Data(Arc<DataField>),
+    Surfaces(Arc<Surfaces>),
+}
+
+impl LevelSetSource {
+    /// Those at which it has a shape. A formula has none.
+    pub fn times(&self) -> &[f64] {
+        match self {
+            Self::Formula(_) => &[],
+            Self::Data(data) => &data.times,
+            Self::Surfaces(surfaces) => &surfaces.times,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -161,16 +185,27 @@ pub enum Velocity {
 pub struct Species {
     pub name: String,
     pub region: Region,
+    /// It may depend on species.
     pub diffusivity: Formula,
-    pub initial: Formula,
+    pub initial: Initial,
     pub source: Option<Formula>,
     pub exact: Option<Formula>,
     pub bounds: Bounds,
     /// Conditions by the name of a part of the outer boundary. Elsewhere there is no diffusive flux.
     pub boundary: Vec<(String, Condition)>,
+    /// A `Value` or `Inflow` on the interface. A flux there is among the scene's reactions.
+    pub on_interface: Option<Condition>,
 }
 
-/// A condition on the outer boundary, whose outward normal is n.
+/// A species at t = 0. Each kind has its text.
+#[derive(Clone, Debug)]
+pub enum Initial {
+    Formula(Formula),
+    Data(Arc<DataField>, Origin),
+    Earlier(Arc<Earlier>, Origin),
+}
+
+/// A condition on a boundary whose outward normal is n. `Flux` and `Robin` may depend on species.
 #[derive(Clone, Debug)]
 pub enum Condition {
     /// u = g.
@@ -309,13 +344,18 @@ impl Range {
 impl Scene {
     /// A flow that draws the interface out steepens the level set far more than the species. In the plane, where
     /// that costs little, degree 2 therefore gets a cubic one. A flow that is solved for is quadratic, and its tension
-    /// could not smooth the ripples of a cubic one.
+    /// could not smooth the ripples of a cubic one. An interface that moves along its normal has a quadratic velocity too.
     pub fn level_set_degree(&self) -> usize {
         match (self.dimension, self.space.degree) {
-            (_, degree) if self.fluids.is_some() => degree.min(2),
+            (_, degree) if self.keeps_a_distance() || self.follows_shapes() => degree.min(2),
             (2, 2) => 3,
             (_, degree) => degree,
         }
+    }
+
+    /// What stands for the interface's curvature in its speed.
+    pub fn curvature(&self) -> Var {
+        Var::Input(self.species.len() + 1)
     }
 
     /// The velocity's formulas, which are zero if it has none.
@@ -327,7 +367,50 @@ impl Scene {
     }
 }
 
+impl Species {
+    /// Those on the outer boundary and on the interface.
+    pub fn conditions(&self) -> impl Iterator<Item = &Condition> {
+        self.boundary.iter().map(|(_, condition)| condition).chain(&self.on_interface)
+    }
+
+    /// The species that its diffusivity and its walls' fluxes depend on.
+    pub fn inputs_of_transport(&self) -> Vec<usize> {
+        let formulas = self.conditions().flat_map(Condition::formulas).chain([&self.diffusivity]);
+        formulas.flat_map(|formula| formula.expr.inputs()).collect()
+    }
+
+    pub fn diffuses_linearly(&self) -> bool {
+        self.diffusivity.expr.inputs().is_empty()
+    }
+
+    pub fn is_fixed_on_interface(&self) -> bool {
+        matches!(self.on_interface, Some(Condition::Value(_)))
+    }
+}
+
 impl Condition {
+    /// What it lets in of the species that it belongs to, if that is a formula.
+    pub fn flux(&self, species: usize) -> Option<Formula> {
+        match self {
+            Self::Flux(flux) => Some(flux.clone()),
+            Self::Robin { transfer, value } => Some(Formula {
+                expr: &transfer.expr * (&value.expr - Expr::var(Var::Input(species))),
+                ..value.clone()
+            }),
+            Self::Value(_) | Self::Inflow(_) => None,
+        }
+    }
+
+    /// Whether its own formulas name species.
+    pub fn is_nonlinear(&self) -> bool {
+        self.formulas().any(|formula| !formula.expr.inputs().is_empty())
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = &Formula> {
+        let transfer = if let Self::Robin { transfer, .. } = self { Some(transfer) } else { None };
+        transfer.into_iter().chain([self.datum()])
+    }
+
     /// Its value or flux.
     pub fn datum(&self) -> &Formula {
         match self {

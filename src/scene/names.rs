@@ -10,7 +10,10 @@ use crate::error::{Error, Origin, Result};
 use crate::formula::{self, Expr, ParseError, Scope, Var};
 
 pub const BUILT_IN: [&str; 6] = ["x", "y", "z", "t", "h", "pi"];
+const CURVATURE: &str = "curvature";
 const COORDINATES: [(&str, Var); 4] = [("x", Var::X), ("y", Var::Y), ("z", Var::Z), ("t", Var::T)];
+
+type Parse = fn(&str, &Scope) -> Result<Expr, ParseError>;
 
 /// The built-in names, the species and the parameters.
 #[derive(Clone)]
@@ -22,11 +25,12 @@ pub struct Names {
 }
 
 impl Names {
-    /// For reading the mesh. Until then `h` is an unknown, numbered after the species.
+    /// For reading the mesh. Until then `h` is an unknown, numbered after the species. The curvature comes next.
     pub fn before_mesh(species: &[&str]) -> Self {
-        let unknowns =
-            species.iter().chain(&["h"]).enumerate().map(|(index, name)| (*name, Var::Input(index)));
-        let variables = COORDINATES.into_iter().chain(unknowns);
+        let unknowns = species.iter().copied().chain(["h"]).zip((0..).map(Var::Input));
+        // It comes first, so that a species of that name replaces it.
+        let variables =
+            [(CURVATURE, Var::Input(species.len() + 1))].into_iter().chain(COORDINATES).chain(unknowns);
         let mut scope: Scope = variables.map(|(name, var)| (name.to_owned(), Expr::var(var))).collect();
         scope.insert("pi".to_owned(), Expr::constant(PI));
         let species: Vec<String> = species.iter().map(|name| name.to_string()).collect();
@@ -51,7 +55,8 @@ impl Names {
         }
         for index in self.definition_order(parameters)? {
             let (name, value) = &parameters[index];
-            let formula = self.rate(value, format!("the parameter `{}`", name.value), Range::Any)?;
+            let formula =
+                self.read(value, format!("the parameter `{}`", name.value), Range::Any, formula::parse_part)?;
             self.scope.insert(name.value.clone(), formula.expr);
             self.name_to_species.insert(name.value.clone(), self.species_in(value)?);
         }
@@ -84,14 +89,16 @@ impl Names {
         }
 
         let (mut order, mut is_ordered) = (Vec::new(), vec![false; parameters.len()]);
+        let mut is_reached = is_ordered.clone();
         for first in 0..parameters.len() {
             let mut path = vec![first];
+            is_reached[first] = true;
             while let Some(&last) = path.last() {
                 match pending_uses[last].pop() {
                     Some((used, _)) if is_ordered[used] => {}
                     Some((used, origin)) => {
-                        if let Some(start) = path.iter().position(|&index| index == used) {
-                            let cycle = path[start..].iter().chain([&used]);
+                        if std::mem::replace(&mut is_reached[used], true) {
+                            let cycle = path.iter().skip_while(|&&index| index != used).chain([&used]);
                             let cycle: Vec<&str> = cycle.map(|&index| &*parameters[index].0.value).collect();
                             let message = format!("parameters are defined in a cycle: {}", cycle.join(" → "));
                             return Err(origin
@@ -116,16 +123,19 @@ impl Names {
     fn unknown_name(&self, value: &Node, parameters: &[(Text, Node)]) -> Error {
         let mut names = self.clone();
         names.scope.extend(parameters.iter().map(|(name, _)| (name.value.clone(), Expr::var(Var::X))));
-        names.expression(value).err().unwrap_or_else(|| value.error("this uses a name that is not defined"))
+        names
+            .expression(value, formula::parse_part)
+            .err()
+            .unwrap_or_else(|| value.error("this uses a name that is not defined"))
     }
 
-    fn expression(&self, node: &Node) -> Result<Expr> {
+    fn expression(&self, node: &Node, parse: Parse) -> Result<Expr> {
         let text = match &node.kind {
             Kind::Number(number) => return Ok(Expr::constant(*number)),
             Kind::Text(text) => text,
             _ => return Err(not_a_formula(node)),
         };
-        let expr = formula::parse(&text.value, &self.scope).map_err(|error| placed(error, text))?;
+        let expr = parse(&text.value, &self.scope).map_err(|error| placed(error, text))?;
         match mentions(node)?.into_iter().find(|(name, _)| name == "z" && !self.has_z) {
             Some((_, z)) => Err(z
                 .error("there is no `z` in a 2D scene")
@@ -134,9 +144,26 @@ impl Names {
         }
     }
 
+    /// A formula in x, y, z, t, the species and the curvature.
+    pub fn speed(&self, node: &Node) -> Result<Formula> {
+        self.read(node, "the interface's speed".to_owned(), Range::Any, formula::parse)
+    }
+
     /// A formula in x, y, z, t and the species. If it is constant, it is in `range`.
     pub fn rate(&self, node: &Node, label: String, range: Range) -> Result<Formula> {
-        let expr = self.expression(node)?;
+        let (formula, curvature) =
+            (self.read(node, label, range, formula::parse)?, Var::Input(self.species.len() + 1));
+        if formula.expr.depends_on(curvature) {
+            let complaint = format!("{} cannot depend on `{CURVATURE}`", formula.label);
+            return Err(self
+                .blame(node, curvature, CURVATURE, complaint)
+                .with_help("only the interface's `speed` may use it"));
+        }
+        Ok(formula)
+    }
+
+    fn read(&self, node: &Node, label: String, range: Range, parse: Parse) -> Result<Formula> {
+        let expr = self.expression(node, parse)?;
         if let Some(value) = expr.as_constant()
             && let Some(complaint) = range.complaint(value)
         {
@@ -154,7 +181,7 @@ impl Names {
         let (name, help) = match self.species.get(input) {
             Some(name) => (
                 name.as_str(),
-                "only the rates of reactions and of `formula` couplings may use species, and the flow's tension",
+                "species may stand in rates, diffusivities, `Flux`, `Robin`, the interface's speed and the tension",
             ),
             None => ("h", "`h` is the size of the mesh's cells, so it is known only after the mesh"),
         };
@@ -208,7 +235,7 @@ pub fn overridden(parameters: &[(Text, Node)], overrides: &[String]) -> Result<V
     let known: Vec<&str> = parameters.iter().map(|(name, _)| name.value.as_str()).collect();
     let mut result = parameters.to_vec();
     for setting in overrides {
-        let file = syntax::source("--set", setting)?;
+        let file = syntax::source("--set", setting);
         let whole = Origin { file, span: 0..setting.len() };
         let Some((name, value)) = setting.split_once('=').filter(|(_, value)| !value.trim().is_empty())
         else {

@@ -47,16 +47,6 @@ pub struct Field<'a> {
     value: Option<&'a Node>,
 }
 
-impl Origin {
-    pub(super) fn text(&self) -> &str {
-        &self.file.inner()[self.span.clone()]
-    }
-
-    pub(super) fn at(&self, span: Range<usize>) -> Self {
-        Self { file: self.file.clone(), span }
-    }
-}
-
 impl Text {
     pub fn verbatim(origin: Origin) -> Self {
         Self { value: origin.text().to_owned(), anchors: vec![(0, origin.span.start)], origin }
@@ -186,6 +176,11 @@ impl Node {
     /// An error about this value as a whole, which underlines no more than its first line.
     pub fn error(&self, message: impl Into<String>) -> Error {
         self.first_line().error(message)
+    }
+
+    /// Gives an error this place, if it has none.
+    pub fn blame(&self, error: Error) -> Error {
+        self.first_line().blame(error)
     }
 
     pub fn first_line(&self) -> Origin {

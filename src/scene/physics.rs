@@ -4,9 +4,11 @@
 
 use std::collections::BTreeMap;
 
-use super::data::{DataField, Layout};
+use super::data::{DataField, Layout, Surfaces};
 use super::{Bounds, Fluid, Fluids, Reinitialize, Scene, Species, Stabilization, Velocity, WallCondition};
-use super::{Condition, Coupling, Formula, Law, LevelSetSource, MeshSource, ModelSignature, Reaction};
+use super::{
+    Condition, Coupling, Formula, Initial, Law, LevelSetSource, MeshSource, ModelSignature, Reaction,
+};
 
 impl Scene {
     /// A fingerprint for each named piece of all that affects the solution, the contents of files included.
@@ -16,6 +18,7 @@ impl Scene {
         let level_set = match &self.interface.level_set {
             LevelSetSource::Formula(formula) => START.formulas([formula]),
             LevelSetSource::Data(data) => START.data(data),
+            LevelSetSource::Surfaces(surfaces) => START.surfaces(surfaces),
         };
         let reinitialize = match self.interface.reinitialize {
             Reinitialize::Every(interval) => START.numbers([interval]),
@@ -73,6 +76,8 @@ impl Scene {
                 START.numbers([species.bounds.low, species.bounds.high]),
             )
         });
+        let speed =
+            self.interface.speed.as_ref().map(|speed| ("the interface's speed", START.formulas([speed])));
         let pieces = whole
             .into_iter()
             .chain(tolerance)
@@ -80,6 +85,7 @@ impl Scene {
             .chain(degree)
             .chain(axisymmetric)
             .chain(periodic)
+            .chain(speed)
             .chain(self.fluids.iter().flat_map(flow_pieces))
             .map(|(name, hash)| (name.to_owned(), hash));
         pieces
@@ -113,9 +119,17 @@ fn flow_pieces(fluids: &Fluids) -> [(&'static str, Hash); 7] {
 fn species_pieces(species: &Species) -> [(String, Hash); 5] {
     let boundary =
         species.boundary.iter().fold(START, |hash, (part, condition)| hash.text(part).condition(condition));
+    let boundary = species.on_interface.iter().fold(boundary, Hash::condition);
+    let initial = match &species.initial {
+        Initial::Formula(formula) => START.formulas([formula]),
+        Initial::Data(data, _) => START.data(data),
+        Initial::Earlier(earlier, _) => {
+            START.numbers(earlier.0.points.iter().flatten().chain(&earlier.0.fields[0].values).copied())
+        }
+    };
     [
         ("diffusivity", START.formulas([&species.diffusivity])),
-        ("initial value", START.formulas([&species.initial])),
+        ("initial value", initial),
         ("source", START.formulas(&species.source)),
         ("exact solution", START.formulas(&species.exact)),
         ("boundary conditions", boundary),
@@ -188,6 +202,12 @@ impl Hash {
             Layout::Mesh => hash,
             Layout::Grid { min, max, nodes } => hash.numbers(min).numbers(max).counts(nodes),
         }
+    }
+
+    fn surfaces(self, surfaces: &Surfaces) -> Self {
+        surfaces.list.iter().fold(self.numbers(surfaces.times.iter().copied()), |hash, surface| {
+            hash.numbers(surface.facets.iter().flat_map(|&corner| &surface.points[corner as usize]).copied())
+        })
     }
 
     fn condition(self, condition: &Condition) -> Self {

@@ -3,18 +3,22 @@
 use std::io::Read;
 use std::path::Path;
 
+use super::inputs::Inputs;
 use super::names::{self, Names};
 use super::node::Field;
 use super::{
     Conservation, Formulation, LevelSetSource, ModelSignature, PenalizedFaces, Range, Region, Scene, Solver,
 };
 use super::{
-    Stabilization, Time, Velocity, couplings, dataset, files, fluids, interface, mesh, reactions, space,
-    species, syntax, time,
+    Stabilization, Time, Velocity, couplings, files, fluids, interface, mesh, reactions, space, species,
+    syntax, time,
 };
 use crate::error::{Error, Result};
 
 const MAX_BYTES: usize = 1 << 20;
+
+const NORMAL_MOTION: &str = "there is no `velocity`, so the interface moves from shape to shape along its normal, without \
+                             sliding, and the bulk is at rest";
 
 const FIELDS: [&str; 18] = [
     "mesh",
@@ -53,7 +57,7 @@ impl Scene {
     /// Checks a scene's text. `path` names it in messages, and the files it mentions are relative to that.
     pub fn parse(text: &str, path: &Path, overrides: &[String], models: &[ModelSignature]) -> Result<Scene> {
         check_size(text.len(), path)?;
-        let root = syntax::parse(&syntax::source(&path.display().to_string(), text)?)?;
+        let root = syntax::parse(&syntax::source(&path.display().to_string(), text))?;
         let [mesh, time, parameters, interface, velocity, bulk, surface, couplings, reactions, settings @ ..] =
             root.fields("Scene", FIELDS)?;
         let [manufactured, form, conservation, stabilization, penalized_faces, solver, output, space, flow] =
@@ -69,7 +73,6 @@ impl Scene {
 
         let space = space::read(space, &names, &mesh)?;
         let (time, listed_events) = time::read(time.required()?, &names, space.degree)?;
-        let data = dataset::Context { names: &names, mesh: &mesh, end: time.end, folder };
         let species = species::read(bulk, surface, &names, &mesh)?;
         let couplings = couplings.items()?.iter().map(|node| couplings::read(node, &names, &species, models));
         let reactions = reactions.items()?.iter().map(|node| reactions::read(node, &names, &species));
@@ -94,12 +97,9 @@ impl Scene {
                 .optional()
                 .map(|node| fluids::read(node, &names, &mesh, interface.optional().is_some()))
                 .transpose()?,
-            // Data come last, so that a slip elsewhere is reported before a large file is read.
-            interface: match interface.optional() {
-                Some(node) => interface::read_interface(node, &data)?,
-                None => interface::no_interface(&root),
-            },
-            velocity: interface::read_velocity(velocity, &data)?,
+            interface: interface::no_interface(&root),
+            velocity: Velocity::Rest,
+            remarks: mesh.remarks(),
             dimension,
             mesh,
             space,
@@ -109,10 +109,22 @@ impl Scene {
             species,
             form,
         };
-        if interface.optional().is_none() {
-            scene.check_needs_no_interface(interface)?;
+        // Files come last, so that a slip elsewhere is reported before a large one is read.
+        let mut inputs = Inputs::new(&scene, &names, folder);
+        match interface.optional() {
+            Some(node) => scene.interface = interface::read_interface(node, &mut inputs)?,
+            None => scene.check_needs_no_interface(interface)?,
         }
+        scene.velocity = interface::read_velocity(velocity, &mut inputs)?;
+        species::read_initial_data(bulk, surface, &mut scene.species, &mut inputs)?;
+        scene.remarks = inputs.remarks;
+        if scene.follows_shapes() {
+            scene.remarks.notes.push(NORMAL_MOTION.to_owned());
+        }
+
+        scene.make_reactions_of_fluxes();
         scene.check_fluids()?;
+        scene.check_speed()?;
         if scene.manufactured {
             scene.check_manufactured(manufactured, velocity)?;
         }
@@ -151,7 +163,10 @@ impl Scene {
             None if self.reactions.iter().any(|it| it.region == Region::Surface) => {
                 "a reaction is on it".to_owned()
             }
-            None => return Ok(()),
+            None => match self.species.iter().find(|species| species.on_interface.is_some()) {
+                Some(species) => format!("`{}` has a condition on it", species.name),
+                None => return Ok(()),
+            },
         };
         Err(interface.missing().with_help(format!("{user}: add `interface: (level_set: \"…\")`")))
     }
@@ -164,7 +179,7 @@ impl Scene {
             return Err(error.with_help("remove it: sources are derived from `exact`"));
         }
         let data = match (&self.interface.level_set, &self.velocity) {
-            (LevelSetSource::Data(_), _) => &self.interface.origin,
+            (LevelSetSource::Data(_) | LevelSetSource::Surfaces(_), _) => &self.interface.origin,
             (_, Velocity::Data(_)) => &velocity.required()?.origin,
             _ => return Ok(()),
         };

@@ -13,13 +13,15 @@ pub struct Coefficient {
     range: Range,
     dimension: usize,
     steady: bool,
+    /// The species that it depends on, which only a diffusivity may.
+    inputs: Vec<usize>,
 }
 
 impl Coefficient {
     pub fn new(formula: &Formula, range: Range, dimension: usize) -> Self {
-        let (tape, steady) =
-            (Tape::new(std::slice::from_ref(&formula.expr)), !formula.expr.depends_on(Var::T));
-        Self { formula: formula.clone(), tape, range, dimension, steady }
+        let (tape, inputs) = (Tape::new(std::slice::from_ref(&formula.expr)), formula.expr.inputs());
+        let steady = inputs.is_empty() && !formula.expr.depends_on(Var::T);
+        Self { formula: formula.clone(), tape, range, dimension, steady, inputs }
     }
 
     pub fn is_steady(&self) -> bool {
@@ -35,9 +37,37 @@ impl Coefficient {
         }
     }
 
+    /// The same for a diffusivity, given the value of any species at the point with an index. One that depends on
+    /// species is zero wherever they make it negative or NaN.
+    pub fn evaluate_with(
+        &self,
+        time: f64,
+        points: &[[f64; 3]],
+        value: impl Fn(usize, usize) -> f64,
+        values: &mut Vec<f64>,
+    ) {
+        let Some(&last) = self.inputs.last() else { return self.evaluate_unchecked(time, points, values) };
+        let mut inputs = vec![0.0; (last + 1) * points.len()];
+        for &species in &self.inputs {
+            (0..points.len())
+                .for_each(|point| inputs[species * points.len() + point] = value(species, point));
+        }
+        values.resize(points.len(), 0.0);
+        self.tape.evaluate(time, points, &inputs, values);
+        values.iter_mut().for_each(|value| *value = value.max(0.0));
+    }
+
+    pub fn inputs(&self) -> &[usize] {
+        &self.inputs
+    }
+
     /// The values at `points`, or an error at the first one that is out of range.
     pub fn evaluate(&self, time: f64, points: &[[f64; 3]], values: &mut Vec<f64>) -> Result<()> {
         self.evaluate_unchecked(time, points, values);
+        self.check(time, points, values)
+    }
+
+    pub fn check(&self, time: f64, points: &[[f64; 3]], values: &[f64]) -> Result<()> {
         match values
             .iter()
             .zip(points)

@@ -49,6 +49,11 @@ impl Reports {
         }
     }
 
+    /// Adds warnings from before the run.
+    pub(crate) fn pass_on(&self, warnings: &[String]) {
+        self.inbox().warnings.extend_from_slice(warnings);
+    }
+
     pub(crate) fn has_warned(&self, topic: &str) -> bool {
         self.inbox().topics.contains(topic)
     }

@@ -24,13 +24,16 @@ pub struct Setup {
 }
 
 impl Setup {
-    pub(crate) fn new(scene: Scene) -> Result<Self> {
+    pub(crate) fn new(mut scene: Scene) -> Result<Self> {
         let mesh = match &scene.mesh {
             MeshSource::Box { min, max, cells, periodic } => Mesh::in_order(
                 &RawMesh::of_box(scene.dimension, *min, *max, *cells).joined(*cells, *periodic),
             )?,
-            MeshSource::File { mesh, refinements } => (0..*refinements)
-                .try_fold(Mesh::renumbered(mesh)?, |mesh, _| Mesh::renumbered(&mesh.refined()))?,
+            MeshSource::File { mesh, refinements } => {
+                let mesh = Mesh::renumbered(mesh)?;
+                scene.remarks.warnings.extend(scene.check_walls(&mesh)?);
+                (0..*refinements).try_fold(mesh, |mesh, _| Mesh::renumbered(&mesh.refined()))?
+            }
         };
         let Spatial { degree, is_axisymmetric } = scene.space;
         let mesh = Arc::new(mesh.with_degree(scene.level_set_degree()));
@@ -118,6 +121,7 @@ impl Plugin for WorldPlugin {
     fn finish(&self, app: &mut App) {
         let setup = Setup::of(app);
         let Setup { scene, mesh, space, .. } = &setup;
+        app.world().resource::<Reports>().pass_on(&scene.remarks.warnings);
         let velocity = Velocity::new(&setup, app.world());
         let mut everywhere = FixedBitSet::with_capacity(mesh.cell_count());
         everywhere.insert_range(..);

@@ -40,7 +40,7 @@ impl SetVelocity for App {
 
 #[derive(Resource)]
 pub struct Velocity {
-    source: Box<dyn Sampler>,
+    source: Arc<dyn Sampler>,
     /// To blame for a value that is not finite.
     formulas: Vec<Formula>,
     dimension: usize,
@@ -49,10 +49,18 @@ pub struct Velocity {
     pub at_rest: bool,
     /// That of its data's grid, or zero.
     pub grid_spacing: f64,
-    is_solved: bool,
-    /// If it is solved for, those of the fluids inside and outside, which have a kink where they meet. Its own is
-    /// then the interface's, carried out along the normals. All three are known for the slab under way only.
+    kind: Kind,
+    /// Unless it is [`Kind::Given`], those of the bulk inside and outside. Its own is then the interface's.
     sides: Vec<Self>,
+}
+
+enum Kind {
+    Given,
+    /// The fluids' velocities have a kink where they meet, and the interface's is carried out along the normals. All
+    /// three are known for the slab under way only.
+    Solved,
+    /// The interface also moves through the bulk, along its normal. That part is known in the slab's band only.
+    WithNormalPart(Option<NodalVelocity>),
 }
 
 impl Velocity {
@@ -63,7 +71,7 @@ impl Velocity {
             _ => Vec::new(),
         };
         let mut grid_spacing = 0.0;
-        let (source, at_rest): (Box<dyn Sampler>, _) = match (
+        let (source, at_rest): (Arc<dyn Sampler>, _) = match (
             &setup.scene.velocity,
             world.get_resource::<Supplied>(),
         ) {
@@ -79,44 +87,52 @@ impl Velocity {
                         error.with_help("leave out `velocity`, `flow` and `manufactured`, or the plugin"),
                     );
                 }
-                (Box::new(Differenced::new(field.clone(), &setup.mesh)), false)
+                (Arc::new(Differenced::new(field.clone(), &setup.mesh)), false)
             }
             (scene::Velocity::Data(field), None) => {
                 let data = Interpolator::new(field.clone(), setup.mesh.clone());
                 grid_spacing = data.grid_spacing();
-                (Box::new(Sampled(data, dimension)), false)
+                (Arc::new(Sampled(data, dimension)), false)
             }
             _ => {
                 let components = setup.scene.velocity_components();
                 (
-                    Box::new(Formulas::new(&components)),
+                    Arc::new(Formulas::new(&components)),
                     components.iter().all(|component| component.as_constant() == Some(0.0)),
                 )
             }
         };
-        let is_solved = setup.scene.fluids.is_some();
-        let from_source = |source: Box<dyn Sampler>, sides: Vec<Self>| Self {
-            source,
+        let of_kind = |kind: Kind, sides: Vec<Self>| Self {
+            source: source.clone(),
             formulas: formulas.clone(),
             dimension,
             is_axisymmetric: setup.scene.space.is_axisymmetric,
             periods: setup.mesh.periods.clone(),
-            at_rest: at_rest && !is_solved,
+            at_rest: at_rest && matches!(kind, Kind::Given),
             grid_spacing,
-            is_solved,
+            kind,
             sides,
         };
-        let unsolved =
-            || from_source(Box::new(Formulas::new(&setup.scene.velocity_components())), Vec::new());
-        from_source(source, if is_solved { vec![unsolved(), unsolved()] } else { Vec::new() })
+        let sides = |kind: fn() -> Kind| vec![of_kind(kind(), Vec::new()), of_kind(kind(), Vec::new())];
+        if setup.scene.fluids.is_some() {
+            of_kind(Kind::Solved, sides(|| Kind::Solved))
+        } else if setup.scene.interface.speed.is_some() || setup.scene.follows_shapes() && at_rest {
+            of_kind(Kind::WithNormalPart(None), sides(|| Kind::Given))
+        } else {
+            of_kind(Kind::Given, Vec::new())
+        }
     }
 
     pub fn is_solved(&self) -> bool {
-        self.is_solved
+        matches!(self.kind, Kind::Solved)
+    }
+
+    pub fn has_normal_part(&self) -> bool {
+        matches!(self.kind, Kind::WithNormalPart(_))
     }
 
     pub fn is_steady(&self) -> bool {
-        !self.is_solved() && self.source.is_steady()
+        matches!(self.kind, Kind::Given) && self.source.is_steady()
     }
 
     /// Whether the interface's is the same all through a slab.
@@ -130,11 +146,30 @@ impl Velocity {
         self.sides.get(region as usize).unwrap_or(self)
     }
 
+    /// What transports the level set. A normal part shifts it instead.
+    pub fn of_level_set(&self) -> &Self {
+        if self.has_normal_part() { self.of(Region::Outside) } else { self }
+    }
+
+    pub fn set_normal_part(&mut self, part: NodalVelocity) {
+        self.kind = Kind::WithNormalPart(Some(part));
+    }
+
+    /// That part alone, which is zero if there is none.
+    pub fn sample_normal_part(&self, time: f64, points: &[[f64; 3]], cells: &[u32], detail: Detail) -> Flow {
+        let mut flow = Flow::default();
+        let values = flow.reshape(points.len(), self.dimension, detail);
+        if let Kind::WithNormalPart(Some(part)) = &self.kind {
+            part.sample(time, points, cells, detail, values);
+        }
+        flow
+    }
+
     /// Takes up what was solved for.
     pub fn set(&mut self, region: Region, solved: NodalVelocity) {
         match self.sides.get_mut(region as usize) {
-            Some(side) => side.source = Box::new(solved),
-            None => self.source = Box::new(solved),
+            Some(side) => side.source = Arc::new(solved),
+            None => self.source = Arc::new(solved),
         }
     }
 
@@ -149,6 +184,10 @@ impl Velocity {
     ) {
         let values = flow.reshape(points.len(), self.dimension, detail);
         self.source.sample(time, &self.periods.wrap_all(points), cells, detail, values);
+        if self.has_normal_part() {
+            let part = self.sample_normal_part(time, points, cells, detail);
+            values.iter_mut().zip(part.values()).for_each(|(value, part)| *value += part);
+        }
     }
 
     pub fn sample(
@@ -184,7 +223,7 @@ impl Velocity {
     /// div_Γ β where there are normals, which needs [`Detail::Gradient`].
     pub fn stretching(&self, flow: &Flow, points: &[[f64; 3]], normals: &[Vector3<f64>]) -> Vec<f64> {
         // The fluids are incompressible. What their elements leave of div β would only make a uniform species ripple.
-        if self.is_solved && normals.is_empty() {
+        if self.is_solved() && normals.is_empty() {
             return vec![0.0; points.len()];
         }
         let mut rates: Vec<f64> = match normals {

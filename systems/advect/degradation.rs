@@ -95,7 +95,7 @@ pub struct BandLevels<'a> {
 
 impl Monitor {
     pub fn new<const D: usize>(setup: &Setup, profile: Profile, now: BandLevels) -> Self {
-        let slope = if setup.scene.fluids.is_some() { 1.0 } else { now.mean_slope() };
+        let slope = if setup.scene.keeps_a_distance() { 1.0 } else { now.mean_slope() };
         Self { profile, slope, steady: now.read::<D>(slope), travel: 0.0 }
     }
 

@@ -54,8 +54,8 @@ pub fn find_leaks<const D: usize>(
     if reports.has_warned("leak") || parts.copies.is_empty() && solution.parts.is_empty() {
         return;
     }
-    // A flow that is solved for cannot be traced back, and says itself where drops merge.
-    if velocity.is_solved() && clock.occasion != Occasion::Start {
+    // Such an interface cannot be traced back, and merges where it meets itself.
+    if setup.scene.keeps_a_distance() && clock.occasion != Occasion::Start {
         return;
     }
     let (mesh, levels) = (&*setup.mesh, levels.column());

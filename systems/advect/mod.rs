@@ -1,10 +1,12 @@
 //! Advect: the level set at each quadrature time.
 
 mod degradation;
+mod fit;
 mod leak;
 mod markers;
 mod motion;
 mod narrow_band;
+mod normal_motion;
 mod path;
 mod prescribed;
 mod redistance;
@@ -28,6 +30,7 @@ use crate::world::{
 };
 use leak::find_leaks;
 use motion::check_motion;
+use normal_motion::NormalMotion;
 use source::GivenLevelSet;
 pub use transported::Relaxation;
 pub use transported::specks::{WettedNodes, remove_specks};
@@ -47,6 +50,10 @@ impl Plugin for AdvectPlugin {
             match setup.scene.interface.motion {
                 Motion::Prescribed => add_prescribed::<D>(app, &setup),
                 Motion::Advected => add_transported::<D>(app, &setup),
+            }
+            if app.world().resource::<Velocity>().has_normal_part() {
+                app.insert_resource(NormalMotion::new(&setup));
+                app.add_after(Stage::Classify, normal_motion::hand_out::<D>.run_if(has_length));
             }
             app.add_systems(Slab, find_leaks::<D>.in_set(Stage::Integrate).after(Stage::Integrate.built_in()));
         });
@@ -78,9 +85,15 @@ fn add_prescribed<const D: usize>(app: &mut App, setup: &Setup) {
 fn add_transported<const D: usize>(app: &mut App, setup: &Setup) {
     use transported::*;
     let opening = (start::<D>.pipe(report), find_unresolved_drops::<D>, forget_far_levels).chain();
-    let slab = match app.world().resource::<Velocity>().at_rest {
-        true => rest.into_configs(),
-        false => (advance::<D>.pipe(report), reinitialize::<D>.run_if(proceeding)).chain(),
+    let slab = match &setup.scene.interface.speed {
+        Some(formula) => {
+            app.insert_resource(speed::SpeedLaw::new(setup, formula));
+            (advance::<D>.pipe(report), speed::shift::<D>.pipe(report), reinitialize::<D>)
+                .chain()
+                .distributive_run_if(proceeding)
+        }
+        None if app.world().resource::<Velocity>().at_rest => rest.into_configs(),
+        None => (advance::<D>.pipe(report), reinitialize::<D>.run_if(proceeding)).chain(),
     };
     let state = Transported::new::<D>(setup, app.world().resource(), app.world().resource());
     app.insert_resource(state);

@@ -44,8 +44,12 @@ impl Allowance {
 
     fn of(scene: &Scene, source: &GivenLevelSet, velocity: &Velocity) -> Self {
         let allowance = match (source, &scene.velocity) {
-            (GivenLevelSet::Data(data), _) if data.is_two_valued() => Self::MASK,
-            (GivenLevelSet::Data(_), _) | (_, scene::Velocity::Data(_)) => Self::DATA,
+            (GivenLevelSet::Data(data), _) if data.field.is_distance || data.field.is_two_valued() => {
+                Self::MASK
+            }
+            (GivenLevelSet::Data(_) | GivenLevelSet::Surfaces { .. }, _) | (_, scene::Velocity::Data(_)) => {
+                Self::DATA
+            }
             _ => Self::FORMULAS,
         };
         Self { grid_spacing: source.grid_spacing().max(velocity.grid_spacing), ..allowance }
@@ -67,10 +71,10 @@ pub fn check_motion<const D: usize>(
     (setup, source, velocity, reports): (Res<Setup>, Res<GivenLevelSet>, Res<Velocity>, Res<Reports>),
 ) {
     let scene = &*setup.scene;
-    if velocity.is_solved() {
+    if scene.keeps_a_distance() {
         if !source.is_steady() {
             reports.warn("slip", || {
-                "the level set depends on time, but the flow moves the interface, so only t = 0 is used"
+                "the level set depends on time, but the flow or `speed` moves the interface, so only t = 0 is used"
                     .to_owned()
             });
         }
@@ -80,7 +84,7 @@ pub fn check_motion<const D: usize>(
         Motion::Prescribed => !scene.species.is_empty() && !scene.interface.is_absent(),
         Motion::Advected => scene.manufactured || !source.is_steady(),
     };
-    if !matters || source.is_steady() && velocity.at_rest {
+    if !matters || velocity.has_normal_part() || source.is_steady() && velocity.at_rest {
         return;
     }
     let slabs = (scene.time.end / scene.time.slab_length()) as usize;
@@ -101,10 +105,10 @@ pub fn check_motion<const D: usize>(
 pub fn slip_warning(scene: &Scene, source: &GivenLevelSet, place: &str) -> String {
     let finding = match source {
         GivenLevelSet::Formula { .. } => "the level set's formula does not move with the velocity",
-        GivenLevelSet::Data(_) => "the level set's data do not move with the velocity",
+        _ => "the level set's data do not move with the velocity",
     };
     let mut matching = "give a `velocity` whose normal part is the interface's speed".to_owned();
-    if matches!(source, GivenLevelSet::Data(_)) && !source.is_steady() {
+    if !matches!(source, GivenLevelSet::Formula { .. }) && !source.is_steady() {
         matching += ", with data at times close enough to interpolate between";
     }
     match scene.interface.motion {

@@ -14,7 +14,7 @@ use crate::world::{LevelSet, Position};
 /// Layers of cells whose values are carried over to the next band. Beyond them the level set is extended linearly.
 /// There are fewer in 3D, where a layer costs far more.
 const TRUSTED: [u16; 2] = [6, 4];
-/// A flow that is solved for moves the outer layers with the interface, and never presses them onto it.
+/// A level set that is kept a distance never has its outer layers pressed onto the interface.
 const TRUSTED_AS_DISTANCE: u16 = 3;
 /// The band is rebuilt when the interface reaches this layer.
 pub const SLACK: u16 = 2;

@@ -5,7 +5,7 @@ use fixedbitset::FixedBitSet;
 use nalgebra::{Vector3, Vector4};
 
 use crate::error::Result;
-use crate::fields::Interpolator;
+use crate::fields::{Interpolator, SignedDistance};
 use crate::formula::{Tape, Var};
 use crate::mesh::{Mesh, Periods};
 use crate::parallel;
@@ -22,13 +22,25 @@ const EXACT_ZERO: f64 = 1e-11;
 const CLEAR_OF_ROUNDING: f64 = 1e3;
 /// A zero is given this share of such a level, which gives it the sign and moves no interface.
 const NUDGE: f64 = 1e-20;
+/// In cells. The normal of a cut cell is fitted to the nodes of its neighbours.
+const REACH: f64 = 4.0;
 /// Enough points to hide the cost of a call to a formula, and few enough to stay in the cache.
 const BATCH: usize = 512;
 
 #[derive(Resource)]
 pub enum GivenLevelSet {
-    Formula { formula: Formula, tape: Tape, steady: bool, periods: Periods },
+    Formula {
+        formula: Formula,
+        tape: Tape,
+        steady: bool,
+        periods: Periods,
+    },
     Data(Interpolator),
+    /// Nodes beyond `reach` of it need only their sign.
+    Surfaces {
+        distance: SignedDistance,
+        reach: f64,
+    },
 }
 
 /// Nodes, each with a cell that holds it.
@@ -64,6 +76,10 @@ impl GivenLevelSet {
                 periods: setup.mesh.periods.clone(),
             },
             LevelSetSource::Data(field) => Self::Data(Interpolator::new(field.clone(), setup.mesh.clone())),
+            LevelSetSource::Surfaces(surfaces) => Self::Surfaces {
+                distance: SignedDistance::new(surfaces.clone(), &setup.mesh),
+                reach: REACH * setup.scene.mesh.h(),
+            },
         }
     }
 
@@ -71,6 +87,7 @@ impl GivenLevelSet {
         match self {
             Self::Formula { steady, .. } => *steady,
             Self::Data(data) => data.is_steady(),
+            Self::Surfaces { distance, .. } => distance.surfaces.times.len() == 1,
         }
     }
 
@@ -85,6 +102,10 @@ impl GivenLevelSet {
                     *value = data.at(time, point, cells.get(index).copied())[0].0;
                 }
             }
+            Self::Surfaces { distance, .. } => values
+                .iter_mut()
+                .zip(points)
+                .for_each(|(value, &point)| *value = distance.at(time, point.into())),
         }
         values.iter_mut().for_each(|value| *value = value.clamp(-HUGE, HUGE));
     }
@@ -105,15 +126,22 @@ impl GivenLevelSet {
     /// That of its data's grid, or zero.
     pub fn grid_spacing(&self) -> f64 {
         match self {
-            Self::Formula { .. } => 0.0,
+            Self::Formula { .. } | Self::Surfaces { .. } => 0.0,
             Self::Data(data) => data.grid_spacing(),
         }
     }
 
     /// The phase of a box: cut unless the level set surely has one sign in it.
     pub fn phase_of_box(&self, time: f64, [min, max]: [Vector3<f64>; 2]) -> Phase {
-        let Self::Formula { tape, .. } = self else { return Phase::Cut };
-        let [low, high] = tape.bounds(time, min.into(), max.into());
+        let [low, high] = match self {
+            Self::Formula { tape, .. } => tape.bounds(time, min.into(), max.into()),
+            Self::Data(_) => return Phase::Cut,
+            Self::Surfaces { distance, reach } => {
+                let (centre, radius) =
+                    (distance.at(time, min.lerp(&max, 0.5)), (max - min).norm() / 2.0 + reach);
+                [centre - radius, centre + radius]
+            }
+        };
         // The bounds are rounded, as is a level that should be zero.
         let margin = ROUNDED_ZERO * (high - low).min(HUGE);
         Phase::of_level(low - margin).join(Phase::of_level(high + margin))

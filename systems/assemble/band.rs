@@ -62,6 +62,10 @@ impl BandPass<'_> {
         self.kept.iter_mut().for_each(|kept| kept.begin(parts.len()));
         let has_integrals = |domain: Domain| form.over(domain).next().is_some();
         for time in 0..clock.times().len() {
+            if has_integrals(Domain::InterfaceAsWall) {
+                geometry.cover(samples, Region::Surface, time);
+                self.integrate_all(samples, Domain::InterfaceAsWall, time)?;
+            }
             for region in Region::ALL.into_iter().filter(|&region| has_integrals(Domain::Region(region))) {
                 geometry.cover(samples, region, time);
                 self.integrate_all(samples, Domain::Region(region), time)?;

@@ -5,7 +5,6 @@ use bevy_ecs::prelude::*;
 use super::assembler::Assembler;
 use super::form::{Domain, Integral, Points, Role};
 use super::inputs::Inputs;
-use crate::cut::{CellLevels, Corner, Point, Region, is_on_wall};
 use crate::error::Result;
 use crate::fem::{BATCH, Samples};
 use crate::mesh::Facet;
@@ -67,7 +66,7 @@ impl<const D: usize> BoundaryPass<'_, D> {
             && facets.iter().all(|(facet, _)| geometry.statuses[facet.cell].slab != Phase::Cut);
         let times: Vec<usize> = (0..clock.times().len()).collect();
         for times in times.chunks(if is_still { times.len() } else { 1 }) {
-            self.cover(facets, side, times[0]);
+            geometry.cover_facets(&mut self.samples, &mut self.heights, facets, (side, times[0]));
             let mut at =
                 Points::new(self.inputs.view(geometry).within(side), clock.times()[times[0]], &self.samples);
             at.heights = &self.heights;
@@ -92,45 +91,6 @@ impl<const D: usize> BoundaryPass<'_, D> {
             }
         }
         Ok(())
-    }
-
-    /// Samples the part of each facet that lies on `side` at a quadrature time.
-    fn cover(&mut self, facets: &[(Facet, u32)], side: Region, time: usize) {
-        let (geometry, samples) = (self.geometry, &mut self.samples);
-        samples.clear_points();
-        self.heights.clear();
-        for (index, &(Facet { opposite, .. }, part)) in facets.iter().enumerate() {
-            let (simplex, phase) = (samples.simplices[index], geometry.phase(part, time));
-            let (area, normal) = simplex.facet(opposite);
-            let mut push = |point: Point| {
-                samples.push(point.coordinates, point.weight);
-                samples.normals.push(point.normal);
-                self.heights.push(D as f64 * simplex.volume / area);
-            };
-            if phase.is_some_and(|phase| phase.is_within(side)) {
-                geometry.quadrature.on_facet(&simplex, opposite, push);
-            } else if phase == Some(Phase::Cut) {
-                // On a wall, a manufactured solution's flux comes in through the interface.
-                let is_supplied = |corners: &[Corner; D], levels: &CellLevels| {
-                    let mut nodes = corners.iter().flat_map(|corner| corner.nodes);
-                    geometry.setup.scene.manufactured && nodes.all(|node| is_on_wall(levels.values[node]))
-                };
-                geometry.cut::<D>(part, time, |piece, levels| {
-                    if let Some(corners) = piece
-                        .on_facet::<D>(levels.lattice, opposite)
-                        .filter(|corners| piece.region == side && !is_supplied(corners, levels))
-                    {
-                        geometry.quadrature.on_piece(
-                            (&simplex, levels),
-                            &piece.with_corners(&corners),
-                            Some(normal),
-                            &mut push,
-                        );
-                    }
-                });
-            }
-            samples.end_cell();
-        }
     }
 }
 

@@ -3,7 +3,7 @@
 use bevy_ecs::prelude::*;
 
 use super::manufactured::Manufactured;
-use crate::scene::{Conservation, Formula, Range};
+use crate::scene::{Conservation, Formula, Range, Species};
 use crate::world::{Coefficient, Setup};
 
 #[derive(Resource)]
@@ -22,7 +22,7 @@ impl Coefficients {
     pub fn new(setup: &Setup) -> Self {
         let scene = &setup.scene;
         let compile = |formula: Formula| Coefficient::new(&formula, Range::Any, scene.dimension);
-        let of_species = |species| {
+        let of_species = |species: &Species| {
             let manufactured = Manufactured::new(scene, species);
             OfSpecies {
                 diffusivity: Coefficient::new(&species.diffusivity, Range::NonNegative, scene.dimension),
@@ -32,6 +32,7 @@ impl Coefficients {
                     .or(species.source.clone())
                     .map(compile),
                 interface_flux: manufactured
+                    .filter(|_| !species.is_fixed_on_interface())
                     .and_then(|manufactured| manufactured.interface_flux())
                     .map(compile),
                 target: species

@@ -1,4 +1,6 @@
-//! The conditions on the outer boundary, as terms of the weak form. Its outward normal is n.
+//! The conditions on the outer boundary and the interface, as terms of the weak form. The outward normal is n.
+//!
+//! What depends on species is left to [`kinetics`](crate::systems::kinetics).
 
 use std::sync::Arc;
 
@@ -7,58 +9,64 @@ use nalgebra::Vector3;
 use super::coefficients::Coefficients;
 use super::form::{Domain, Form, Points, Role, Term};
 use super::manufactured::Manufactured;
+use super::weak_form::Sweeping;
 use crate::cut::Region;
 use crate::error::Result;
 use crate::fem::Integrand;
 use crate::fields::Detail;
-use crate::scene::{Condition, Formula, Formulation, Range, Stabilization};
+use crate::mesh::{Facet, Mesh};
+use crate::scene::{Condition, Formula, Formulation, Range, Scene, Species, Stabilization};
 use crate::world::{Coefficient, Phase, Setup, Velocity};
 
 /// Nitsche's penalty for degree 1, in units of the diffusivity over the cell's height.
-const NITSCHE: f64 = 20.0;
+pub const NITSCHE: f64 = 20.0;
+
+/// Each of a species' conditions with the outer facets that it holds on, and last those that have none.
+pub fn boundary_parts<'a>(mesh: &Mesh, species: &'a Species) -> Vec<(Option<&'a Condition>, Vec<Facet>)> {
+    let firsts = mesh.first_parts(species.boundary.iter().map(|(name, _)| name.as_str()));
+    let facets = |place: Option<usize>| {
+        mesh.boundary
+            .iter()
+            .zip(&firsts)
+            .filter(|&(_, &first)| first == place)
+            .map(|(&facet, _)| facet)
+            .collect()
+    };
+    let named = species
+        .boundary
+        .iter()
+        .enumerate()
+        .map(|(place, (_, condition))| (Some(condition), facets(Some(place))));
+    named.chain([(None, facets(None))]).collect()
+}
 
 pub fn add(form: &mut Form, setup: &Setup, coefficients: &Coefficients, velocity: &Velocity) {
-    let (scene, mesh) = (&setup.scene, &setup.mesh);
-    let compile = |formula: &Formula, range: Range| Coefficient::new(formula, range, mesh.dimension);
+    let scene = &setup.scene;
     for (index, species) in
         scene.species.iter().enumerate().filter(|(_, species)| species.region != Region::Surface)
     {
-        let manufactured = Manufactured::new(scene, species);
-        let firsts = mesh.first_parts(species.boundary.iter().map(|(name, _)| name.as_str()));
-        let named =
-            species.boundary.iter().enumerate().map(|(place, (_, condition))| (Some(place), Some(condition)));
-        for (place, condition) in named.chain([(None, None)]) {
-            let own = mesh.boundary.iter().zip(&firsts).filter(|&(_, &first)| first == place);
-            let facets = Domain::Boundary(own.map(|(&facet, _)| facet).collect());
-
-            let (kind, datum, transfer) = match condition {
-                None => (Kind::Flux, None, None),
-                Some(Condition::Flux(flux)) => (Kind::Flux, Some(flux), None),
-                Some(Condition::Value(value)) => (Kind::Value, Some(value), None),
-                Some(Condition::Inflow(value)) => (Kind::Inflow, Some(value), None),
-                Some(Condition::Robin { transfer, value }) => (Kind::Robin, Some(value), Some(transfer)),
-            };
-            let datum = manufactured
-                .as_ref()
-                .map_or(datum, |manufactured| (kind != Kind::Flux).then_some(manufactured.exact));
-            let exact_flux =
-                manufactured.iter().filter(|_| kind != Kind::Value).flat_map(Manufactured::flux_vector);
-            let term = Imposed {
-                kind,
-                diffusivity: coefficients.0[index].diffusivity.clone(),
-                datum: datum.map(|formula| compile(formula, Range::Any)),
-                transfer: transfer.map(|formula| compile(formula, Range::NonNegative)),
-                exact_flux: exact_flux.map(|formula| compile(&formula, Range::Any)).collect(),
-                is_flow_steady: velocity.is_steady(),
-            };
-            if !velocity.at_rest || term.datum.is_some() || !term.exact_flux.is_empty() {
+        let (bulk, diffusivity) = (velocity.of(species.region), &coefficients.0[index].diffusivity);
+        for (condition, facets) in boundary_parts(&setup.mesh, species) {
+            let (term, facets) =
+                (Imposed::new(scene, species, condition, diffusivity, bulk), Domain::Boundary(facets.into()));
+            if !bulk.at_rest || term.datum.is_some() || !term.exact_flux.is_empty() {
                 form.add(index, facets.clone(), Role::Exchange, Arc::new(term));
             }
-            if !velocity.at_rest {
+            if !bulk.at_rest {
                 let role =
                     if scene.form == Formulation::Conservative { Role::Exchange } else { Role::Outflow };
-                form.add(index, facets, role, Arc::new(Carried { is_steady: velocity.is_steady() }));
+                form.add(index, facets, role, Arc::new(Carried { is_steady: bulk.is_steady() }));
             }
+        }
+        if let Some(condition) = &species.on_interface {
+            let side = species.region;
+            let term = Imposed {
+                on_interface: Some(side),
+                exact_flux: Vec::new(),
+                ..Imposed::new(scene, species, Some(condition), diffusivity, velocity)
+            };
+            form.add(index, Domain::InterfaceAsWall, Role::Exchange, Arc::new(term));
+            form.add(index, Domain::InterfaceAsWall, Role::Exchange, Arc::new(Sweeping { side, sign: -1.0 }));
         }
     }
 }
@@ -83,10 +91,13 @@ impl Term for Carried {
     }
 }
 
-/// One species' condition on some facets.
+/// One species' condition on some facets, or on the interface.
 struct Imposed {
     kind: Kind,
-    diffusivity: Coefficient,
+    /// The species' side, if it is on the interface.
+    on_interface: Option<Region>,
+    /// There is none if it or the condition depends on species.
+    diffusivity: Option<Coefficient>,
     /// The value, or for [`Kind::Flux`] the flux.
     datum: Option<Coefficient>,
     transfer: Option<Coefficient>,
@@ -103,24 +114,78 @@ enum Kind {
     Inflow,
 }
 
+impl Imposed {
+    fn new(
+        scene: &Scene,
+        species: &Species,
+        condition: Option<&Condition>,
+        diffusivity: &Coefficient,
+        velocity: &Velocity,
+    ) -> Self {
+        let compile = |formula: &Formula, range: Range| Coefficient::new(formula, range, scene.dimension);
+        let (manufactured, is_nonlinear) =
+            (Manufactured::new(scene, species), condition.is_some_and(Condition::is_nonlinear));
+        let (kind, datum, transfer) = match condition.filter(|_| !is_nonlinear) {
+            None => (Kind::Flux, None, None),
+            Some(Condition::Flux(flux)) => (Kind::Flux, Some(flux), None),
+            Some(Condition::Value(value)) => (Kind::Value, Some(value), None),
+            Some(Condition::Inflow(value)) => (Kind::Inflow, Some(value), None),
+            Some(Condition::Robin { transfer, value }) => (Kind::Robin, Some(value), Some(transfer)),
+        };
+        let datum = manufactured
+            .as_ref()
+            .map_or(datum, |manufactured| (kind != Kind::Flux).then_some(manufactured.exact));
+        let exact_flux =
+            manufactured.iter().filter(|_| kind != Kind::Value).flat_map(Manufactured::flux_vector);
+        Self {
+            kind,
+            on_interface: None,
+            diffusivity: (species.diffuses_linearly() && !is_nonlinear).then(|| diffusivity.clone()),
+            datum: datum.map(|formula| compile(formula, Range::Any)),
+            transfer: transfer.map(|formula| compile(formula, Range::NonNegative)),
+            exact_flux: exact_flux.map(|formula| compile(&formula, Range::Any)).collect(),
+            is_flow_steady: velocity.is_steady(),
+        }
+    }
+
+    /// At each point, the outward normal and the speed at which the flow enters.
+    fn normals_and_inflows(&self, at: &Points) -> Result<Vec<(Vector3<f64>, f64)>> {
+        let normal = |point: usize| Vector3::from(at.normal(point).unwrap_or_default());
+        Ok(match self.on_interface {
+            Some(side) => at
+                .growth_of(side)
+                .enumerate()
+                .map(|(point, speed)| (normal(point) * side.outward(), speed.max(0.0)))
+                .collect(),
+            None => {
+                let velocities = at.flow(Detail::Value)?.velocities().enumerate();
+                velocities
+                    .map(|(point, beta)| (normal(point), (-beta.dot(&normal(point))).max(0.0)))
+                    .collect()
+            }
+        })
+    }
+}
+
 impl Term for Imposed {
     fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
         let or_zero = |field: Option<&Coefficient>| {
             field.map_or_else(|| Ok(vec![0.0; integrands.len()]), |field| at.evaluate(field))
         };
         let (diffusivities, data, transfers) = (
-            at.evaluate(&self.diffusivity)?,
+            or_zero(self.diffusivity.as_ref())?,
             or_zero(self.datum.as_ref())?,
             or_zero(self.transfer.as_ref())?,
         );
         let exact_flux: Vec<Vec<f64>> =
             self.exact_flux.iter().map(|component| at.evaluate(component)).collect::<Result<_>>()?;
-        let (flow, scene) = (at.flow(Detail::Value)?, &at.slab.setup.scene);
+        let (sides, Setup { scene, mesh, .. }) = (self.normals_and_inflows(at)?, at.slab.setup);
         for (cell, point) in at.cells().flat_map(|(cell, points)| points.map(move |point| (cell, point))) {
-            let normal = Vector3::from(at.normal(point).unwrap_or_default());
+            let ((normal, inflow), height) =
+                (sides[point], at.heights.get(point).copied().unwrap_or_else(|| mesh.cell_size(cell)));
             let local = Local {
                 normal,
-                inflow: (-flow.at(point).dot(&normal)).max(0.0),
+                inflow,
                 diffusivity: diffusivities[point],
                 datum: data[point],
                 transfer: transfers[point],
@@ -129,17 +194,18 @@ impl Term for Imposed {
                     .zip(&normal)
                     .map(|(component, normal)| component[point] * normal)
                     .sum(),
-                length: at.heights[point] / scene.space.degree.pow(2) as f64,
+                length: height / scene.space.degree.pow(2) as f64,
                 is_cut: at.slab.statuses[cell].slab == Phase::Cut,
             };
             match self.kind {
                 Kind::Value => local.nitsche(&mut integrands[point], f64::INFINITY),
-                Kind::Robin if local.transfer <= local.penalty() => {
+                Kind::Robin if self.diffusivity.is_none() || local.transfer <= local.penalty() => {
                     local.pull(&mut integrands[point], local.transfer)
                 }
                 // A larger transfer would only magnify the solver's error in the flux.
                 Kind::Robin => local.nitsche(&mut integrands[point], local.transfer),
                 Kind::Inflow => local.pull(&mut integrands[point], local.inflow),
+                Kind::Flux if self.diffusivity.is_none() => integrands[point].f_v(local.datum + local.flux),
                 Kind::Flux => local.flux(&mut integrands[point], scene.stabilization),
             }
         }
@@ -148,7 +214,7 @@ impl Term for Imposed {
 
     fn is_steady(&self) -> bool {
         let mut fields =
-            self.datum.iter().chain(&self.transfer).chain(&self.exact_flux).chain([&self.diffusivity]);
+            self.datum.iter().chain(&self.transfer).chain(&self.exact_flux).chain(&self.diffusivity);
         self.is_flow_steady && fields.all(Coefficient::is_steady)
     }
 }

@@ -66,6 +66,8 @@ pub enum Domain {
     Region(Region),
     /// The interface's points, with the functions taken half a cell along the normal, to either side in turn.
     BesideInterface,
+    /// The interface, as a boundary that a bulk species has a condition on.
+    InterfaceAsWall,
     /// The part of these outer facets that lies on the species' side.
     Boundary(Arc<[Facet]>),
 }
@@ -223,6 +225,16 @@ impl<'a> Points<'a> {
         let mut flow = Flow::default();
         self.slab.velocity.sample_unchecked(time, self.positions, self.hosts, Detail::Value, &mut flow);
         flow.velocities().map(|beta| if beta.sum().is_finite() { beta } else { Vector3::zeros() }).collect()
+    }
+
+    /// On the interface, the speed at which it moves through the bulk and so enlarges `side`.
+    pub(super) fn growth_of(&self, side: Region) -> impl Iterator<Item = f64> {
+        let part =
+            self.slab.velocity.sample_normal_part(self.time, self.positions, self.hosts, Detail::Value);
+        self.normals
+            .iter()
+            .enumerate()
+            .map(move |(point, normal)| side.outward() * part.at(point).dot(normal))
     }
 
     /// The distance between the level set's nodes in a cell.

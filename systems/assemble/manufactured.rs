@@ -64,10 +64,16 @@ impl<'a> Manufactured<'a> {
     }
 
     fn diffusive_flux(&self) -> Vec<Expr> {
-        self.own_gradient(&self.exact.expr)
+        let exact = self
+            .scene
+            .species
             .iter()
-            .map(|component| &self.species.diffusivity.expr * component)
-            .collect()
+            .enumerate()
+            .filter_map(|(index, species)| Some((index, species.exact.as_ref()?)));
+        let diffusivity = exact.fold(self.species.diffusivity.expr.clone(), |k, (index, exact)| {
+            k.substitute(Var::Input(index), &exact.expr)
+        });
+        self.own_gradient(&self.exact.expr).iter().map(|component| &diffusivity * component).collect()
     }
 
     /// uₜ + β·∇u + u div β − div (k ∇u), with the region's own divergence and gradient.

@@ -26,6 +26,7 @@ use crate::systems::kinetics::{LumpedMasses, choose_lumping};
 use crate::world::{AddStage, Reports, Setup, Stage, Velocity, report};
 pub use assembler::Assembler;
 pub use coefficients::Coefficients;
+pub use conditions::{NITSCHE, boundary_parts};
 pub use form::{AddTerm, Form, Points, Role, SlabView, Term};
 use form::{AddedTerms, Domain};
 

@@ -29,7 +29,10 @@ pub struct Workspace {
 
 fn partners(scene: &Scene, counts: impl Fn(Region) -> bool) -> Vec<Vec<usize>> {
     let networks = scene.networks().into_iter().filter(|network| counts(network.region));
-    let groups: Vec<Vec<usize>> = networks.map(|network| network.species).collect();
+    let of_transport = (0..scene.species.len()).filter(|&species| counts(scene.species[species].region));
+    let of_transport =
+        of_transport.map(|species| [scene.species[species].inputs_of_transport(), vec![species]].concat());
+    let groups: Vec<Vec<usize>> = networks.map(|network| network.species).chain(of_transport).collect();
     let are_linked =
         |a: usize, b: usize| a == b || groups.iter().any(|group| group.contains(&a) && group.contains(&b));
     let all = 0..scene.species.len();
@@ -72,9 +75,17 @@ pub fn build_pattern(
     let beside_gaps = link_beside_gaps((&setup, &parts, statuses.column()), &unknowns, partners, pairs);
     across.regroup(unknowns.rows(), pairs.iter().copied());
 
-    // Away from the band, the reactions of degree 1 act at the vertices.
+    // Away from the band, the reactions of degree 1 act at the vertices. Transport never does.
     let all_species: Vec<usize> = (0..partners.len()).collect();
-    let in_bulk = |dof: u32, other: u32, species: usize| match other == dof || !space.element.is_linear() {
+    let is_wide: Vec<bool> = setup
+        .scene
+        .species
+        .iter()
+        .map(|it| !space.element.is_linear() || !it.inputs_of_transport().is_empty())
+        .collect();
+    let is_wide: Vec<bool> =
+        bulk_partners.iter().map(|partners| partners.iter().any(|&partner| is_wide[partner])).collect();
+    let in_bulk = |dof: u32, other: u32, species: usize| match other == dof || is_wide[species] {
         true => &bulk_partners[species][..],
         false => &all_species[species..=species],
     };

@@ -6,7 +6,8 @@
 //! a_S = (β·∇u + u div_Γ β, v) + (k ∇_Γ u, ∇_Γ v) on the interface,
 //! j = τ_B h j_B + τ_S j_S, the ghost penalty.
 //!
-//! The coupling a_BS is nonlinear in general, and [`kinetics`](crate::systems::kinetics) adds it. The multiplier λ is
+//! The coupling a_BS is nonlinear in general, and [`kinetics`](crate::systems::kinetics) adds it, as it does a k that
+//! depends on species. The multiplier λ is
 //! in [`newton`](crate::systems::newton), and the outer boundary in [`conditions`](super::conditions).
 
 use std::sync::Arc;
@@ -33,13 +34,15 @@ pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity
         let mut add = |role: Role, term: Arc<dyn Term>| form.add(species, Domain::Region(region), role, term);
 
         add(Role::Rate, Arc::new(TimeDerivative));
-        if !velocity.at_rest {
+        if !velocity.of(region).at_rest {
             add(
                 Role::Transport,
-                Arc::new(Convection { formulation: scene.form, is_steady: velocity.is_steady() }),
+                Arc::new(Convection { formulation: scene.form, is_steady: velocity.of(region).is_steady() }),
             );
         }
-        add(Role::Transport, Arc::new(Diffusion(own.diffusivity.clone())));
+        if scene.species[species].diffuses_linearly() {
+            add(Role::Transport, Arc::new(Diffusion(own.diffusivity.clone())));
+        }
         if let Some(source) = &own.source {
             add(Role::Supply, Arc::new(Source(source.clone())));
         }
@@ -56,6 +59,14 @@ pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity
                     BESIDE_SHARE[scene.dimension - 2],
                 );
             }
+        }
+        if region != Region::Surface && velocity.has_normal_part() && scene.form == Formulation::Advective {
+            form.add(
+                species,
+                Domain::Region(Region::Surface),
+                Role::Transport,
+                Arc::new(Sweeping { side: region, sign: 1.0 }),
+            );
         }
         if let Some(flux) = &own.interface_flux {
             form.add(species, Domain::Region(Region::Surface), Role::Supply, Arc::new(Source(flux.clone())));
@@ -125,6 +136,23 @@ impl Term for Diffusion {
 
     fn is_steady(&self) -> bool {
         self.0.is_steady()
+    }
+}
+
+/// (V u, v) on an interface that enlarges a side at the speed V. It lets nothing pass, and the conservative form has it
+/// already. With the opposite sign it lets pass what the interface sweeps over.
+pub struct Sweeping {
+    pub side: Region,
+    pub sign: f64,
+}
+
+impl Term for Sweeping {
+    fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
+        integrands
+            .iter_mut()
+            .zip(at.growth_of(self.side))
+            .for_each(|(integrand, speed)| integrand.u_v(self.sign * speed));
+        Ok(())
     }
 }
 

@@ -1,14 +1,12 @@
 //! Where the interface meets the outer boundary. Only a right angle on a slip wall needs no model of wetting.
 
-use nalgebra::Vector3;
-
 use super::interface::Cut;
 use super::model::Model;
 use super::walls::Kind;
 use crate::cut::{is_inside, is_on_wall};
 use crate::error::{Error, Result};
 use crate::geometry::describe;
-use crate::mesh::{Facet, Mesh};
+use crate::mesh::Facet;
 use crate::text::number;
 use crate::world::{Clock, Mirror, Reports};
 
@@ -24,7 +22,7 @@ pub fn check_contact<const D: usize>(
 ) -> Result<Vec<Mirror>> {
     let (mesh, mut planes) = (model.mesh(), Vec::new());
     let place = |facet: Facet| {
-        format!("{}, t = {}", describe(centre_of::<D>(mesh, facet).into(), D), number(clock.end()))
+        format!("{}, t = {}", describe(mesh.facet_centre(facet).into(), D), number(clock.end()))
     };
     let refuse = |finding: String, cure: &str| match clock.is_opening() {
         true => Err(model.setup.scene.interface.origin.error(finding).with_help(cure)),
@@ -50,7 +48,7 @@ pub fn check_contact<const D: usize>(
             return refuse(format!("the interface meets {wall} at {}", place(facet)), cure);
         }
         let normal = mesh.simplex::<D>(cell).facet(opposite).1;
-        planes.push(Mirror { normal, point: centre_of::<D>(mesh, facet) });
+        planes.push(Mirror { normal, point: mesh.facet_centre(facet) });
         let corners =
             cut.corners.iter().filter(|corner| corner.place.0 == cell && corner.place.1[opposite] == 0.0);
         let sine = corners.map(|corner| corner.normal.dot(&normal).abs()).fold(0.0, f64::max);
@@ -68,9 +66,4 @@ pub fn check_contact<const D: usize>(
         }
     }
     Ok(planes)
-}
-
-fn centre_of<const D: usize>(mesh: &Mesh, facet: Facet) -> Vector3<f64> {
-    let corners = mesh.simplex::<D>(facet.cell).corners;
-    (corners.iter().sum::<Vector3<f64>>() - corners[facet.opposite]) / D as f64
 }

@@ -11,8 +11,8 @@ use crate::cut::{CellLevels, Point, Region, cut, is_inside};
 use crate::error::Result;
 use crate::fem::{BATCH, quadratic};
 use crate::fields::Place;
-use crate::geometry::{Hit, Nearest, Simplex, bounding_box};
-use crate::mesh::{Facet, Mesh, Periods};
+use crate::geometry::Simplex;
+use crate::mesh::{Facet, Mesh, Sheet};
 use crate::parallel;
 use crate::world::LevelSet;
 
@@ -70,16 +70,6 @@ pub struct Cut<'a> {
     /// Piece by piece.
     pub corners: Vec<PieceCorner>,
     pub sheet: Sheet,
-}
-
-/// Loose segments or triangles, ready to be searched.
-pub struct Sheet {
-    /// Piece by piece.
-    pub corners: Vec<[f64; 3]>,
-    pub bounds: [Vector3<f64>; 2],
-    nearest: Nearest,
-    periods: Periods,
-    shifts: Vec<Vector3<f64>>,
 }
 
 impl<'a> Cut<'a> {
@@ -241,31 +231,4 @@ fn smooth_normal<const D: usize>(
     let gradient: Vector3<f64> =
         quadratic::gradients(cell, at).iter().zip(levels.values).map(|(shape, level)| shape * level).sum();
     gradient.try_normalize(0.0).filter(|normal| normal.dot(&flat) > SMOOTH).unwrap_or(flat)
-}
-
-impl Sheet {
-    pub fn new(mesh: &Mesh, corners: Vec<[f64; 3]>) -> Self {
-        let nearest = Nearest::new(&corners, &(0..corners.len() as u32).collect::<Vec<_>>(), mesh.dimension);
-        let bounds = bounding_box(corners.iter().map(|&corner| corner.into()));
-        Self { corners, bounds, nearest, periods: mesh.periods.clone(), shifts: mesh.periods.neighbours() }
-    }
-
-    /// The diagonal of its box.
-    pub fn extent(&self) -> f64 {
-        if self.corners.is_empty() { 0.0 } else { (self.bounds[1] - self.bounds[0]).norm() }
-    }
-
-    /// Its closest point, and the periodic image of `point` that this is closest to.
-    pub fn find(&self, point: Vector3<f64>) -> Option<(Hit, Vector3<f64>)> {
-        let (point, mut best): (_, Option<(Hit, _)>) = (self.periods.wrap(point), None);
-        for image in self.shifts.iter().map(|shift| point + shift) {
-            let is_better = |distance: f64| best.is_none_or(|(hit, _)| distance < hit.distance);
-            if is_better((image - image.sup(&self.bounds[0]).inf(&self.bounds[1])).norm())
-                && let Some(hit) = self.nearest.find(image.into()).filter(|hit| is_better(hit.distance))
-            {
-                best = Some((hit, image));
-            }
-        }
-        best
-    }
 }

@@ -7,10 +7,10 @@ use nalgebra::{SVector, Vector3};
 
 use super::carrier::Carrier;
 use super::field::FlowField;
-use super::interface::Sheet;
 use super::model::Model;
 use super::tension::Trace;
 use crate::error::Result;
+use crate::mesh::Sheet;
 use crate::systems::advect::Volumes;
 use crate::world::{Mirror, Mirrors, SavedState};
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::Vector3;
 
-use super::interface::{Cut, Sheet};
+use super::interface::{Cut, InterfacePoint};
 use super::model::Model;
 use super::stepping::Bdf2Step;
 use super::weak_form::projector;
@@ -12,6 +12,7 @@ use crate::cut::Region;
 use crate::error::Result;
 use crate::formula::{Expr, Tape, Var};
 use crate::geometry::describe;
+use crate::mesh::Sheet;
 use crate::parallel;
 use crate::scene::{Formula, Range, Scene};
 use crate::text::number;
@@ -130,7 +131,13 @@ impl TensionLaw {
         let wave_number = std::f64::consts::PI / cut.sheet.extent();
         let (mut elasticities, mut diffusivities) = (vec![0.0; positions.len()], Vec::new());
         for (diffusivity, own) in self.surfactants.iter().zip(of_species.chunks(positions.len().max(1))) {
-            diffusivity.evaluate_unchecked(step.end, &positions, &mut diffusivities);
+            let value = |species: usize, point: usize| {
+                self.species
+                    .iter()
+                    .position(|&own| own == species)
+                    .map_or(0.0, |place| values[point * width + 1 + place])
+            };
+            diffusivity.evaluate_with(step.end, &positions, value, &mut diffusivities);
             for ((sum, own), diffusivity) in elasticities.iter_mut().zip(own).zip(&diffusivities) {
                 let left = own / (1.0 + step.lag() * diffusivity * wave_number.powi(2));
                 *sum += if left.is_finite() { left.max(0.0) } else { 0.0 };
@@ -208,14 +215,24 @@ impl TensionLaw {
 }
 
 impl Judge<'_> {
-    /// Tells whether a place is near a neck, a tip or a speck, where the species' values mean little.
+    /// Tells whether a place is near a neck, a tip, a speck or a thread on the axis, where the species' values mean little.
     fn unresolved_places(&self) -> impl Fn([f64; 3]) -> bool {
         /// The cosine of 45°, by which a curve of two cells' radius turns in a cell, and the cells around that count.
         const BENT: f64 = 0.7;
         const REACH: f64 = 4.0;
         let (mesh, sizes) = (self.model.mesh(), &self.model.sizes);
-        let bent: Vec<_> =
-            self.cut.sharp_cells(BENT).map(|cell| (mesh.centre(cell), REACH * sizes[cell])).collect();
+        let is_on_thread = |point: &&InterfacePoint| {
+            self.model.setup.scene.space.is_axisymmetric
+                && point.normal.x.abs() > BENT
+                && point.position.x < sizes[point.place.0]
+        };
+        let round_axis = self.cut.points.iter().filter(is_on_thread).map(|point| point.place.0);
+        let bent: Vec<_> = self
+            .cut
+            .sharp_cells(BENT)
+            .chain(round_axis)
+            .map(|cell| (mesh.centre(cell), REACH * sizes[cell]))
+            .collect();
         move |place| {
             bent.iter()
                 .any(|(centre, reach)| (mesh.periods.near(place.into(), centre) - centre).norm() < *reach)

@@ -4,13 +4,19 @@ use std::collections::HashMap;
 
 use bevy_ecs::prelude::*;
 
+use super::leap::{refuse_leap, swift_point};
 use crate::cut::Region;
 use crate::graph::components;
 use crate::systems::geometry::GeometryQuery;
-use crate::world::{BandComponents, Clock, Phase};
+use crate::world::{BandComponents, Clock, Phase, Reports, Velocity};
 
-/// A crumb's unknowns are as little fixed by the equations as those of a drop that vanishes alone.
-pub fn mark_crumbs(clock: Res<Clock>, geometry: GeometryQuery, mut bands: ResMut<BandComponents>) {
+/// A crumb's unknowns are as little fixed by the equations as those of a drop that vanishes alone. But one that appears
+/// where the interface is swift is a layer that has moved by about its width, and has lost its past.
+pub fn mark_crumbs(
+    (clock, velocity, reports): (Res<Clock>, Res<Velocity>, Res<Reports>),
+    geometry: GeometryQuery,
+    mut bands: ResMut<BandComponents>,
+) {
     let geometry = geometry.get();
     let (band, parts) = (geometry.band, geometry.parts);
     let has_copies = |region: &Region| parts.copies.iter().any(|(_, own)| own == region);
@@ -30,6 +36,11 @@ pub fn mark_crumbs(clock: Res<Clock>, geometry: GeometryQuery, mut bands: ResMut
             }
         }
         for part in in_band().filter(|&part| is_cut_at[&piece_of(part)].contains(&false)) {
+            if !is_cut_at[&piece_of(part)][0]
+                && let Some(place) = swift_point(&geometry, &clock, &velocity, parts.cell(part))
+            {
+                return refuse_leap(&reports, place, geometry.mesh.dimension);
+            }
             let component = bands.of_cell[band.cell_to_place[parts.cell(part) as usize] as usize];
             bands.list[component as usize].is_vanishing = true;
         }

@@ -36,12 +36,28 @@ pub fn refuse_leaps<const D: usize>(
         times.iter().filter_map(|&time| find_leap::<D>(&geometry, &clock, &velocity, time)).collect()
     });
     if let Some(&place) = leaps.first() {
-        let finding = format!(
-            "near {}, a layer moves by more than its own width between two quadrature times",
-            describe(place, D)
-        );
-        reports.retry(Error::run(finding).with_help("use a shorter step"));
+        refuse_leap(&reports, place, D);
     }
+}
+
+pub fn refuse_leap(reports: &Reports, place: [f64; 3], dimension: usize) {
+    let finding = format!(
+        "near {}, a layer moves by more than its own width between two quadrature times",
+        describe(place, dimension)
+    );
+    reports.retry(Error::run(finding).with_help("use a shorter step"));
+}
+
+/// A point of the interface in a cell of the band, which has moved far enough since the last time to have leapt.
+pub fn swift_point(geometry: &Geometry, clock: &Clock, velocity: &Velocity, cell: u32) -> Option<[f64; 3]> {
+    let (place, times, mut flow) =
+        (geometry.band.cell_to_place[cell as usize] as usize, clock.times(), Flow::default());
+    (1..times.len()).find_map(|time| {
+        let (position, normal) = geometry.interface_point(place, time)?;
+        velocity.sample_unchecked(times[time], &[position], &[cell], Detail::Value, &mut flow);
+        let advance = flow.velocities().next()?.dot(&normal) * (times[time] - times[time - 1]);
+        (advance.abs() > LEAST_LEAP * geometry.mesh.cell_size(cell as usize)).then_some(position)
+    })
 }
 
 /// A point that the interface leaves at this time, and that is ahead of it again at the next.

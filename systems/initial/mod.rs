@@ -1,5 +1,6 @@
 //! The initial values: interpolated where they are smooth, and averaged where they are not.
 
+mod given;
 mod sharp;
 mod splitting;
 
@@ -9,10 +10,11 @@ use crate::cut::Region;
 use crate::error::Result;
 use crate::fem::{BATCH, Element};
 use crate::geometry::describe;
-use crate::scene::{Bounds, Range, Species};
+use crate::scene::{Bounds, Species};
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::text::number;
-use crate::world::{Coefficient, Phase, SavedState, Setup, Solution};
+use crate::world::{Phase, Reports, SavedState, Setup, Solution};
+use given::Given;
 
 /// An initial value may lie beyond `bounds` by this share of the values' range. The discrete interface is not quite
 /// the true one, so a formula is read slightly outside its region.
@@ -23,7 +25,7 @@ const BEYOND_BOUNDS: f64 = 0.01;
 pub struct InitialRanges(pub Vec<Bounds>);
 
 pub fn set_values<const D: usize>(
-    geometry: GeometryQuery,
+    (geometry, reports): (GeometryQuery, Res<Reports>),
     (mut solution, mut ranges): (ResMut<Solution>, ResMut<InitialRanges>),
 ) -> Result<()> {
     let geometry = geometry.get();
@@ -31,7 +33,8 @@ pub fn set_values<const D: usize>(
     let dof_count = geometry.space.dof_count() + geometry.parts.copies.len();
     solution.trends.iter_mut().for_each(|trends| trends.resize(dof_count, 0.0));
     for (species, values) in geometry.setup.scene.species.iter().zip(&mut solution.values) {
-        let initial = Coefficient::new(&species.initial, Range::Any, D);
+        let initial = Given::new(geometry.setup, species);
+        warn_of_other_domain(&geometry, &initial, species, &reports);
         interpolate::<D>(&geometry, &initial, species.region, values)?;
         let range = range_of::<D>(&geometry, &initial, species, values)?;
         let at_nodes = values.clone();
@@ -44,6 +47,32 @@ pub fn set_values<const D: usize>(
     }
     solution.band.clone_from(&geometry.band.dofs);
     Ok(())
+}
+
+/// An earlier result should have had the species where this scene has it.
+fn warn_of_other_domain(geometry: &Geometry, initial: &Given, species: &Species, reports: &Reports) {
+    /// In cells of this scene.
+    const FAR: f64 = 3.0;
+    let Geometry { mesh, statuses, .. } = geometry;
+    if initial.formula().is_some() {
+        return;
+    }
+    let cells: Vec<usize> =
+        (0..mesh.cell_count()).filter(|&cell| statuses[cell].slab.meets(species.region)).collect();
+    let centres: Vec<[f64; 3]> = cells.iter().map(|&cell| mesh.centre(cell).into()).collect();
+    let mut samples = initial.samples(&centres).into_iter().zip(cells);
+    if let Some((sample, cell)) = samples.find(|(sample, cell)| sample.distance > FAR * mesh.cell_size(*cell))
+    {
+        reports.warn("earlier domain", || {
+            format!(
+                "`{}` starts at {}, which is {} from where the earlier result has it, and takes the closest value there; \
+                 to start from that result's interface too, use `level_set: Result(…)`",
+                species.name,
+                describe(mesh.centre(cell).into(), mesh.dimension),
+                number(sample.distance)
+            )
+        });
+    }
 }
 
 fn lies_in(geometry: &Geometry, dof: usize, region: Region) -> bool {
@@ -65,7 +94,7 @@ fn lies_in(geometry: &Geometry, dof: usize, region: Region) -> bool {
 /// Sets the dofs at which a species is active to its values at their nodes.
 fn interpolate<const D: usize>(
     geometry: &Geometry,
-    initial: &Coefficient,
+    initial: &Given,
     region: Region,
     values: &mut [f64],
 ) -> Result<()> {
@@ -73,12 +102,12 @@ fn interpolate<const D: usize>(
     let dofs: Vec<usize> = (0..space.dof_count()).filter(|&dof| band.dof_phases[dof].meets(region)).collect();
     let points: Vec<[f64; 3]> = dofs.iter().map(|&dof| space.position(dof).into()).collect();
     let mut found = Vec::new();
-    initial.evaluate_unchecked(0.0, &points, &mut found);
+    initial.evaluate_unchecked(&points, &mut found);
     for ((&dof, point), value) in dofs.iter().zip(points).zip(found) {
         values[dof] = value;
         if !value.is_finite() {
             if lies_in(geometry, dof, region) {
-                initial.evaluate(0.0, &[point], &mut Vec::new())?;
+                initial.evaluate(&[point], &mut Vec::new())?;
             }
             values[dof] = mean_around::<D>(geometry, initial, region, dof)?;
         }
@@ -102,7 +131,7 @@ fn to_coefficients(geometry: &Geometry, region: Region, at_nodes: &[f64], coeffi
 /// The mean over what the cells around a dof hold of the region. The formula need not hold beyond that.
 fn mean_around<const D: usize>(
     geometry: &Geometry,
-    field: &Coefficient,
+    field: &Given,
     region: Region,
     dof: usize,
 ) -> Result<f64> {
@@ -110,14 +139,14 @@ fn mean_around<const D: usize>(
     let cells = geometry.space.cells_of(dof).iter().copied();
     samples.select(geometry.mesh, cells.filter(|&cell| geometry.statuses[cell as usize].slab == Phase::Cut));
     geometry.cover(&mut samples, region, 0);
-    field.evaluate(0.0, &samples.positions, &mut values)?;
+    field.evaluate(&samples.positions, &mut values)?;
     Ok(values.iter().sum::<f64>() / values.len().max(1) as f64)
 }
 
 /// The range of the formula within the species' region, which must be within its bounds.
 fn range_of<const D: usize>(
     geometry: &Geometry,
-    initial: &Coefficient,
+    initial: &Given,
     species: &Species,
     values: &[f64],
 ) -> Result<Bounds> {
@@ -128,7 +157,7 @@ fn range_of<const D: usize>(
     for cells in geometry.band.cells.chunks(BATCH) {
         samples.select(geometry.mesh, cells.iter().copied());
         geometry.cover(&mut samples, species.region, 0);
-        initial.evaluate_unchecked(0.0, &samples.positions, &mut found);
+        initial.evaluate_unchecked(&samples.positions, &mut found);
         seen.extend(
             found
                 .iter()
@@ -145,16 +174,12 @@ fn range_of<const D: usize>(
         return Ok(range);
     };
     let message = format!(
-        "{} is {} at {}, which is outside its `bounds`",
-        species.initial.label,
+        "the initial value of `{}` is {} at {}, which is outside its `bounds`",
+        species.name,
         number(value),
         describe(point, D)
     );
-    Err(species
-        .initial
-        .origin
-        .error(message)
-        .with_help("widen the bounds, or limit the formula with `clamp`"))
+    Err(initial.origin.error(message).with_help("widen the bounds, or limit the formula with `clamp`"))
 }
 
 pub fn save(ranges: Res<InitialRanges>, mut saved: ResMut<SavedState>) {
@@ -167,11 +192,7 @@ pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut ranges: ResMut<Ini
         let points: Vec<[f64; 3]> =
             (0..setup.space.dof_count()).map(|dof| setup.space.position(dof).into()).collect();
         let mut values = Vec::new();
-        Coefficient::new(&species.initial, Range::Any, setup.dimension()).evaluate_unchecked(
-            0.0,
-            &points,
-            &mut values,
-        );
+        Given::new(&setup, species).evaluate_unchecked(&points, &mut values);
         values.into_iter().fold(Bounds::EMPTY, Bounds::including)
     };
     ranges.0 = match saved.get_if_saved("initial_ranges", 2 * setup.scene.species.len())? {

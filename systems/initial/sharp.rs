@@ -6,6 +6,7 @@
 use fixedbitset::FixedBitSet;
 use nalgebra::Vector4;
 
+use super::given::Given;
 use super::splitting::{Splitter, Switches};
 use crate::fem::Local;
 use crate::fem::rules::quadratic;
@@ -14,22 +15,23 @@ use crate::mesh::refinement;
 use crate::parallel;
 use crate::scene::{Bounds, Species};
 use crate::systems::geometry::Geometry;
-use crate::world::Coefficient;
 
 /// A cell is sharp if the middle of an edge is off its ends' mean by this share of the range. A jump gives a half.
 const SHARP: f64 = 0.3;
 
 pub fn average<const D: usize>(
     geometry: &Geometry,
-    initial: &Coefficient,
+    initial: &Given,
     species: &Species,
     range: Bounds,
     values: &mut [f64],
 ) {
-    if species.initial.expr.as_constant().is_some() {
+    // The means of noise would be far smaller than its values.
+    if initial.formula().is_some_and(|formula| formula.as_constant().is_some() || formula.has_noise()) {
         return;
     }
-    let (mesh, space, switches) = (geometry.mesh, geometry.space, Switches::new(&species.initial.expr));
+    let (mesh, space, switches) =
+        (geometry.mesh, geometry.space, initial.formula().map(Switches::new).unwrap_or_default());
     let is_active = |&cell: &u32| geometry.statuses[cell as usize].slab.meets(species.region);
     let active: Vec<u32> = (0..mesh.cell_count() as u32).filter(is_active).collect();
     let kinds = parallel::collect(&active, 200, |cells| {
@@ -76,7 +78,7 @@ enum Sharpness {
 
 fn find_sharp<const D: usize>(
     geometry: &Geometry,
-    initial: &Coefficient,
+    initial: &Given,
     switches: &Switches,
     range: Bounds,
     values: &[f64],
@@ -91,7 +93,7 @@ fn find_sharp<const D: usize>(
         for corners in cells.iter().map(|&cell| mesh.corners::<D>(cell as usize)) {
             middles.extend(edges.iter().map(|&[a, b]| <[f64; 3]>::from((corners[a] + corners[b]) / 2.0)));
         }
-        initial.evaluate_unchecked(0.0, &middles, &mut found);
+        initial.evaluate_unchecked(&middles, &mut found);
         kinds.extend(cells.iter().zip(found.chunks(edges.len())).map(|(&cell, found)| {
             let at = |corner: usize| values[geometry.space.dofs_of(cell as usize)[corner] as usize];
             if switches.may_change(|| bounding_box(mesh.corners::<D>(cell as usize)[..=D].iter().copied())) {
@@ -113,7 +115,7 @@ fn find_sharp<const D: usize>(
 /// ∫ u φ and ∫ φ over what a part has of the species' region.
 fn integrate<const D: usize>(
     geometry: &Geometry,
-    (initial, species): (&Coefficient, &Species),
+    (initial, species): (&Given, &Species),
     switches: &Switches,
     part: u32,
     kind: Sharpness,
@@ -134,7 +136,7 @@ fn integrate<const D: usize>(
             ));
         }
     }
-    initial.evaluate_unchecked(0.0, &points, &mut values);
+    initial.evaluate_unchecked(&points, &mut values);
     // The discrete region reaches slightly beyond the true one, where the formula need not hold.
     let sound = samples.iter().zip(values).filter(|(_, value)| value.is_finite());
     let [mut masses, mut weights] = [(); 2].map(|()| geometry.space.element.zeros());

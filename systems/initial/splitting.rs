@@ -16,6 +16,7 @@ const BENT: f64 = 0.03;
 const MOST_PIECES: usize = 50_000;
 
 /// The switches of a formula that depend on the place. Each has its state and its level.
+#[derive(Default)]
 pub struct Switches(Vec<[Tape; 2]>);
 
 impl Switches {

@@ -17,6 +17,23 @@ pub struct Activity {
     of_processes: Vec<f64>,
     /// For the species of a depleting network: the least time in which one of its bulk species diffuses half a cell.
     pub(super) layer_times: Vec<f64>,
+    /// For each species whose diffusivity depends on species.
+    pub(super) diffusivities: Vec<Extremes>,
+}
+
+/// They include zero.
+#[derive(Clone, Copy, Default)]
+pub struct Extremes {
+    pub least: f64,
+    pub least_at: [f64; 3],
+    pub greatest: f64,
+}
+
+impl Extremes {
+    fn merge(&mut self, other: Self) {
+        let greatest = self.greatest.max(other.greatest);
+        *self = Self { greatest, ..if other.least < self.least { other } else { *self } };
+    }
 }
 
 /// The same for one derivative of one rate, over some points at one time.
@@ -60,6 +77,7 @@ impl Activity {
             of_species: vec![0.0; species],
             of_processes: vec![0.0; processes],
             layer_times: vec![f64::INFINITY; species],
+            diffusivities: vec![Extremes::default(); species],
         }
     }
 
@@ -84,7 +102,14 @@ impl Activity {
         }
     }
 
+    pub(super) fn note_diffusivities(&mut self, species: usize, values: &[f64], points: &[[f64; 3]]) {
+        for (&value, &point) in values.iter().zip(points) {
+            self.diffusivities[species].merge(Extremes { least: value, least_at: point, greatest: value });
+        }
+    }
+
     pub(super) fn merge(&mut self, other: &Self) {
+        self.diffusivities.iter_mut().zip(&other.diffusivities).for_each(|(own, &other)| own.merge(other));
         self.slopes += &other.slopes;
         self.absolute_slopes += &other.absolute_slopes;
         self.turnovers += &other.turnovers;

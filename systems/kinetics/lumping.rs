@@ -60,9 +60,10 @@ pub fn choose_lumping<const D: usize>(
                 (probes.slopes(process, (&solution, &kinetics.ranges), time), Vec::new());
             let inputs = process.inputs.iter().zip(slopes.chunks(probes.points.len().max(1)));
             for (&species, slopes) in inputs.filter(|&(&it, _)| setup.scene.species[it].region == region) {
-                coefficients.0[species].diffusivity.evaluate_unchecked(
+                coefficients.0[species].diffusivity.evaluate_with(
                     time,
                     &probes.points,
+                    |species, probe| solution.values[species][probes.dofs[probe]],
                     &mut diffusivities,
                 );
                 let growth = |probe: usize| process.change_of(species) * slopes[probe];

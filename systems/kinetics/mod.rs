@@ -1,4 +1,4 @@
-//! Kinetics: the couplings and reactions, which are the nonlinear part of a slab's equations.
+//! Kinetics: the couplings and reactions, which with any [`nonlinear`] transport are the nonlinear part of a slab's equations.
 //!
 //! Each is a process with a rate r(u) that changes a species by c r, and adds ∫ (c r, v) dt to its equation.
 
@@ -6,6 +6,7 @@ mod activity;
 mod continuation;
 mod depletion;
 mod lumping;
+mod nonlinear;
 mod process;
 mod ranges;
 mod sink;
@@ -25,6 +26,7 @@ use crate::systems::geometry::Geometry;
 use crate::world::{Clock, Ledger, Models, Setup, TimeScheme, Unknowns};
 pub use activity::Activity;
 pub use lumping::{LumpedMasses, choose_lumping};
+use nonlinear::NonlinearTerm;
 use process::{Process, RateLaw};
 pub use ranges::find_ranges;
 use sink::Sink;
@@ -39,6 +41,7 @@ const PINNING: f64 = 1e3;
 #[derive(Resource)]
 pub struct Kinetics {
     networks: Vec<Network>,
+    transport: Vec<NonlinearTerm>,
     /// The range that each species' data and rates keep it in.
     pub ranges: Vec<Bounds>,
     /// What the booked processes make of each row's species during the slab.
@@ -134,25 +137,28 @@ impl Kinetics {
             }
         });
         let (networks, species) = (networks.collect(), setup.scene.species.len());
+        let transport = NonlinearTerm::all(setup, count);
         Self {
             networks,
             ranges: vec![Bounds::OPEN; species],
             produced: Vec::new(),
-            activity: Activity::new(species, count),
+            activity: Activity::new(species, count + transport.len()),
+            transport,
             backups: Vec::new(),
         }
     }
 
     pub fn is_empty(&self) -> bool {
-        self.networks.is_empty()
+        self.networks.is_empty() && self.transport.is_empty()
     }
 
     /// Whether one step of Newton's method solves them.
     pub fn has_constant_slopes(&self) -> bool {
-        self.processes().all(|process| match &process.rate {
-            RateLaw::Model(model, _) => model.has_constant_slopes,
-            RateLaw::Formula(..) => process.is_affine,
-        })
+        self.transport.is_empty()
+            && self.processes().all(|process| match &process.rate {
+                RateLaw::Model(model, _) => model.has_constant_slopes,
+                RateLaw::Formula(..) => process.is_affine,
+            })
     }
 
     /// Whether the slab is short for every process, wherever it acts.
@@ -163,7 +169,9 @@ impl Kinetics {
     /// Whether a change of one species comes back to it, through the others, at less than half its size. That holds
     /// if each network has a species at home, and the slab is short for all of those.
     pub fn is_loose(&self) -> bool {
-        self.activity.stiffness() < 1.0 && self.networks.iter().all(|network| network.has_resident)
+        self.activity.stiffness() < 1.0
+            && self.networks.iter().all(|network| network.has_resident)
+            && self.transport.iter().all(|term| term.law.inputs.len() == 1)
     }
 
     pub fn is_booked(&self) -> bool {
@@ -210,7 +218,7 @@ impl Kinetics {
         if self.is_empty() {
             return;
         }
-        let everywhere = self.acts_in_bulk();
+        let everywhere = self.acts_in_bulk() || !self.transport.is_empty();
         let ranges = if everywhere { matrix.ranges() } else { unknowns.band_ranges() };
         self.backups.resize_with(ranges.len(), Vec::new);
         parallel::map(matrix.split_rows(ranges).zip(&mut self.backups), |(mut owned, backup)| {
@@ -261,7 +269,22 @@ impl Kinetics {
         if in_bulk {
             each_part(context.unknowns.even_ranges(), &|sink| terms::add_interior::<D>(sink, networks))?;
         }
+        for term in &self.transport {
+            each_part(context.unknowns.even_ranges(), &|sink| term.add::<D>(sink))?;
+        }
         Ok(!self.change_treatments(&requests))
+    }
+
+    /// Refuses a solution that makes a diffusivity more negative than a ripple would.
+    pub fn check_diffusivities(&self, setup: &Setup, time: f64) -> Result<(), Error> {
+        const RIPPLE: f64 = 0.1;
+        let mut all = setup.scene.species.iter().zip(&self.activity.diffusivities);
+        match all.find(|(_, found)| found.least < -RIPPLE * found.greatest) {
+            Some((species, found)) => {
+                Err(species.diffusivity.error_at("negative", found.least_at, setup.dimension(), time))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Says whether any has changed.

@@ -1,5 +1,6 @@
 //! Couplings and reactions in one shape: a rate that depends on some species and changes some.
 
+use crate::cut::Region;
 use crate::error::{Error, Origin, Result};
 use crate::formula::{Expr, Tape, Var};
 use crate::geometry::describe;
@@ -93,13 +94,20 @@ impl Process {
     pub fn all(setup: &Setup, models: &Models, members: &[usize], first_index: usize) -> Vec<Self> {
         let (scene, dimension) = (&setup.scene, setup.dimension());
         let (mut processes, mut sums) = (Vec::new(), Vec::new());
+        // What holds a species at a value on the interface makes up for all that is taken from it there.
+        let is_free = |&(species, _): &(usize, f64)| !scene.species[species].is_fixed_on_interface();
         for &member in members {
             let Some(coupling) = scene.couplings.get(member) else {
                 let reaction = &scene.reactions[member - scene.couplings.len()];
-                Sum::add_to(&mut sums, reaction.changes.clone(), &reaction.rate);
+                let changes = reaction.changes.iter().copied();
+                let changes = changes.filter(|change| reaction.region != Region::Surface || is_free(change));
+                Sum::add_to(&mut sums, changes.collect(), &reaction.rate);
                 continue;
             };
-            let changes = vec![(coupling.bulk, -coupling.damkohler), (coupling.surface, 1.0)];
+            let changes = [(coupling.bulk, -coupling.damkohler), (coupling.surface, 1.0)]
+                .into_iter()
+                .filter(is_free)
+                .collect();
             match &coupling.law {
                 Law::Formula(rate) => Sum::add_to(&mut sums, changes, rate),
                 Law::Model { index, parameters } => {
@@ -118,14 +126,28 @@ impl Process {
             }
         }
         processes.extend(sums.into_iter().map(Sum::into_process));
-        let exact = |&species: &usize| {
-            Some(Coefficient::new(scene.species[species].exact.as_ref()?, Range::Any, dimension))
-        };
-        for (process, index) in processes.iter_mut().zip(first_index..) {
-            process.index = index;
-            process.exact = scene.manufactured.then(|| process.inputs.iter().filter_map(exact).collect());
+        let numbered = processes.into_iter().zip(first_index..);
+        numbered.map(|(process, index)| Self { index, ..process.made_up_for(setup) }).collect()
+    }
+
+    /// A formula on its own, whose inputs include `species` even if it does not name it.
+    pub fn of_formula(formula: &Formula, species: usize, changes: Vec<(usize, f64)>, index: usize) -> Self {
+        let mut inputs = formula.expr.inputs();
+        if let Err(place) = inputs.binary_search(&species) {
+            inputs.insert(place, species);
         }
-        processes
+        let rate =
+            RateLaw::Formula(Tape::new(&with_derivatives(&formula.expr, &inputs)), vec![formula.clone()]);
+        Self { index, ..Self::new(inputs, changes, rate, formula.origin.clone()) }
+    }
+
+    /// In a manufactured scene, the same less its rate at the exact solution.
+    pub fn made_up_for(self, setup: &Setup) -> Self {
+        let scene = &setup.scene;
+        let exact = |&species: &usize| {
+            Some(Coefficient::new(scene.species[species].exact.as_ref()?, Range::Any, scene.dimension))
+        };
+        Self { exact: scene.manufactured.then(|| self.inputs.iter().filter_map(exact).collect()), ..self }
     }
 
     /// The multiple of the rate that a species gains.

@@ -48,10 +48,12 @@ pub fn find_ranges<const D: usize>(
         if form.is_extended(index) { Bounds::OPEN } else { trials.of_data(&species[index], initial.0[index]) }
     };
     let data: Vec<Bounds> = (0..species.len()).map(of_data).collect();
+    let of_walls = kinetics.transport.iter().map(|term| (species[term.species].region, &term.law));
     let processes: Vec<(Region, &Process)> = kinetics
         .networks
         .iter()
         .flat_map(|network| network.processes.iter().map(|it| (network.region, it)))
+        .chain(of_walls)
         .collect();
 
     // Each species leans on the ranges of the others, so all are assumed until one is found to fail.
@@ -82,11 +84,14 @@ pub fn find_ranges<const D: usize>(
         }
     }
 
-    for network in &mut kinetics.networks {
-        for process in &mut network.processes {
-            let is_steep = |&species: &usize| trials.is_steep((network.region, process), &ranges, species);
-            process.is_steep = process.inputs.iter().map(is_steep).collect();
-        }
+    let of_networks = kinetics
+        .networks
+        .iter_mut()
+        .flat_map(|network| network.processes.iter_mut().map(|it| (network.region, it)));
+    let of_walls = kinetics.transport.iter_mut().map(|term| (species[term.species].region, &mut term.law));
+    for (region, process) in of_networks.chain(of_walls) {
+        let is_steep = |&species: &usize| trials.is_steep((region, process), &ranges, species);
+        process.is_steep = process.inputs.iter().map(is_steep).collect();
     }
     kinetics.ranges = ranges;
 }
@@ -131,26 +136,28 @@ impl<'a> Trials<'a> {
             .source
             .iter()
             .map(|source| reach(extremes(source, &self.places[species.region as usize])));
-        let conditions = species.boundary.iter().map(|(name, condition)| {
-            let part = mesh.parts.iter().find(|part| &part.0 == name);
-            let facets =
-                part.map_or_else(|| (0..mesh.boundary.len() as u32).collect(), |part| part.1.clone());
-            let middle = |index: u32| {
-                let facet = mesh.boundary[index as usize];
-                let tip = mesh.corners::<3>(facet.cell)[facet.opposite];
-                (mesh.centre(facet.cell) + (mesh.centre(facet.cell) - tip) / mesh.dimension as f64).into()
-            };
-            let places: Vec<[f64; 3]> = spread(&facets, PLACES).map(middle).collect();
-            match condition {
-                Condition::Flux(flux) => reach(extremes(flux, &places)),
-                Condition::Value(value) | Condition::Inflow(value) | Condition::Robin { value, .. } => {
-                    extremes(value, &places)
+        let conditions = species.boundary.iter().filter(|(_, condition)| !condition.is_nonlinear()).map(
+            |(name, condition)| {
+                let part = mesh.parts.iter().find(|part| &part.0 == name);
+                let facets =
+                    part.map_or_else(|| (0..mesh.boundary.len() as u32).collect(), |part| part.1.clone());
+                let middle = |index: u32| mesh.facet_centre(mesh.boundary[index as usize]).into();
+                let places: Vec<[f64; 3]> = spread(&facets, PLACES).map(middle).collect();
+                match condition {
+                    Condition::Flux(flux) => reach(extremes(flux, &places)),
+                    Condition::Value(value) | Condition::Inflow(value) | Condition::Robin { value, .. } => {
+                        extremes(value, &places)
+                    }
                 }
-            }
-        });
+            },
+        );
         let join =
             |all: Bounds, more: Bounds| Bounds { low: all.low.min(more.low), high: all.high.max(more.high) };
-        source.chain(conditions).fold(initial.without_rounding(), join)
+        let on_interface = species
+            .on_interface
+            .iter()
+            .map(|condition| extremes(condition.datum(), &self.places[Region::Surface as usize]));
+        source.chain(conditions).chain(on_interface).fold(initial.without_rounding(), join)
     }
 
     /// What a process gives a species that has this value, and the slope of that by the species itself, for many
@@ -254,8 +261,8 @@ impl<'a> Trials<'a> {
 
     /// Whether the flow may shrink a piece of a region, whichever way the interface faces.
     fn is_compressed<const D: usize>(&self, velocity: &Velocity, region: Region) -> bool {
-        if velocity.is_solved() {
-            return region == Region::Surface;
+        if velocity.is_solved() || velocity.has_normal_part() {
+            return region == Region::Surface || velocity.has_normal_part();
         }
         let (places, mut flow) = (&self.places[region as usize], Flow::default());
         let directions = [

@@ -1,8 +1,10 @@
 //! One thread's rows of the Jacobian and the residual.
 
+use multiversion::multiversion;
+
 use super::process::{Process, Rates};
 use super::{Activity, Context, Fault, Network, State, Treatment};
-use crate::fem::Local;
+use crate::fem::{Local, Samples};
 use crate::linear::LocalRows;
 use crate::scene::Bounds;
 use crate::world::TimeVector;
@@ -52,11 +54,35 @@ impl<'a> Sink<'a> {
             .gather(geometry.dofs(part, species), |dof| self.value(unknowns.row(dof, species), time))
     }
 
+    /// Those of a species at the iterate.
+    pub fn diffusivities<const D: usize>(
+        &self,
+        species: usize,
+        samples: &Samples<D>,
+        time: usize,
+    ) -> Vec<f64> {
+        let (diffusivity, mut inputs, mut values) =
+            (&self.context.coefficients.0[species].diffusivity, Vec::new(), Vec::new());
+        interpolate(self, diffusivity.inputs(), samples, time, &mut inputs);
+        let value = |species: usize, point: usize| {
+            inputs[diffusivity.inputs().partition_point(|&other| other < species) * samples.weights.len()
+                + point]
+        };
+        diffusivity.evaluate_with(self.context.clock.times()[time], &samples.positions, value, &mut values);
+        values
+    }
+
     /// Whether this thread, and so no other, counts what a network does in a cell toward the activity.
     #[inline(always)]
     pub fn counts(&self, network: &Network, part: u32) -> bool {
+        self.owns(network.species[0], part)
+    }
+
+    /// Whether it has the first row of a species in a part.
+    #[inline(always)]
+    pub fn owns(&self, species: usize, part: u32) -> bool {
         let Context { geometry, unknowns, .. } = self.context;
-        let (species, rows) = (network.species[0], &self.owned.rows);
+        let rows = &self.owned.rows;
         geometry.dofs(part, species).first().is_some_and(|&dof| rows.contains(&unknowns.row(dof, species)))
     }
 
@@ -109,6 +135,30 @@ impl<'a> Sink<'a> {
             let residuals = self.residual[local * modes..][..modes].iter_mut();
             residuals.zip(in_time).for_each(|(residual, factor)| *residual += factor * amount);
             self.produced[local] += if is_booked { in_time[0] * amount } else { 0.0 };
+        }
+    }
+}
+
+/// Each of some species at all points of the samples.
+#[multiversion(targets("x86_64+avx2+fma"))]
+pub fn interpolate<const D: usize>(
+    sink: &Sink,
+    species: &[usize],
+    samples: &Samples<D>,
+    time: usize,
+    all: &mut Vec<f64>,
+) {
+    let count = samples.weights.len();
+    all.resize(species.len() * count, 0.0);
+    for (place, &input) in species.iter().enumerate() {
+        let values = &mut all[place * count..];
+        for (index, &part) in
+            samples.parts.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty())
+        {
+            let own = sink.in_part(part, input, time);
+            for point in samples.points_of(index) {
+                values[point] = samples.value(point, &own);
+            }
         }
     }
 }

@@ -5,7 +5,7 @@ use multiversion::multiversion;
 use super::activity::{Derivative, SlopeSums};
 use super::depletion::{self, Layer};
 use super::process::{Process, Rates};
-use super::sink::Sink;
+use super::sink::{Sink, interpolate};
 use super::{Context, Fault, Network, Treatment};
 use crate::cut::Region;
 use crate::fem::{BATCH, Samples};
@@ -72,7 +72,7 @@ fn add_parts<const D: usize>(
                     }
                 };
                 for process in &network.processes {
-                    interpolate_inputs(sink, process, samples, time, &mut rates);
+                    interpolate(sink, &process.inputs, samples, time, &mut rates.inputs);
                     sink.evaluate(process, time, &samples.positions, &mut rates)?;
                     integrate_rates(
                         sink,
@@ -112,29 +112,6 @@ fn add_slopes(sink: &mut Sink, process: &Process, parts: &[u32], slopes: &[f64])
             let rows = geometry.rows(unknowns, part, changed);
             for (&input, in_space) in process.inputs.iter().zip(&mut slopes) {
                 sink.owned.add_products(&rows, &geometry.rows(unknowns, part, input), &in_time, in_space);
-            }
-        }
-    }
-}
-
-#[multiversion(targets("x86_64+avx2+fma"))]
-fn interpolate_inputs<const D: usize>(
-    sink: &Sink,
-    process: &Process,
-    samples: &Samples<D>,
-    time: usize,
-    rates: &mut Rates,
-) {
-    let count = samples.weights.len();
-    rates.inputs.resize(process.inputs.len() * count, 0.0);
-    for (place, &input) in process.inputs.iter().enumerate() {
-        let values = &mut rates.inputs[place * count..];
-        for (index, &part) in
-            samples.parts.iter().enumerate().filter(|&(index, _)| !samples.points_of(index).is_empty())
-        {
-            let own = sink.in_part(part, input, time);
-            for point in samples.points_of(index) {
-                values[point] = samples.value(point, &own);
             }
         }
     }

@@ -162,7 +162,7 @@ pub fn find_components(
             (measure, start_mass, supplied, size);
         component.choose_keeping(scene);
     }
-    let has_conditions = scene.species.iter().any(|species| !species.boundary.is_empty());
+    let has_conditions = scene.species.iter().any(|species| species.conditions().next().is_some());
     components.is_reduced =
         scene.conservation == Conservation::Balance && (has_conditions || kinetics.is_booked());
     if components.are_held() {

@@ -130,7 +130,7 @@ pub fn solve<const D: usize>(
     timings.direct_fallbacks += work.fallbacks;
     timings.unknowns += iterate.0.len();
     match outcome {
-        Ok(()) => {}
+        Ok(()) => kinetics.check_diffusivities(geometry.setup, clock.end())?,
         Err(Setback::Fault(Fault::Input(error))) => return Err(error),
         Err(setback) => {
             let refusal = if is_linear { Refusal::Halve } else { Refusal::Unsolved };

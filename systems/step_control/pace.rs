@@ -126,7 +126,7 @@ impl Pace {
         );
         Err(Error::run(message).with_help(match scene.time.tolerance {
             None => {
-                "the kinetics stay that fast, or a rate has a jump; to follow them, set `tolerance` in `time`"
+                "the kinetics stay that fast, or a rate has a jump; to follow them, set `tolerance` in `time`; for a `speed`, shorten `step`"
             }
             Some(_) => "raise `tolerance` or the `degree` in time, or shorten `step` to allow that many",
         }))

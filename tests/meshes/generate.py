@@ -110,21 +110,50 @@ def meshes_with_extras() -> None:
         write_every_format("extras")
 
 
-def unsuitable_meshes() -> None:
-    with model({"Mesh.RecombineAll": 1}):
+def unit_cube(layers: int = 0) -> None:
+    """With layers, it is extruded from its back."""
+    if layers:
+        gmsh.model.occ.extrude([(2, gmsh.model.occ.addRectangle(0, 0, 0, 1, 1))], 0, 0, 1, [layers], recombine=True)
+    else:
+        gmsh.model.occ.addBox(0, 0, 0, 1, 1, 1)
+    gmsh.model.occ.synchronize()
+    [(_, left)] = gmsh.model.getEntitiesInBoundingBox(-0.1, -0.1, -0.1, 0.1, 1.1, 1.1, dim=2)
+    gmsh.model.addPhysicalGroup(2, [left], name="left")
+    gmsh.model.addPhysicalGroup(3, [1])
+
+
+def converted_meshes() -> None:
+    """The unit square and cube, in forms that the reader has to split, straighten, join or turn."""
+    for name, options in {"quadrangles": {"Mesh.RecombineAll": 1}, "second-order": {"Mesh.ElementOrder": 2}}.items():
+        with model(options):
+            square()
+            generate(2, lambda *_: 0.3)
+            write(name, 2.2, binary=True)
+    solids: dict[str, tuple[int, dict[str, float]]] = {
+        "prisms": (2, {}),
+        "hexahedra": (0, {"Mesh.SubdivisionAlgorithm": 2}),
+        "second-order-hexahedra": (2, {"Mesh.RecombineAll": 1, "Mesh.ElementOrder": 2}),
+        "pyramids": (0, {"Mesh.RecombineAll": 1}),
+    }
+    for name, (layers, options) in solids.items():
+        with model(options):
+            unit_cube(layers)
+            generate(3, lambda *_: 0.6)
+            write(name, binary=True)
+    with model({"Mesh.PartitionCreateGhostCells": 1}):
         square()
-        generate(2, coarse)
-        write("quadrangles")
-    with model({"Mesh.ElementOrder": 2}):
-        square()
-        generate(2, coarse)
-        write("second-order", 2.2, binary=True)
+        generate(2, lambda *_: 0.3)
+        gmsh.model.mesh.partition(3)
+        write("partitioned-41")
+        write("partitioned-22", 2.2, binary=True)
     with model():
-        gmsh.model.occ.extrude([(2, gmsh.model.occ.addRectangle(0, 0, 0, 1, 1))], 0, 0, 1, [1], recombine=True)
-        gmsh.model.occ.synchronize()
-        gmsh.model.addPhysicalGroup(3, [1])
-        generate(3, coarse)
-        write("prisms")
+        square()
+        generate(2, lambda *_: 0.3)
+        gmsh.model.mesh.affineTransform([1, 0, 0, 0, 0, 0, 1, 2, 0, 1, 0, 0])
+        write("xz-plane", binary=True)
+
+
+def unsuitable_meshes() -> None:
     with model():
         square()
         generate(2, coarse)
@@ -143,4 +172,5 @@ if __name__ == "__main__":
     graded_meshes()
     periodic_meshes()
     meshes_with_extras()
+    converted_meshes()
     unsuitable_meshes()

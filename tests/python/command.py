@@ -14,6 +14,7 @@ import h5py
 
 ROOT = Path(__file__).resolve().parents[2]
 SCENES = ROOT / "scenes"
+FILES = ROOT / "tests/faults/files"
 TENSIDE = Path(os.environ.get("TENSIDE", ROOT / "target/release/tenside")).resolve()
 EXAMPLES = TENSIDE.parent / "examples"
 # In seconds. It only turns a hang into a failure.

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from command import refusal, report, scene
+from command import FILES, refusal, report, scene
 
 
 def underlined(message: str) -> str:
@@ -105,3 +105,19 @@ def test_a_scene_beyond_any_memory_is_refused(command: str) -> None:
 @pytest.mark.parametrize("setting", ["n=1e5", "end=1e9"])
 def test_a_scene_beyond_the_limits_is_refused(setting: str) -> None:
     assert "the limit is" in refusal("run", scene(), "--set", setting)
+
+
+@pytest.mark.parametrize("name", ["comment_first", "esc_x", "ext_multi", "hex", "rawid", "ser_suffixes"])
+def test_valid_ron_is_no_error(name: str) -> None:
+    [species] = report("run", FILES / f"{name}.ron")["species"].values()
+    assert species["mass"] == pytest.approx(4)
+
+
+def test_a_formula_beyond_the_limits_gets_a_short_message() -> None:
+    chain = "".join(f'"p{index}": "sin(p{index + 1})",\n' for index in range(20_000))
+    for fields in [
+        {"parameters": f'{{ "n": 4, "end": 1, "Pe": 1, {chain} "p20000": "x" }}', "velocity": '["p0", 0]'},
+        {"velocity": '["' + " + ".join(f"sin({index} * x)" for index in range(9000)) + '", 0]'},
+    ]:
+        message = refusal("check", scene(**fields))
+        assert "drop.ron:" in message and "too" in message and len(message) < 2000

@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 import pytest
 import pyvista
-from command import SCENES, report, scene, table, tenside
+from command import FILES, SCENES, report, scene, table, tenside
 from PIL import Image
 
 RUNS = {
@@ -67,6 +67,13 @@ def test_integrating_in_pyvista_gives_the_reported_mass(result: Path) -> None:
         reader.set_active_time_value(reader.time_values[-1])
         for grid in [reader.read(), pyvista.read("last.vtu")]:
             assert integral(grid, name, SIDES[side]) == pytest.approx(info["species"][name]["mass"], rel=1e-6)
+
+
+def test_a_viewer_scales_a_species_by_its_own_side() -> None:
+    tenside("run", FILES / "two_sides.ron", "-o", "out")
+    grid = pyvista.get_reader("out/bulk.xdmf").read()
+    assert grid.GetPointData().GetArray("outer").GetRange() == pytest.approx((4, 6))
+    assert grid.GetPointData().GetArray("inner").GetRange() == pytest.approx((9, 9))
 
 
 def test_the_exported_series_has_every_bit(result: Path) -> None:

@@ -4,7 +4,7 @@ import signal
 from pathlib import Path
 
 import pytest
-from command import differences, files, numbers, refusal, report, running, scene, tenside, wait_for
+from command import TENSIDE, differences, files, numbers, refusal, report, running, scene, tenside, wait_for
 
 VARIANTS = {
     "advected": {},
@@ -26,6 +26,8 @@ VARIANTS = {
         "interface": '(level_set: "hypot(x - 0.8, y) - 0.87")',
         "velocity": '["cos(t)", 0.3]',
     },
+    "speed": {"interface": '(level_set: "hypot(x, y) - 0.45", speed: "0.1 * u_S - 0.02 * curvature")'},
+    "nonlinear": {"bulk": '{ "u_B": (diffusivity: "0.1 * u_B", initial: 1, boundary: { "top": Flux("1 - u_B^2") }) }'},
     "3D": {
         "mesh": "Box(min: [-1, -1, -1], max: [1, 1, 1], cells: [6, 6, 6])",
         "interface": '(level_set: "hypot(x, y, z) - 0.55")',
@@ -66,6 +68,23 @@ def test_a_stopped_run_goes_on_from_its_checkpoint(variant: str, stop: signal.Si
         assert process.returncode == 1
         assert f"interrupted at t = {reached:g}" in message and "--resume" in message
     assert_resumes_as_unbroken(reached + 0.25)
+
+
+@pytest.mark.parametrize("stop", [signal.SIGHUP, signal.SIGUSR1, signal.SIGXCPU], ids=lambda stop: stop.name)
+def test_the_warnings_of_schedulers_save_too(stop: signal.Signals) -> None:
+    scene(output=None)
+    with running(*run("broken", 4096)) as process:
+        wait_for("broken/frames/000000.h5", process)
+        process.send_signal(stop)
+        assert "--resume" in process.communicate()[1] and process.returncode == 1
+    assert Path("broken/checkpoint.h5").exists()
+
+
+def test_nohup_still_keeps_a_run_going() -> None:
+    scene(output=None)
+    script = '"$@" & until [ -e out/frames/000000.h5 ]; do sleep 0.01; done; kill -HUP $!; wait $!'
+    tenside("sh", "-c", script, "sh", TENSIDE, *run("out", 32), program="nohup")
+    assert report("info", "out")["time"] == 32
 
 
 def test_a_run_can_be_ended_where_it_was_stopped() -> None:

@@ -1,13 +1,15 @@
-"""`tenside sweep`, alone, in a Slurm array and under Open MPI."""
+"""`tenside sweep`, alone and shared between tasks."""
 
 import os
 import re
 import shutil
 import signal
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from command import TENSIDE, files, refusal, report, running, scene, table, tenside, wait_for
+from command import FILES, TENSIDE, files, refusal, report, running, scene, table, tenside, wait_for
 
 SWEEP = ["sweep", "drop.ron", "-o", "out", "--vary", "Pe=1,10,100", "--vary", "n=8,10"]
 CASES = [f"Pe={peclet},n={n}" for peclet in [1, 10, 100] for n in [8, 10]]
@@ -76,22 +78,60 @@ def test_an_interrupted_sweep_saves_its_case_and_its_table() -> None:
     assert [row["status"] for row in rows()] == ["done", "unfinished", "unfinished"]
 
 
-def test_the_tasks_of_a_slurm_array_share_the_cases() -> None:
-    shares = []
-    for task in [5, 1, 7, 3]:
-        array = {"ID": task, "MIN": 1, "MAX": 7, "STEP": 2, "COUNT": 4}
-        variables = {f"SLURM_ARRAY_TASK_{name}": str(value) for name, value in array.items()}
-        shares.append(solved(tenside(*SWEEP, env=os.environ | variables).stderr))
-        assert sum(row["status"] == "done" for row in rows()) == sum(map(len, shares))
-    assert shares == [CASES[2::4], CASES[0::4], CASES[3::4], CASES[1::4]]
+def logs_of_tasks(variables: list[dict[str, str]], *flags: str) -> str:
+    """Runs a task with each set of variables, all at once."""
+    with ThreadPoolExecutor(len(variables)) as pool:
+        return "".join(pool.map(lambda own: tenside(*SWEEP, *flags, env=os.environ | own).stderr, variables))
+
+
+LAUNCHES = {
+    "none": [{}] * 4,
+    "a Slurm list": [
+        {f"SLURM_ARRAY_{name}": value for name, value in [("JOB_ID", "9"), ("TASK_ID", task), ("TASK_STEP", "1")]}
+        for task in "1357"
+    ],
+    "PBS": [{"PBS_ARRAY_ID": "9[].host", "PBS_ARRAY_INDEX": task} for task in "123"],
+    "srun --pty": [{"SLURM_JOB_ID": "9", "SLURM_PROCID": "0", "SLURM_STEP_NUM_TASKS": "4", "SLURM_PTY_PORT": "1"}],
+}
+
+
+@pytest.mark.parametrize("launch", LAUNCHES)
+def test_tasks_run_each_case_exactly_once(launch: str) -> None:
+    assert sorted(solved(logs_of_tasks(LAUNCHES[launch]))) == sorted(CASES)
+    assert [row["status"] for row in rows()] == ["done"] * 6
+
+
+def test_a_late_task_of_a_forced_array_repeats_nothing() -> None:
+    first, late, *_ = LAUNCHES["a Slurm list"]
+    tenside(*SWEEP)
+    assert solved(logs_of_tasks([first], "--force")) == CASES
+    assert solved(logs_of_tasks([late], "--force")) == []
+
+
+def test_a_case_is_left_to_a_living_task_and_taken_up_from_a_killed_one() -> None:
+    sweep = ["sweep", "drop.ron", "-o", "out", "--vary", "end=64,0.5", "--checkpoint", "0"]
+    with running(*sweep) as process:
+        wait_for("out/end=64/frames/000001.h5", process)
+        process.send_signal(signal.SIGSTOP)
+        assert solved(tenside(*sweep).stderr) == ["end=0.5"]
+    assert solved(tenside(*sweep).stderr) == ["end=64"]
+    assert [float(row["time"]) for row in rows()] == [64, 0.5]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it replaces a function of the C library")
+def test_a_file_system_without_locks_serves_for_data_and_claims() -> None:
+    Path("no_locks.c").write_text("#include <errno.h>\nint flock(int file, int how) { errno = ENOLCK; return -1; }\n")
+    tenside("-shared", "-fPIC", "no_locks.c", "-o", "no_locks.so", program="cc")
+    scene(interface=f'(level_set: Data("{FILES}/lzf.h5", "phi", min: [-1, -1], max: [1, 1]))')
+    assert sorted(solved(logs_of_tasks([{"LD_PRELOAD": str(Path("no_locks.so").resolve())}] * 3))) == sorted(CASES)
+    assert [row["status"] for row in rows()] == ["done"] * 6
 
 
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="Open MPI is not installed")
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_mpi_ranks_share_the_cases_and_survive_a_failing_one(ranks: int) -> None:
     local = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "127.0.0.0/8"]
-    launch = ["--allow-run-as-root", "--oversubscribe", "--tag-output", *local, "-n", ranks, TENSIDE]
+    launch = ["--allow-run-as-root", "--oversubscribe", *local, "-n", ranks, TENSIDE]
     log = tenside(*launch, "sweep", "drop.ron", "-o", "out", "--vary", "Pe=1,2,3,-4,5,6,7", program="mpirun").stderr
-    done = {int(case): int(rank) for rank, case in re.findall(r",(\d+)\]<stderr>: ?\[(\d)/7\] \S+ done", log)}
-    assert done == {case: (case - 1) % ranks for case in [1, 2, 3, 5, 6, 7]}
+    assert sorted(solved(log)) == [f"Pe={peclet}" for peclet in [1, 2, 3, 5, 6, 7]] and log.count(": failed") == 1
     assert [row["status"].split(":")[0] for row in rows()] == ["done"] * 3 + ["failed"] + ["done"] * 3

@@ -127,6 +127,20 @@ fn a_wall_that_would_leap_its_own_width_gets_shorter_slabs() {
 }
 
 #[test]
+fn a_wall_that_moves_by_about_its_width_keeps_its_past() {
+    for (angle, step) in [(0.0, 0.16), (0.0, 0.1875), (PI / 4.0, 0.18), (0.75 * PI, 0.3)] {
+        let time = format!("end: {step}, step: {step}");
+        assert_sealed(
+            &wall(2, "Prescribed")
+                .set("a", angle)
+                .set("v", 1)
+                .set("n", 32)
+                .edit(r#"end: 0.5, step: "h / 2""#, &time),
+        );
+    }
+}
+
+#[test]
 fn a_wall_whose_faces_skip_whole_supports_is_sealed() {
     let scene = wall(2, "Prescribed").set("a", 0.75 * PI).set("k", 2.5).set("v", 1).set("n", 32);
     assert_sealed(&scene.edit(r#""h / 2""#, "0.25"));

@@ -1,16 +1,17 @@
 //! What a file lists, whatever its version, and the checks that make a mesh of it.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use nalgebra::{Matrix3, Vector3};
+use arrayvec::ArrayVec;
 
+use super::shapes::{Shape, Splitter};
 use super::{HOW_TO_EXPORT, MAX_CELLS, Parsed, Problem};
+use crate::geometry::bounding_box;
+use crate::graph::components;
 use crate::mesh::RawMesh;
 
-/// A cell is flat if its measure is below this, in units of its own size.
-const FLAT: f64 = 1e-14;
-/// How far a triangle may lie from the xy-plane, relative to the size of the mesh.
-const OFF_PLANE: f64 = 1e-9;
+/// How far a flat mesh may stray from its plane, relative to its coordinates.
+const OFF_PLANE: f64 = 2e-9;
 
 pub(super) struct Node {
     pub tag: u64,
@@ -22,8 +23,9 @@ pub(super) struct Element {
     pub tag: u64,
     pub offset: usize,
     pub entity: i32,
-    /// Tags, padded with zeros.
-    pub nodes: [u64; 4],
+    pub shape: Shape,
+    /// Where its corners start in [`Contents::corner_tags`].
+    pub first_corner: usize,
 }
 
 /// Entities and groups are numbered within their dimension, which comes first in their keys.
@@ -32,6 +34,10 @@ pub(super) struct Contents {
     pub nodes: Vec<Node>,
     /// By dimension.
     pub elements: [Vec<Element>; 4],
+    pub corner_tags: Vec<u64>,
+    /// Some elements have more nodes than corners.
+    pub is_of_high_order: bool,
+    pub is_partitioned: bool,
     /// Pairs of tags.
     pub twins: Vec<[u64; 2]>,
     pub entity_to_groups: HashMap<(usize, i32), Vec<u32>>,
@@ -58,47 +64,74 @@ impl Contents {
             return Err(Problem::at(again.offset, format!("node {} is defined twice", again.tag)));
         }
 
-        let elements = &self.elements[dimension];
-        let cells = elements.iter().map(|element| self.corners(element, dimension));
-        let cells: Vec<[u32; 4]> = cells.collect::<Parsed<_>>()?;
+        let mut notes = self.notes(dimension);
         let mut points: Vec<[f64; 3]> = self.nodes.iter().map(|node| node.point).collect();
         if dimension == 2 {
-            self.check_plane(&cells)?;
-            points.iter_mut().for_each(|point| point[2] = 0.0);
-        }
-        if let Some(flat) = cells.iter().position(|cell| is_flat(cell.map(|p| points[p as usize]), dimension))
-        {
-            let Element { tag, offset, .. } = elements[flat];
-            let measure = if dimension == 2 { "area" } else { "volume" };
-            return Err(Problem::at(offset, format!("element {tag} has no {measure}")).with_help(
-                "remove duplicate points and curves from the model (`Coherence;`) and mesh it again",
-            ));
+            notes.extend(self.lay_flat(&mut points)?);
         }
         // A file leaves out the nodes that no physical group needs, but not their links.
-        let twins = self
+        let twins: Vec<[u32; 2]> = self
             .twins
             .iter()
             .filter_map(|&[a, b]| Some([self.node_index(a)? as u32, self.node_index(b)? as u32]))
             .collect();
-        Ok(RawMesh {
-            dimension,
-            points,
-            cell_to_points: distinct(cells),
-            parts: self.parts(dimension - 1)?,
-            twins,
-        })
+        let mut splitter = Splitter { points, ranks: Vec::new() };
+        components(self.nodes.len(), twins.iter().map(|&[a, b]| (a, b)), &mut splitter.ranks);
+        let cell_to_points = distinct(self.cells(dimension, &mut splitter)?);
+        let parts = self.parts(dimension - 1, &splitter)?;
+        Ok(RawMesh { dimension, points: splitter.points, cell_to_points, parts, twins, notes })
     }
 
-    /// The indices of an element's nodes, padded with zeros.
-    fn corners<const N: usize>(&self, element: &Element, dimension: usize) -> Parsed<[u32; N]> {
-        let mut corners = [0; N];
-        for (corner, &tag) in corners.iter_mut().zip(&element.nodes[..=dimension]) {
-            *corner = self.node_index(tag).ok_or_else(|| {
-                let message = format!("element {} uses node {tag}, which is not in the file", element.tag);
-                Problem::at(element.offset, message)
-            })? as u32;
+    /// What the reader makes of elements that are no plain simplices.
+    fn notes(&self, dimension: usize) -> Vec<String> {
+        let kinds: BTreeSet<_> =
+            self.elements[dimension].iter().filter_map(|element| element.shape.plural()).collect();
+        let simplices = if dimension == 2 { "triangles" } else { "tetrahedra" };
+        let notes = [
+            (
+                !kinds.is_empty(),
+                format!("its {} are split into {simplices}", Vec::from_iter(kinds).join(" and ")),
+            ),
+            (
+                self.is_of_high_order,
+                "its cells of second or higher order are read by their corners, so their sides are straight"
+                    .to_owned(),
+            ),
+            (self.is_partitioned, "it is partitioned, and the partitions are joined".to_owned()),
+        ];
+        notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect()
+    }
+
+    fn cells(&self, dimension: usize, splitter: &mut Splitter) -> Parsed<Vec<[u32; 4]>> {
+        let (mut cells, mut seen) = (Vec::new(), HashSet::new());
+        for element @ &Element { tag, offset, shape, .. } in &self.elements[dimension] {
+            let corners = self.corners(element)?;
+            // Splitting one twice might give it two centres.
+            if shape.plural().is_some() && !seen.insert(corners.clone()) {
+                continue;
+            }
+            cells.extend(splitter.cell(shape, &corners).ok_or_else(|| {
+                let measure = if dimension == 2 { "area" } else { "volume" };
+                let or_folded = if shape.plural().is_some() { ", or is folded" } else { "" };
+                Problem::at(offset, format!("element {tag} has no {measure}{or_folded}")).with_help(
+                    "remove duplicate points and curves from the model (`Coherence;`) and mesh it again",
+                )
+            })?);
         }
-        Ok(corners)
+        Ok(cells)
+    }
+
+    /// The indices of an element's corners.
+    fn corners(&self, element: &Element) -> Parsed<ArrayVec<u32, 8>> {
+        let index = |&tag: &u64| {
+            self.node_index(tag).map(|index| index as u32).ok_or_else(|| {
+                Problem::at(
+                    element.offset,
+                    format!("element {} uses node {tag}, which is not in the file", element.tag),
+                )
+            })
+        };
+        self.corner_tags[element.first_corner..][..element.shape.corners()].iter().map(index).collect()
     }
 
     fn node_index(&self, tag: u64) -> Option<usize> {
@@ -109,25 +142,32 @@ impl Contents {
         }
     }
 
-    fn check_plane(&self, triangles: &[[u32; 4]]) -> Parsed<()> {
-        let used = || triangles.iter().flat_map(|cell| &cell[..3]).map(|&index| &self.nodes[index as usize]);
-        let size = used().map(|node| node.point[0].abs().max(node.point[1].abs())).fold(0.0, f64::max);
-        let Some(node) = used().find(|node| node.point[2].abs() > OFF_PLANE * size) else { return Ok(()) };
-        let message = format!(
-            "the mesh has no tetrahedra, and node {} is off the xy-plane at z = {}",
-            node.tag, node.point[2]
-        );
-        Err(Problem::at(node.offset, message).with_help(
-            "a 2D mesh lies at z = 0. For 3D, mesh the volume with `-3`, and put it in a `Physical Volume` if \
-             there are physical groups. The interface needs no mesh: it is given by the level set",
-        ))
+    /// Moves a mesh that lies in a coordinate plane to z = 0. Gives a note if it was not there.
+    fn lay_flat(&self, points: &mut [[f64; 3]]) -> Parsed<Option<String>> {
+        let corners: Vec<_> =
+            self.elements[2].iter().map(|element| self.corners(element)).collect::<Parsed<_>>()?;
+        let [min, max] = bounding_box(corners.iter().flatten().map(|&corner| points[corner as usize].into()));
+        let rounding = OFF_PLANE * min.amax().max(max.amax());
+        let Some(normal) = (0..3).rfind(|&axis| max[axis] - min[axis] <= rounding) else {
+            let message = "the mesh has no volume, and its surfaces lie in no coordinate plane".to_owned();
+            let help = "a 2D mesh has a constant x, y or z. For 3D, mesh the volume with `-3`, and put it in a `Physical \
+                        Volume` if there are physical groups. The interface needs no mesh: it is given by the level set";
+            return Err(Problem { offset: None, message, help });
+        };
+        let [first, second] = [[1, 2], [0, 2], [0, 1]][normal];
+        points.iter_mut().for_each(|point| *point = [point[first], point[second], 0.0]);
+        let [first, second, constant] = [first, second, normal].map(|axis| ["x", "y", "z"][axis]);
+        Ok((normal != 2 || min.z.abs() > rounding).then(|| {
+            let place = crate::text::number(min[normal]);
+            format!("it lies in the plane {constant} = {place}, so it is 2D, and its {first} and {second} are the scene's x and y")
+        }))
     }
 
-    fn parts(&self, dimension: usize) -> Parsed<Vec<(String, Vec<[u32; 3]>)>> {
+    fn parts(&self, dimension: usize, splitter: &Splitter) -> Parsed<Vec<(String, Vec<[u32; 3]>)>> {
         let mut group_to_facets: BTreeMap<u32, Vec<[u32; 3]>> = BTreeMap::new();
         for element in &self.elements[dimension] {
             for &group in self.entity_to_groups.get(&(dimension, element.entity)).into_iter().flatten() {
-                group_to_facets.entry(group).or_default().push(self.corners(element, dimension)?);
+                group_to_facets.entry(group).or_default().extend(splitter.facet(&self.corners(element)?));
             }
         }
         // Groups that share a name make one part.
@@ -154,12 +194,4 @@ fn distinct<const N: usize>(mut simplices: Vec<[u32; N]>) -> Vec<[u32; N]> {
         seen.insert(corners)
     });
     simplices
-}
-
-fn is_flat(corners: [[f64; 3]; 4], dimension: usize) -> bool {
-    let edges = [1, 2, 3].map(|corner| Vector3::from(corners[corner]) - Vector3::from(corners[0]));
-    let size = edges[..dimension].iter().map(|edge| edge.amax()).fold(0.0, f64::max);
-    let third = if dimension == 2 { Vector3::z() } else { edges[2] / size };
-    let measure = Matrix3::from_columns(&[edges[0] / size, edges[1] / size, third]).determinant();
-    measure.is_nan() || measure.abs() < FLAT
 }

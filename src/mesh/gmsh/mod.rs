@@ -3,6 +3,7 @@
 mod contents;
 mod cursor;
 mod sections;
+mod shapes;
 #[cfg(test)]
 mod tests;
 
@@ -21,7 +22,7 @@ pub const MAX_CELLS: usize = 100_000_000;
 const HOW_TO_EXPORT: &str = "export it from Gmsh in version 4.1 or 2.2: `gmsh -2 -format msh41 model.geo` \
                              (`-3` for a volume)";
 
-/// Reads a mesh of triangles in the xy-plane, or of tetrahedra.
+/// Reads a mesh as triangles in the xy-plane, or as tetrahedra.
 ///
 /// Physical groups of one dimension less become its parts, in order of their numbers.
 pub fn read(path: &Path) -> Result<RawMesh> {

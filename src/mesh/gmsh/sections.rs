@@ -2,8 +2,11 @@
 //!
 //! Nothing is reserved on the word of a count: memory grows only with what has been read.
 
+use std::collections::HashSet;
+
 use super::contents::{Contents, Element, Node};
 use super::cursor::{Cursor, Encoding};
+use super::shapes::Shape;
 use super::{Parsed, Problem};
 
 /// The most physical groups that one curve or surface may be in. Each holds a copy of its facets.
@@ -35,10 +38,7 @@ pub(super) fn read(mut cursor: Cursor) -> Parsed<Contents> {
             (b"Nodes", Version::Four) => node_blocks(cursor, &mut contents)?,
             (b"Elements", Version::Four) => element_blocks(cursor, &mut contents)?,
             (b"Periodic", _) => periodic_links(cursor, version, &mut contents)?,
-            (b"PartitionedEntities", _) => {
-                let help = "export it whole: without `-part`, or after Mesh > Unpartition";
-                return Err(cursor.problem("the mesh is partitioned").with_help(help));
-            }
+            (b"PartitionedEntities", Version::Four) => partitioned_entities(cursor, &mut contents)?,
             _ => {
                 cursor.skip_section()?;
                 continue;
@@ -64,7 +64,7 @@ fn find_format(cursor: &mut Cursor) -> Parsed<()> {
 fn format(cursor: &mut Cursor) -> Parsed<Version> {
     find_format(cursor)?;
     let version = match cursor.float()? {
-        2.2 => Version::Two,
+        2.0..=2.2 => Version::Two,
         4.1 => Version::Four,
         other => return Err(cursor.problem(format!("version {other} of the Gmsh format is not supported"))),
     };
@@ -150,11 +150,13 @@ fn element_list(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
     while remaining > 0 {
         // A binary file gives the type once for a run of elements, before their tags.
         let text_tag = if cursor.encoding == Encoding::Text { Some(cursor.size()?) } else { None };
-        let dimension = simplex_dimension(cursor)?;
+        let kind @ (shape, _) = element_type(cursor)?;
         let run = if text_tag.is_some() { 1 } else { cursor.count()? };
         remaining =
             remaining.checked_sub(run).ok_or_else(|| cursor.problem("more elements than announced"))?;
         let labels = cursor.count()?;
+        // The group and the entity are followed by the count and the numbers of partitions.
+        contents.is_partitioned |= labels > 3;
         for _ in 0..run {
             let tag = text_tag.map_or_else(|| cursor.size(), Ok)?;
             // The first label is the physical group, or 0 for none. It stands in for the entity.
@@ -163,36 +165,67 @@ fn element_list(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
             if group != 0 {
                 contents
                     .entity_to_groups
-                    .entry((dimension, group))
+                    .entry((shape.dimension(), group))
                     .or_insert_with(|| vec![group.unsigned_abs()]);
             }
-            contents.elements[dimension].push(element(cursor, dimension, tag, group)?);
+            element(cursor, kind, (tag, group), contents)?;
         }
     }
     Ok(())
 }
 
 fn entities(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
-    let counts = [cursor.count()?, cursor.count()?, cursor.count()?, cursor.count()?];
-    for (dimension, count) in counts.into_iter().enumerate() {
-        for _ in 0..count {
-            let entity = cursor.int()?;
-            // A position or a bounding box.
-            cursor.skip(if dimension == 0 { 3 } else { 6 }, Cursor::float)?;
-            let group_count = cursor.count()?;
-            if group_count > MAX_GROUPS_PER_ENTITY {
-                let message =
-                    format!("entity {entity} is in more than {MAX_GROUPS_PER_ENTITY} physical groups");
-                return Err(cursor.problem(message));
-            }
-            // The sign gives an orientation.
-            let groups = (0..group_count).map(|_| cursor.int().map(i32::unsigned_abs));
-            contents.entity_to_groups.insert((dimension, entity), groups.collect::<Parsed<_>>()?);
-            let bounding_entities = if dimension == 0 { 0 } else { cursor.count()? };
-            cursor.skip(bounding_entities, Cursor::int)?;
-        }
+    for dimension in entity_dimensions(cursor)? {
+        let entity = cursor.int()?;
+        contents.entity_to_groups.insert((dimension, entity), groups_of_entity(cursor, dimension, entity)?);
     }
     Ok(())
+}
+
+/// Each is a partition's piece of an entity, or lies between such pieces.
+fn partitioned_entities(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
+    let (announced, ghosts, mut present) = (cursor.count()?, cursor.count()?, HashSet::new());
+    cursor.skip(2 * ghosts, Cursor::int)?;
+    for own in entity_dimensions(cursor)? {
+        let (entity, of_parent, _parent) = (cursor.int()?, dimension(cursor)?, cursor.int()?);
+        let partitions: Vec<i32> = (0..cursor.count()?).map(|_| cursor.int()).collect::<Parsed<_>>()?;
+        let groups = groups_of_entity(cursor, own, entity)?;
+        // What lies between partitions has the groups of its parent, which are of another dimension.
+        if of_parent == own {
+            contents.entity_to_groups.insert((own, entity), groups);
+            present.extend(partitions.first().filter(|_| partitions.len() == 1).copied());
+        }
+    }
+    if present.len() == 1 && announced > 1 {
+        let help = "save all of them in one file: without `-part_split`, or with `Mesh.PartitionSplitMeshFiles = 0;`";
+        return Err(cursor
+            .problem(format!("the file holds only one of the mesh's {announced} partitions"))
+            .with_help(help));
+    }
+    contents.is_partitioned = true;
+    Ok(())
+}
+
+/// Reads how many entities there are of each dimension, and gives the dimension of each in turn.
+fn entity_dimensions(cursor: &mut Cursor) -> Parsed<impl Iterator<Item = usize> + use<>> {
+    let counts = [cursor.count()?, cursor.count()?, cursor.count()?, cursor.count()?];
+    Ok(counts.into_iter().enumerate().flat_map(|(dimension, count)| std::iter::repeat_n(dimension, count)))
+}
+
+/// Reads the rest of an entity, and gives its physical groups.
+fn groups_of_entity(cursor: &mut Cursor, dimension: usize, entity: i32) -> Parsed<Vec<u32>> {
+    // A position or a bounding box.
+    cursor.skip(if dimension == 0 { 3 } else { 6 }, Cursor::float)?;
+    let group_count = cursor.count()?;
+    if group_count > MAX_GROUPS_PER_ENTITY {
+        return Err(cursor
+            .problem(format!("entity {entity} is in more than {MAX_GROUPS_PER_ENTITY} physical groups")));
+    }
+    // The sign gives an orientation.
+    let groups = (0..group_count).map(|_| cursor.int().map(i32::unsigned_abs)).collect::<Parsed<_>>()?;
+    let bounding_entities = if dimension == 0 { 0 } else { cursor.count()? };
+    cursor.skip(bounding_entities, Cursor::int)?;
+    Ok(groups)
 }
 
 fn node_blocks(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
@@ -209,11 +242,10 @@ fn node_blocks(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
 
 fn element_blocks(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
     for _ in 0..block_count(cursor)? {
-        let (_entity_dimension, entity, dimension) =
-            (cursor.int()?, cursor.int()?, simplex_dimension(cursor)?);
+        let (_dimension, entity, kind) = (cursor.int()?, cursor.int()?, element_type(cursor)?);
         for _ in 0..cursor.count()? {
             let tag = cursor.size()?;
-            contents.elements[dimension].push(element(cursor, dimension, tag, entity)?);
+            element(cursor, kind, (tag, entity), contents)?;
         }
     }
     Ok(())
@@ -241,33 +273,34 @@ fn node(cursor: &mut Cursor, tag: u64) -> Parsed<Node> {
     Ok(Node { tag, offset: cursor.mark, point })
 }
 
-fn element(cursor: &mut Cursor, dimension: usize, tag: u64, entity: i32) -> Parsed<Element> {
-    let offset = cursor.mark;
-    let mut nodes = [0; 4];
-    for node in &mut nodes[..=dimension] {
-        *node = cursor.size()?;
+fn element(
+    cursor: &mut Cursor,
+    (shape, nodes): (Shape, usize),
+    (tag, entity): (u64, i32),
+    contents: &mut Contents,
+) -> Parsed<()> {
+    let first_corner = contents.corner_tags.len();
+    contents.elements[shape.dimension()].push(Element {
+        tag,
+        offset: cursor.mark,
+        entity,
+        shape,
+        first_corner,
+    });
+    for _ in 0..shape.corners() {
+        contents.corner_tags.push(cursor.size()?);
     }
-    Ok(Element { tag, offset, entity, nodes })
+    contents.is_of_high_order |= nodes > shape.corners();
+    cursor.skip(nodes - shape.corners(), Cursor::size)
 }
 
-/// Reads an element type, which has to be a point, line, triangle or tetrahedron of first order.
-fn simplex_dimension(cursor: &mut Cursor) -> Parsed<usize> {
-    const SIMPLICES: &str = "tenside needs triangles or tetrahedra: remove `Recombine` from the model, set \
-                             `Mesh.RecombineAll = 0;` and `Mesh.SubdivisionAlgorithm = 0;`, and export it again";
-    const FIRST_ORDER: &str = "export it with `Mesh.ElementOrder = 1;`, or run gmsh with `-order 1`";
+/// Its shape, and its count of nodes.
+fn element_type(cursor: &mut Cursor) -> Parsed<(Shape, usize)> {
     let number = cursor.int()?;
-    let (kind, help) = match number {
-        15 => return Ok(0),
-        1 => return Ok(1),
-        2 => return Ok(2),
-        4 => return Ok(3),
-        3 => ("quadrangles", SIMPLICES),
-        5 => ("hexahedra", SIMPLICES),
-        6 => ("prisms", SIMPLICES),
-        7 => ("pyramids", SIMPLICES),
-        8..=14 | 16..=19 => ("second-order elements", FIRST_ORDER),
-        20..=140 => ("high-order elements", FIRST_ORDER),
-        _ => return Err(cursor.problem(format!("unknown element type {number}"))),
-    };
-    Err(cursor.problem(format!("the mesh has {kind} (element type {number})")).with_help(help))
+    Shape::of_type(number).ok_or_else(|| {
+        let help = "export it with `Mesh.ElementOrder = 1;`, or run gmsh with `-order 1`";
+        cursor
+            .problem(format!("the mesh has elements of type {number}, which cannot be read"))
+            .with_help(help)
+    })
 }

@@ -95,11 +95,8 @@ fn text_is_read_however_it_was_saved() {
 #[test]
 fn unsuitable_exports_are_explained() {
     let cases = [
-        ("quadrangles", "Recombine"),
-        ("prisms", "Recombine"),
-        ("second-order", "-order 1"),
         ("version-4.0", "-format msh41"),
-        ("surface-only", "off the xy-plane"),
+        ("surface-only", "no coordinate plane"),
         ("curves-only", "Physical Surface"),
         ("absent", "cannot read"),
     ];

@@ -136,12 +136,17 @@ fn wrong_values_and_times_are_placed() {
 
 #[test]
 fn data_must_suit_the_scene() {
-    let folder = Folder::new().with("v", &[4, 5, 2], |_| 0.0).with("fields/speed", &[1], |_| 0.0);
+    let folder = Folder::new().with("v", &[4, 5, 2], |_| 0.0).with("fields/speed", &[1], |_| 0.0).with(
+        "phi",
+        &[2, 4, 5],
+        |_| 1.0,
+    );
     assert_says(folder.velocity("min: [0, 0], max: [1.9, 1]"), "1.9", "does not cover the mesh");
     assert_says(folder.velocity("times: \"v\""), "\"v\"", "not (times,)");
     assert_says(folder.velocity("times: \"fields/sped\""), "\"fields/sped\"", "did you mean `fields/speed`?");
     assert_says(folder.scene(r#"velocity: Data("flwo.h5", "v")"#), "\"flwo.h5\"", "did you mean `flow.h5`?");
-    assert_says(folder.scene(r#"interface: (level_set: Data("flow.h5", "v", "t"))"#), "\"t\"", "Prescribed");
+    let advected = r#"interface: (level_set: Data("flow.h5", "phi", [0, 1]), motion: Advected)"#;
+    assert_says(folder.scene(advected), "Advected", "Prescribed");
     let manufactured = "bulk: {},\nsurface: {}, manufactured: true, velocity: Data(\"flow.h5\", \"v\")";
     assert_says(folder.scene(manufactured), r#"Data("flow.h5", "v")"#, "needs a formula");
     std::fs::write(folder.0.path().join("flow.h5"), "0, 1").unwrap();

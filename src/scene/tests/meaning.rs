@@ -78,7 +78,7 @@ fn a_plain_bulk_problem_is_all_outside() {
     let scene = parse(text, &[]).unwrap();
     assert!(matches!(&scene.interface.level_set, LevelSetSource::Formula(formula) if value(formula) == 1.0));
     assert_eq!((scene.interface.motion, scene.dimension, scene.cell_count()), (Motion::Prescribed, 3, 144));
-    assert_eq!(value(&scene.species[0].initial), 12.0);
+    assert!(matches!(&scene.species[0].initial, Initial::Formula(formula) if value(formula) == 12.0));
 }
 
 #[test]

@@ -66,7 +66,7 @@ fn brackets_are_limited_in_depth_and_parameters_are_not() {
 
 #[test]
 fn a_mistake_on_a_very_long_line_can_be_shown() {
-    for (padding, expected) in [(59_000, "test.ron:1:59002"), (70_000, "longer than 60000")] {
+    for (padding, expected) in [(59_000, "test.ron:1:59002"), (700_000, "test.ron:1:700002")] {
         let error = parse(&format!("({}?", " ".repeat(padding)), &[]).unwrap_err();
         let mut shown = String::new();
         GraphicalReportHandler::new_themed(GraphicalTheme::none()).render_report(&mut shown, &error).unwrap();

@@ -88,8 +88,8 @@ impl Contour {
         for cell in cut_cells.iter().map(|&cell| cell as usize) {
             let (simplex, mut values) =
                 (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
-            // Tension takes its normals from the polynomial, and would feel the corners of flat pieces.
-            if setup.scene.fluids.is_some() {
+            // Tension and curvature would feel the corners of flat pieces.
+            if setup.scene.keeps_a_distance() {
                 values.curve();
             }
             if values.is_curved() {
@@ -124,7 +124,7 @@ impl Contour {
     pub fn snap_to(&mut self, source: &GivenLevelSet, time: f64) -> bool {
         /// As a share of an edge. A circle whose radius is one cell stays below this.
         const MEAN_SHIFT: f64 = 0.07;
-        if matches!(source, GivenLevelSet::Data(_)) {
+        if !matches!(source, GivenLevelSet::Formula { .. }) {
             return false;
         }
         let ranges = parallel::even_ranges(self.crossings.len(), 200);

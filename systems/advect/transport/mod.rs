@@ -93,7 +93,7 @@ impl Transport {
     ) -> Result<()> {
         let (mesh, velocity) = (&*slab.setup.mesh, slab.velocity);
         self.sample_velocity::<D>(band, positions, velocity, times)?;
-        self.find_inflow::<D>(mesh, band, !velocity.is_solved());
+        self.find_inflow::<D>(mesh, band, !slab.setup.scene.keeps_a_distance());
         self.cells_per_time = self.fastest_near_interface(mesh, band);
         self.matrices.rotate_left(1);
         let Some(matrices) = self.matrices.last_mut() else { return Ok(()) };

@@ -2,6 +2,7 @@
 
 mod snapshot;
 pub mod specks;
+pub mod speed;
 mod step;
 pub mod volume;
 
@@ -56,9 +57,9 @@ enum Fit {
 impl Transported {
     pub fn new<const D: usize>(setup: &Setup, source: &GivenLevelSet, velocity: &Velocity) -> Self {
         Self {
-            band: NarrowBand::new(&setup.mesh, velocity.is_solved()),
+            band: NarrowBand::new(&setup.mesh, setup.scene.keeps_a_distance()),
             fit: Fit::Centred,
-            transport: Transport::new(setup, velocity.is_frozen()),
+            transport: Transport::new(setup, velocity.of_level_set().is_frozen()),
             monitor: Monitor::default(),
             walls: find_walls::<D>(&setup.mesh, source, &setup.mesh.boundary, 0.0),
             departed: Vec::new(),
@@ -85,17 +86,17 @@ pub fn start<const D: usize>(
     let mut contour = Contour::new::<D>(&setup, &seeds, levels, 0);
     let longest_gap = scheme.points.windows(2).map(|pair| pair[1] - pair[0]).fold(0.0, f64::max)
         * setup.scene.time.slab_length();
-    let layers = layers_crossed::<D>(mesh, &velocity, &seeds, [0.0, longest_gap], longest_gap);
+    let layers = layers_crossed::<D>(mesh, velocity.of_level_set(), &seeds, [0.0, longest_gap], longest_gap);
     state.band.build(mesh, seeds, layers);
 
     let is_bent = contour.snap_to(&source, 0.0);
     let profile = match setup.scene.interface.reinitialize {
-        _ if velocity.is_solved() => Profile::Distance,
+        _ if setup.scene.keeps_a_distance() => Profile::Distance,
         Reinitialize::Auto if is_bent => Profile::Distance,
         Reinitialize::Every(_) => Profile::Distance,
         Reinitialize::Auto | Reinitialize::Never => Profile::Original,
     };
-    let is_kept = velocity.is_solved()
+    let is_kept = setup.scene.keeps_a_distance()
         && (setup.scene.interface.reinitialize == Reinitialize::Never
             || contour.is_distance(positions, levels, 0));
     if profile == Profile::Distance && !is_kept {
@@ -129,9 +130,15 @@ pub fn reinitialize<const D: usize>(
 ) {
     let (mesh, positions, levels, slot) =
         (&*setup.mesh, positions.column(), levels.column_mut(), clock.last());
-    let Transported { band, monitor, .. } = state.into_inner();
+    let Transported { band, monitor, fit, .. } = state.into_inner();
     let remedy = match setup.scene.interface.reinitialize {
         Reinitialize::Never => None,
+        Reinitialize::Auto if setup.scene.interface.speed.is_some() => {
+            (monitor.travel >= speed::MOST_UNRENEWED).then(|| {
+                *fit = Fit::OffCentre;
+                Remedy::Distance
+            })
+        }
         Reinitialize::Auto => monitor
             .inspect::<D>(&setup, BandLevels { mesh, band, positions, levels, slot })
             .or(relaxation.filter(|share| share.0 > 0.0).map(|share| Remedy::Relaxation(share.0))),

@@ -57,6 +57,7 @@ pub fn advance<const D: usize>(
     (mut state, mut reached, mut timings): (ResMut<Transported>, ResMut<ReachedCells>, ResMut<Timings>),
 ) -> Result<()> {
     let (mesh, positions, levels) = (&*setup.mesh, positions.column(), levels.column_mut());
+    let velocity = velocity.of_level_set();
     reached.0.clear();
     if velocity.is_solved() {
         state.forget_velocity();
@@ -66,11 +67,11 @@ pub fn advance<const D: usize>(
         // A gap and its mirror image are equal to the bit, and can share matrices.
         let gap = slot.min(clock.times().len() - slot);
         let length = clock.length() * (scheme.points[gap] - scheme.points[gap - 1]);
-        let slab = SlabView::before_cutting(&setup, &clock, &velocity);
-        let step = Step { slab, mesh, positions, source: &source, velocity: &velocity, slot, times, length };
+        let slab = SlabView::before_cutting(&setup, &clock, velocity);
+        let step = Step { slab, mesh, positions, source: &source, velocity, slot, times, length };
         state.fit_band::<D>(&step, levels);
         let outcome = state.transport::<D>(&step, levels)?;
-        hold_walls::<D>(mesh, &state.walls, &velocity, &reports, (slot, times[1]), levels);
+        hold_walls::<D>(mesh, &state.walls, velocity, &reports, (slot, times[1]), levels);
         state.band.cells.iter().for_each(|&cell| reached.0.insert(cell as usize));
         state.transport.report(&mut timings);
         if let Outcome::Lost = outcome {
@@ -151,6 +152,9 @@ impl Transported {
 
     fn transport<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) -> Result<Outcome> {
         let Step { slab, mesh, positions, velocity, slot, times, length, .. } = *step;
+        if velocity.at_rest {
+            return Ok(Outcome::Followed);
+        }
         if !velocity.is_frozen() || !self.transport.reuse(length) {
             self.transport.assemble::<D>(slab, &self.band, positions, times, length)?;
         }

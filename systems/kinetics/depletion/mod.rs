@@ -47,17 +47,12 @@ pub fn outruns_diffusion<const D: usize>(
     time: usize,
     rates: &Rates,
 ) -> bool {
-    let Context { geometry, clock, coefficients, .. } = sink.context;
-    let (count, mut diffusivities) = (samples.weights.len(), Vec::new());
+    let (geometry, count) = (sink.context.geometry, samples.weights.len());
     let inputs = process.inputs.iter().zip(rates.outputs[count..].chunks(count.max(1)));
     inputs.filter(|&(&species, _)| geometry.setup.scene.species[species].region != Region::Surface).any(
         |(&species, slopes)| {
             let change = process.change_of(species);
-            coefficients.0[species].diffusivity.evaluate_unchecked(
-                clock.times()[time],
-                &samples.positions,
-                &mut diffusivities,
-            );
+            let diffusivities = sink.diffusivities(species, samples, time);
             // One point tells for its cell.
             let firsts =
                 (0..samples.cells.len()).filter_map(|index| Some((index, samples.points_of(index).next()?)));
@@ -170,9 +165,10 @@ impl Layer {
                 Region::Outside if is_changed => -1.0,
                 _ => continue,
             };
+            let (diffusivities, mut supplies) =
+                (sink.diffusivities(species, samples, time), vec![0.0; sides.len()]);
             let (own, time) = (&coefficients.0[species], clock.times()[time]);
-            let (mut diffusivities, mut supplies) = (Vec::new(), vec![0.0; sides.len()]);
-            own.diffusivity.evaluate(time, &samples.positions, &mut diffusivities)?;
+            own.diffusivity.check(time, &samples.positions, &diffusivities)?;
             own.interface_flux
                 .iter()
                 .try_for_each(|flux| flux.evaluate(time, &samples.positions, &mut supplies))?;

@@ -1,10 +1,14 @@
 //! The one error type, and the places in a user's file that errors point to.
 
+mod excerpt;
+
 use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
 
 use miette::{Diagnostic, LabeledSpan, NamedSource, SourceCode};
+
+use excerpt::{Excerpt, shortened};
 
 /// The result of anything in tenside that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -19,7 +23,7 @@ struct Details {
     bad_input: bool,
     message: String,
     help: Option<String>,
-    origin: Option<Origin>,
+    excerpt: Option<Excerpt>,
 }
 
 impl Error {
@@ -34,12 +38,12 @@ impl Error {
     }
 
     fn new(bad_input: bool, message: String) -> Self {
-        Self(Box::new(Details { bad_input, message, help: None, origin: None }))
+        Self(Box::new(Details { bad_input, message: shortened(message), help: None, excerpt: None }))
     }
 
     /// Adds the cure.
     pub fn with_help(mut self, help: impl Into<String>) -> Self {
-        self.0.help = Some(help.into());
+        self.0.help = Some(shortened(help.into()));
         self
     }
 
@@ -62,11 +66,11 @@ impl Diagnostic for Error {
     }
 
     fn source_code(&self) -> Option<&dyn SourceCode> {
-        self.0.origin.as_ref().map(|origin| &*origin.file as _)
+        self.0.excerpt.as_ref().map(|excerpt| excerpt as _)
     }
 
     fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        let span = self.0.origin.as_ref()?.span.clone();
+        let span = self.0.excerpt.as_ref()?.span();
         Some(Box::new(std::iter::once(LabeledSpan::new_primary_with_span(None, span))))
     }
 }
@@ -81,9 +85,27 @@ pub(crate) struct Origin {
 impl Origin {
     /// Bad input, shown with this text underlined.
     pub fn error(&self, message: impl Into<String>) -> Error {
-        let mut error = Error::input(message);
-        error.0.origin = Some(self.clone());
+        self.blame(Error::input(message))
+    }
+
+    /// The same for an error that has no place yet.
+    pub fn blame(&self, mut error: Error) -> Error {
+        error.0.excerpt.get_or_insert_with(|| Excerpt::new(self));
         error
+    }
+
+    pub fn text(&self) -> &str {
+        &self.file.inner()[self.span.clone()]
+    }
+
+    /// Another stretch of the same file.
+    pub fn at(&self, span: Range<usize>) -> Self {
+        Self { file: self.file.clone(), span }
+    }
+
+    /// The line that it starts on, counted from 1.
+    pub fn line(&self) -> usize {
+        self.file.inner()[..self.span.start].matches('\n').count() + 1
     }
 }
 

@@ -1,6 +1,6 @@
 //! The shapes that an array of nodal values may have.
 
-use super::MeshSource;
+use crate::scene::MeshSource;
 
 /// One axis of an array.
 #[derive(Clone, Copy, PartialEq)]
@@ -15,7 +15,6 @@ pub enum Axis {
 
 /// Why an array has none of the shapes that it may have.
 pub struct Misfit {
-    pub found: String,
     pub expected: String,
     pub help: String,
 }
@@ -52,11 +51,11 @@ pub fn fit(
     let help = if choices.iter().any(|axes| fits_reordered(shape, axes)) {
         let order = [first.map(|_| "time"), Some("the nodes with x last"), last.map(|_| "the components")];
         format!(
-            "it looks transposed: the order is {}",
+            "it looks transposed: the order is {}; name any other with `axes`, as in `axes: \"cxy\"`",
             order.into_iter().flatten().collect::<Vec<_>>().join(", then ")
         )
     } else if first.is_none() && !shape.is_empty() && choices.iter().any(|axes| fits(&shape[1..], axes)) {
-        "if its first axis is time, name the dataset of the times with `times`".to_owned()
+        "if its first axis is time, give the times with `times`".to_owned()
     } else if is_grid {
         "with `min` and `max` the data are on a regular grid, with at least 2 nodes along each axis"
             .to_owned()
@@ -64,7 +63,7 @@ pub fn fit(
         "the data are on the mesh's nodes; for a regular grid of their own, give `min` and `max`".to_owned()
     };
     let expected: Vec<String> = choices.iter().map(|axes| describe(axes)).collect();
-    Err(Misfit { found: tuple(shape), expected: expected.join(" or "), help })
+    Err(Misfit { expected: expected.join(" or "), help })
 }
 
 impl Axis {

@@ -1,0 +1,67 @@
+//! The values of a scene that come from other files: data, masks, surfaces and earlier results.
+
+mod axes;
+mod dataset;
+mod earlier;
+mod mask;
+mod shape;
+mod surfaces;
+mod times;
+
+use std::path::Path;
+
+use super::names::Names;
+use super::node::Node;
+use super::{MeshSource, Remarks, Scene};
+use crate::error::{Error, Result};
+use crate::memory;
+pub use dataset::Quantity;
+
+/// The relative error that a time or a coordinate may have from being kept in single precision.
+const ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
+
+/// Reads files for a scene whose other fields are known.
+pub struct Inputs<'a> {
+    pub names: &'a Names,
+    pub mesh: MeshSource,
+    pub remarks: Remarks,
+    end: f64,
+    is_axisymmetric: bool,
+    folder: &'a Path,
+    /// The bytes that the run and the files so far will take.
+    reserved: f64,
+}
+
+impl<'a> Inputs<'a> {
+    pub fn new(scene: &Scene, names: &'a Names, folder: &'a Path) -> Self {
+        Self {
+            names,
+            mesh: scene.mesh.clone(),
+            remarks: scene.remarks.clone(),
+            end: scene.time.end,
+            is_axisymmetric: scene.space.is_axisymmetric,
+            folder,
+            reserved: scene.estimated_memory(),
+        }
+    }
+
+    /// Refuses to read so many numbers if they would not fit beside the run.
+    fn admit(&self, name: &str, numbers: f64) -> Result<()> {
+        let [needed, rest, available] =
+            [8.0 * numbers, self.reserved, memory::available()].map(|bytes| bytes / 1e9);
+        if needed + rest <= available {
+            return Ok(());
+        }
+        let message = format!(
+            "`{name}` needs {needed:.2} GB of memory and the rest of the run about {rest:.2} GB, but this machine has {available:.2} GB"
+        );
+        Err(Error::input(message).with_help("keep fewer times, a coarser grid, or fewer cells"))
+    }
+}
+
+/// Which of these sources a value is, or `None` for a formula. Any other name before a string is a misspelling.
+pub fn source_of(node: &Node, sources: &[&'static str]) -> Result<Option<&'static str>> {
+    let is_meant = sources.iter().any(|source| node.is(source))
+        || node.name().is_some() && node.origin.text().contains(['"', '[']);
+    is_meant.then(|| node.variant(sources)).transpose()
+}
