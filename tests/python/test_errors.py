@@ -120,4 +120,4 @@ def test_a_formula_beyond_the_limits_gets_a_short_message() -> None:
         {"velocity": '["' + " + ".join(f"sin({index} * x)" for index in range(9000)) + '", 0]'},
     ]:
         message = refusal("check", scene(**fields))
-        assert "drop.ron:" in message and "too" in message and len(message) < 2000
+        assert "drop.ron:" in message and "more than" in message and len(message) < 2000

@@ -30,11 +30,12 @@ fn every_scene_in_the_reference_is_read() {
     file.new_dataset_builder().with_data(&[0.0, 1.0]).create("time").unwrap();
     drop(file);
 
-    let blocks: Vec<&str> = include_str!("../../../docs/scenes.md").split("```ron").skip(1).collect();
+    let pages = [include_str!("../../../docs/scenes.md"), include_str!("../../../docs/data.md")];
+    let blocks: Vec<&str> = pages.iter().flat_map(|page| page.split("```ron,fragment").skip(1)).collect();
     assert!(blocks.len() > 5);
     for block in blocks {
         let code = block.split("```").next().unwrap();
-        let text = code.strip_prefix(",fragment").map_or_else(|| code.to_owned(), completed);
+        let text = completed(code);
         if let Err(error) = Scene::parse(&text, &folder.path().join("scene.ron"), &[], &models()) {
             panic!("{code}\n{}", words(&error));
         }
