@@ -13,4 +13,5 @@ pub struct RawMesh {
     pub twins: Vec<[u32; 2]>,
     /// How it differs from its file.
     pub notes: Vec<String>,
+    pub warnings: Vec<String>,
 }

@@ -29,7 +29,9 @@ pub fn read(node: &Node, names: &Names, folder: &Path) -> Result<MeshSource> {
     let [file, periodic] = node.arguments(["file", "periodic"])?;
     let mut raw = gmsh::read(&files::named_by(file.required()?, folder)?)?;
     let name = &file.required()?.text()?.value;
-    raw.notes.iter_mut().for_each(|note| *note = format!("the mesh `{name}`: {note}"));
+    for remark in raw.notes.iter_mut().chain(&mut raw.warnings) {
+        *remark = format!("the mesh `{name}`: {remark}");
+    }
     periodic::choose_twins(&mut raw, periodic)?;
     let mesh = MeshSource::File { mesh: Arc::new(raw), refinements: 0 };
     check_cell_count(mesh.cell_count(), |message| node.error(message))?;
@@ -102,8 +104,8 @@ impl MeshSource {
     }
 
     pub(super) fn remarks(&self) -> Remarks {
-        let notes = if let Self::File { mesh, .. } = self { mesh.notes.clone() } else { Vec::new() };
-        Remarks { notes, warnings: Vec::new() }
+        let Self::File { mesh, .. } = self else { return Remarks::default() };
+        Remarks { notes: mesh.notes.clone(), warnings: mesh.warnings.clone() }
     }
 
     /// The `h` of formulas: the longest side of a box's cells, or the longest edge in a file.

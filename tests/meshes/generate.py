@@ -146,6 +146,11 @@ def converted_meshes() -> None:
         gmsh.model.mesh.partition(3)
         write("partitioned-41")
         write("partitioned-22", 2.2, binary=True)
+        gmsh.option.setNumber("Mesh.PartitionSplitMeshFiles", 1)
+        write("piece-41")
+        write("piece-22", 2.2)
+        for other in HERE.glob("piece-*_[23].msh"):
+            other.unlink()
     with model():
         square()
         generate(2, lambda *_: 0.3)

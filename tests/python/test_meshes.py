@@ -35,6 +35,12 @@ def test_a_converted_mesh_is_whole_and_has_no_cracks(name: str) -> None:
     assert note in "".join(checked["notes"]) and checked["warnings"] == []
 
 
+@pytest.mark.parametrize("version", [41, 22])
+def test_one_file_of_a_split_mesh_is_warned_of(version: int) -> None:
+    path = scene(mesh=f'Gmsh("{ROOT}/tests/meshes/piece-{version}_1.msh")', interface=None, surface=None, couplings=None)
+    assert "only a piece of the domain" in report("check", path)["warnings"][0]
+
+
 def test_a_condition_on_interior_facets_is_refused() -> None:
     assert "`electrode` lies in the interior" in refusal("run", FILES / "inner_wall.ron")
     assert not Path("results").exists()

@@ -52,7 +52,8 @@ fn manufactured() -> Scene {
 #[test]
 fn every_nonlinear_term_keeps_the_order() {
     for degree in [1, 2] {
-        let runs = manufactured().of_degree(degree).run_each([12, 24]);
+        // The surface's error varies by a fifth with where the cuts fall, which one halving cannot tell from an order.
+        let runs = manufactured().of_degree(degree).run_each([16, 32, 64]);
         for column in ["u/l2_error", "w/l2_error", "s/l2_error"] {
             assert_order(runs.each_ref().map(|run| run.get(column)), degree as f64 + 0.8);
         }

@@ -12,6 +12,8 @@ use crate::mesh::RawMesh;
 
 /// How far a flat mesh may stray from its plane, relative to its coordinates.
 const OFF_PLANE: f64 = 2e-9;
+const ONE_PARTITION: &str = "it holds a single partition, so it may be only a piece of the domain; save them all in one file, \
+                             without `-part_split` or `Mesh.PartitionSplitMeshFiles`";
 
 pub(super) struct Node {
     pub tag: u64,
@@ -37,7 +39,9 @@ pub(super) struct Contents {
     pub corner_tags: Vec<u64>,
     /// Some elements have more nodes than corners.
     pub is_of_high_order: bool,
-    pub is_partitioned: bool,
+    /// Those that the elements of each dimension are in.
+    pub partitions: [HashSet<i32>; 4],
+    pub entity_to_partition: HashMap<(usize, i32), i32>,
     /// Pairs of tags.
     pub twins: Vec<[u64; 2]>,
     pub entity_to_groups: HashMap<(usize, i32), Vec<u32>>,
@@ -79,7 +83,9 @@ impl Contents {
         components(self.nodes.len(), twins.iter().map(|&[a, b]| (a, b)), &mut splitter.ranks);
         let cell_to_points = distinct(self.cells(dimension, &mut splitter)?);
         let parts = self.parts(dimension - 1, &splitter)?;
-        Ok(RawMesh { dimension, points: splitter.points, cell_to_points, parts, twins, notes })
+        let warnings =
+            Vec::from_iter((self.partitions[dimension].len() == 1).then(|| ONE_PARTITION.to_owned()));
+        Ok(RawMesh { dimension, points: splitter.points, cell_to_points, parts, twins, notes, warnings })
     }
 
     /// What the reader makes of elements that are no plain simplices.
@@ -97,7 +103,10 @@ impl Contents {
                 "its cells of second or higher order are read by their corners, so their sides are straight"
                     .to_owned(),
             ),
-            (self.is_partitioned, "it is partitioned, and the partitions are joined".to_owned()),
+            (
+                self.partitions[dimension].len() > 1,
+                "it is partitioned, and the partitions are joined".to_owned(),
+            ),
         ];
         notes.into_iter().filter_map(|(applies, note)| applies.then_some(note)).collect()
     }

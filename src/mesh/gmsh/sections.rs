@@ -2,8 +2,6 @@
 //!
 //! Nothing is reserved on the word of a count: memory grows only with what has been read.
 
-use std::collections::HashSet;
-
 use super::contents::{Contents, Element, Node};
 use super::cursor::{Cursor, Encoding};
 use super::shapes::Shape;
@@ -155,13 +153,15 @@ fn element_list(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
         remaining =
             remaining.checked_sub(run).ok_or_else(|| cursor.problem("more elements than announced"))?;
         let labels = cursor.count()?;
-        // The group and the entity are followed by the count and the numbers of partitions.
-        contents.is_partitioned |= labels > 3;
         for _ in 0..run {
             let tag = text_tag.map_or_else(|| cursor.size(), Ok)?;
             // The first label is the physical group, or 0 for none. It stands in for the entity.
             let group = if labels > 0 { cursor.int()? } else { 0 };
-            cursor.skip(labels.saturating_sub(1), Cursor::int)?;
+            for label in 1..labels {
+                // The entity is followed by a count of partitions, and the element's own.
+                let value = cursor.int()?;
+                contents.partitions[shape.dimension()].extend((label == 3).then_some(value));
+            }
             if group != 0 {
                 contents
                     .entity_to_groups
@@ -184,7 +184,7 @@ fn entities(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
 
 /// Each is a partition's piece of an entity, or lies between such pieces.
 fn partitioned_entities(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
-    let (announced, ghosts, mut present) = (cursor.count()?, cursor.count()?, HashSet::new());
+    let (_partitions, ghosts) = (cursor.count()?, cursor.count()?);
     cursor.skip(2 * ghosts, Cursor::int)?;
     for own in entity_dimensions(cursor)? {
         let (entity, of_parent, _parent) = (cursor.int()?, dimension(cursor)?, cursor.int()?);
@@ -193,16 +193,9 @@ fn partitioned_entities(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<
         // What lies between partitions has the groups of its parent, which are of another dimension.
         if of_parent == own {
             contents.entity_to_groups.insert((own, entity), groups);
-            present.extend(partitions.first().filter(|_| partitions.len() == 1).copied());
+            contents.entity_to_partition.extend(partitions.first().map(|&first| ((own, entity), first)));
         }
     }
-    if present.len() == 1 && announced > 1 {
-        let help = "save all of them in one file: without `-part_split`, or with `Mesh.PartitionSplitMeshFiles = 0;`";
-        return Err(cursor
-            .problem(format!("the file holds only one of the mesh's {announced} partitions"))
-            .with_help(help));
-    }
-    contents.is_partitioned = true;
     Ok(())
 }
 
@@ -243,6 +236,8 @@ fn node_blocks(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
 fn element_blocks(cursor: &mut Cursor, contents: &mut Contents) -> Parsed<()> {
     for _ in 0..block_count(cursor)? {
         let (_dimension, entity, kind) = (cursor.int()?, cursor.int()?, element_type(cursor)?);
+        let dimension = kind.0.dimension();
+        contents.partitions[dimension].extend(contents.entity_to_partition.get(&(dimension, entity)));
         for _ in 0..cursor.count()? {
             let tag = cursor.size()?;
             element(cursor, kind, (tag, entity), contents)?;
