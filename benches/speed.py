@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import calls
 import flow
 from running import ROOT, Case, Measurement, Rows, execute, fastest, ours
 
@@ -197,6 +198,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "surface": surface_only,
     "others": other_scenes,
     "stages": stages,
+    "python": calls.overhead,
     "bubble": flow.against_gerris,
     "flow": flow.scaling,
     "bubble_3d": flow.bubble_3d,

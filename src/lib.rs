@@ -19,6 +19,8 @@
 //! }
 //! ```
 
+#![cfg_attr(not(feature = "python"), allow(dead_code, reason = "some of it serves only the Python package"))]
+
 mod cli;
 mod cut;
 mod error;
@@ -28,6 +30,7 @@ mod formats;
 mod formula;
 mod geometry;
 mod graph;
+mod job;
 mod lanes;
 mod linear;
 mod memory;
@@ -36,8 +39,12 @@ mod output;
 mod parallel;
 mod plot;
 pub mod prelude;
+#[cfg(feature = "python")]
+#[path = "../python/src/mod.rs"]
+mod python;
 mod scene;
 mod simulation;
+mod summary;
 #[path = "../systems/mod.rs"]
 mod systems;
 mod text;

@@ -2,13 +2,13 @@
 
 use serde_json::{Map, json};
 
-use super::summary::aligned;
 use super::{Plugins, SceneArgs, select};
 use crate::cut::Region;
 use crate::error::Result;
 use crate::memory;
 use crate::scene::{PenalizedFaces, Scene, Stabilization};
 use crate::simulation::Engine;
+use crate::summary::aligned;
 use crate::systems::{CONVECTIVE_PECLET, FlowNumbers, Survey};
 use crate::text::number;
 

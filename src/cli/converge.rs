@@ -6,7 +6,6 @@ use std::time::Instant;
 use serde_json::{Value, json};
 
 use super::job::{progress_bar, show_progress};
-use super::summary::{Summary, aligned};
 use super::{Plugins, SceneArgs, select, warn};
 use crate::error::{Error, Result};
 use crate::output::table::Table;
@@ -14,6 +13,7 @@ use crate::output::{Field, Frame, PRESSURE, VELOCITY};
 use crate::plot;
 use crate::scene::Scene;
 use crate::simulation::Engine;
+use crate::summary::{Summary, aligned};
 use crate::text::number;
 
 /// Refine a scene again and again, and print its errors with their orders

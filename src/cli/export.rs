@@ -3,15 +3,11 @@
 use std::path::PathBuf;
 
 use super::select::{self, Moment};
+use super::tables;
 use crate::error::{Error, Result};
-use crate::output::curve::curves;
-use crate::output::probe::Probe;
-use crate::output::slice::{AXES, Plane};
+use crate::output::slice::Plane;
 use crate::output::table::Table;
-use crate::output::{Field, Frame, Results, Shape, file, vtu};
-
-/// A probe this near to a species' domain is in it, as a share of the largest coordinate of the mesh.
-const ON_DOMAIN: f64 = 1e-12;
+use crate::output::{Field, Results, Shape, file, vtu};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -73,9 +69,10 @@ pub fn run(args: Args) -> Result<()> {
     if as_vtu {
         return write_frames(&args, &results);
     }
+    let frames = |all: bool| args.moment.frames(&results, all);
     let table = match (args.profile, args.probe.is_empty()) {
-        (true, _) => profile_table(&args, &results)?,
-        (false, false) => probe_table(&args, &results)?,
+        (true, _) => tables::profiles(&results, &frames(args.all)?, &args.species, args.slice)?,
+        (false, false) => tables::probes(&results, &frames(true)?, &args.species, &args.probe, args.nearest)?,
         (false, true) => series_table(&args, &results)?,
     };
     match &args.output {
@@ -116,66 +113,6 @@ fn series_table(args: &Args, results: &Results) -> Result<Table> {
         names: columns.iter().map(|c| c.name()).collect(),
         rows: (0..series.rows()).map(row).collect(),
     })
-}
-
-fn probe_table(args: &Args, results: &Results) -> Result<Table> {
-    let mut table = Table::default();
-    for number in args.moment.frames(results, true)? {
-        let frame = results.frame(number)?;
-        let fields = select::species(&frame, &args.species)?;
-        table.names = ["time"].iter().chain(&AXES[..frame.dimension]).map(|&name| name.into()).collect();
-        for field in &fields {
-            table.names.push(field.name.clone());
-            table.names.extend(args.nearest.then(|| format!("{}/distance", field.name)));
-        }
-        let probes = [&frame.bulk, &frame.surface].map(Probe::new);
-        let reach = ON_DOMAIN * frame.bounds.as_flattened().iter().fold(0.0, |size, x| x.abs().max(size));
-        for coordinates in &args.probe {
-            let point = point_in(&frame, coordinates)?;
-            let mut row = [&[frame.time], &coordinates[..]].concat();
-            for field in &fields {
-                let sample = probes[usize::from(field.side == 0)].sample(field, point);
-                let sample = sample.filter(|sample| args.nearest || sample.distance <= reach);
-                row.push(sample.map_or(f64::NAN, |sample| sample.value));
-                row.extend(args.nearest.then(|| sample.map_or(f64::NAN, |sample| sample.distance)));
-            }
-            table.rows.push(row);
-        }
-    }
-    Ok(table)
-}
-
-fn point_in(frame: &Frame, coordinates: &[f64]) -> Result<[f64; 3]> {
-    if coordinates.len() != frame.dimension {
-        return Err(Error::input(format!(
-            "the probe {coordinates:?} does not fit a {}D result",
-            frame.dimension
-        ))
-        .with_help(format!("give it as {}", AXES[..frame.dimension].join(","))));
-    }
-    Ok([0, 1, 2].map(|axis| coordinates.get(axis).copied().unwrap_or(0.0)))
-}
-
-fn profile_table(args: &Args, results: &Results) -> Result<Table> {
-    let numbers = args.moment.frames(results, args.all)?;
-    let plane = select::plane(args.slice, &results.frame(numbers[0])?)?;
-    let mut table = Table::default();
-    for number in numbers {
-        let frame = results.frame(number)?;
-        let slice = plane.slice(&frame);
-        let fields = select::surface_species(&slice, &args.species)?;
-        let names = ["time", "curve", "arc"].iter().chain(&AXES[..frame.dimension]).map(|&name| name.into());
-        table.names = names.chain(fields.iter().map(|field| field.name.clone())).collect();
-        for (index, curve) in curves(&slice.surface).iter().enumerate() {
-            for (&point, &arc) in curve.points.iter().zip(&curve.arc) {
-                let mut row = vec![frame.time, index as f64, arc];
-                row.extend(&slice.surface.points[point][..frame.dimension]);
-                row.extend(fields.iter().map(|field| field.values[point]));
-                table.rows.push(row);
-            }
-        }
-    }
-    Ok(table)
 }
 
 fn write_frames(args: &Args, results: &Results) -> Result<()> {

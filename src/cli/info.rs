@@ -5,11 +5,11 @@ use std::path::PathBuf;
 
 use serde_json::{Map, Value, json};
 
-use super::summary::row_as_json;
 use super::{select, warn};
 use crate::error::Result;
 use crate::output::{BOTH_SIDES, Frame, Results};
 use crate::plot::Span;
+use crate::summary::row_as_json;
 use crate::text::number;
 
 /// Summarise a result: its frames, species, series and warnings

@@ -1,26 +1,18 @@
-//! One run into one folder, saved so that it is never lost.
+//! One run into one folder, with a progress bar, until its end or a signal.
 
 use std::path::Path;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::signals::is_interrupted;
-use super::summary::Summary;
 use super::warn;
 use crate::error::{Error, Result};
-use crate::output::{Folder, Header, Results};
+use crate::job::{Job, Mode, Start};
 use crate::scene::Scene;
 use crate::simulation::{Engine, Simulation};
+use crate::summary::Summary;
 use crate::text::number;
-
-/// How a command treats the folder.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Mode {
-    New,
-    Replace,
-    Resume,
-}
 
 #[derive(Clone, Copy, clap::Args)]
 pub struct Checkpoints {
@@ -57,130 +49,35 @@ pub fn run(
     checkpoints: Checkpoints,
 ) -> Result<Summary> {
     is_interrupted();
-    let header = Header {
-        scene: scene.text.clone(),
-        overrides: scene.overrides.clone(),
-        physics: scene.physics(&engine.models()),
+    let mut job = match Job::in_folder((engine, scene), (dir, mode), checkpoints.interval, warn)? {
+        Start::Ready(job) => job,
+        Start::Complete(summary) => return Ok(summary),
     };
-    let (simulation, folder, is_fresh) = if mode == Mode::Resume {
-        check_not_past_end(dir, &scene)?;
-        let (folder, resumed) = Folder::resume(dir, header)?;
-        resumed.warnings.iter().for_each(warn);
-        if let (Some(state), Some(row)) = (&resumed.state, resumed.last_row)
-            && scene.next_stop(state.time).is_none()
-            && has_frame_at(dir, state.time)
-        {
-            return folder.finish().map(|()| Summary {
-                row,
-                slabs: state.slabs,
-                seconds: 0.0,
-                timings: None,
-            });
-        }
-        let is_fresh = resumed.state.is_none();
-        (engine.start(scene, resumed.state)?, folder, is_fresh)
+    let outcome = solve(&mut job);
+    let (time, is_finished) = (job.simulation.time(), job.simulation.is_finished());
+    let summary = outcome.and(job.finish())?;
+    if is_finished {
+        return Ok(summary);
+    }
+    let message = format!("interrupted at t = {}; the run is saved in {}", number(time), dir.display());
+    Err(Error::run(message).with_help(if mode == Mode::Replace {
+        "repeat the command with --resume in place of --force to go on"
     } else {
-        // The scene must prove sound before anything is removed for it.
-        (engine.start(scene, None)?, Folder::create(dir, header, mode == Mode::Replace)?, true)
-    };
-    let began = Instant::now();
-    let bar = progress_bar(simulation.scene());
-    let framed = Some(simulation.time()).filter(|&time| !is_fresh && has_frame_at(dir, time));
-    let mut job = Job { simulation, folder, bar, last_save: began, framed };
-    let outcome = job.solve(is_fresh, checkpoints);
-    job.pass_on_warnings();
-    let Job { simulation, folder, bar, .. } = job;
-    bar.finish_and_clear();
-    outcome.and(folder.finish())?;
-    if !simulation.is_finished() {
-        let message = format!(
-            "interrupted at t = {}; the run is saved in {}",
-            number(simulation.time()),
-            dir.display()
-        );
-        return Err(Error::run(message).with_help(if mode == Mode::Replace {
-            "repeat the command with --resume in place of --force to go on"
-        } else {
-            "repeat the command with --resume to go on"
-        }));
-    }
-    Ok(Summary::of(&simulation, began.elapsed()))
+        "repeat the command with --resume to go on"
+    }))
 }
 
-/// Otherwise a later time's numbers would pass for those at `end`.
-fn check_not_past_end(dir: &Path, scene: &Scene) -> Result<()> {
-    let reached =
-        Results::open(dir).ok().and_then(|results| results.series.column(&["time"])?.values.last().copied());
-    match reached {
-        Some(time) if time > scene.time.end + 1e-6 * scene.time.slab_length() => Err(Error::input(format!(
-            "cannot resume {}: it has reached t = {}, which is past the end, {}",
-            dir.display(),
-            number(time),
-            number(scene.time.end)
-        ))
-        .with_help("raise `end`, or start again with --force")),
-        _ => Ok(()),
-    }
-}
-
-fn has_frame_at(dir: &Path, time: f64) -> bool {
-    Results::open(dir).is_ok_and(|results| results.frames.iter().any(|frame| frame.time == time))
-}
-
-struct Job {
-    simulation: Simulation,
-    folder: Folder,
-    bar: ProgressBar,
-    last_save: Instant,
-    /// The time of the latest frame, if it is known.
-    framed: Option<f64>,
-}
-
-impl Job {
-    fn solve(&mut self, is_fresh: bool, checkpoints: Checkpoints) -> Result<()> {
-        if is_fresh {
-            self.folder.push_row(self.simulation.series().0.clone())?;
+/// Goes on until the end, an error or a signal.
+fn solve(job: &mut Job) -> Result<()> {
+    let bar = progress_bar(job.simulation.scene());
+    let (mut outcome, mut must_stop) = (Ok(()), false);
+    loop {
+        job.take_warnings().into_iter().for_each(|warning| bar.suspend(|| warn(warning)));
+        if must_stop || job.simulation.is_finished() {
+            return outcome;
         }
-        // A run that is resumed with `end` at its checkpoint lacks only the last frame.
-        if is_fresh || self.simulation.is_finished() {
-            self.save_frame()?;
-        }
-        let mut must_stop = false;
-        while !self.simulation.is_finished() && !must_stop {
-            self.pass_on_warnings();
-            let start = self.simulation.time();
-            if let Err(error) = self.simulation.step() {
-                // The run's error matters more than a failure to save.
-                let _ = self.save_last_good_frame();
-                return Err(error);
-            }
-            self.folder.push_row(self.simulation.series().0.clone())?;
-            must_stop = is_interrupted();
-            if self.simulation.scene().is_frame_due(start, self.simulation.time()) {
-                self.save_frame()?;
-            } else if must_stop || self.last_save.elapsed() >= checkpoints.interval {
-                self.folder.save_checkpoint(self.simulation.state())?;
-                self.last_save = Instant::now();
-            }
-            show_progress(&self.bar, &self.simulation);
-        }
-        Ok(())
-    }
-
-    fn save_last_good_frame(&mut self) -> Result<()> {
-        if self.framed == Some(self.simulation.time()) { Ok(()) } else { self.save_frame() }
-    }
-
-    fn save_frame(&mut self) -> Result<()> {
-        self.pass_on_warnings();
-        (self.last_save, self.framed) = (Instant::now(), Some(self.simulation.time()));
-        self.folder.save_frame(self.simulation.frame()?, self.simulation.state())
-    }
-
-    fn pass_on_warnings(&mut self) {
-        for warning in self.simulation.take_warnings() {
-            self.bar.suspend(|| warn(&warning));
-            self.folder.push_warning(warning);
-        }
+        outcome = job.step();
+        must_stop = outcome.is_err() || is_interrupted();
+        show_progress(&bar, &job.simulation);
     }
 }

@@ -9,13 +9,14 @@ mod job;
 mod launch;
 mod models;
 mod new;
-mod plot;
+pub mod plot;
 mod run;
-mod select;
+pub mod select;
 mod signals;
-mod summary;
 mod sweep;
+pub mod tables;
 
+use std::ffi::OsString;
 use std::io::{IsTerminal, Write};
 use std::num::NonZeroU16;
 use std::path::PathBuf;
@@ -24,8 +25,7 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 
 use bevy_app::{PluginGroup, PluginGroupBuilder};
-use clap::{Parser, Subcommand};
-use miette::{GraphicalReportHandler, GraphicalTheme};
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::{Error, Result};
 use crate::scene::Scene;
@@ -58,6 +58,11 @@ enum Command {
     Export(export::Args),
     /// List the coupling models, with their formulas and parameters
     Models,
+    /// Print a script that completes tenside's commands and options in a shell
+    #[command(after_help = "For example, add this to ~/.bashrc:\n  source <(tenside completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// What every command that reads a scene takes.
@@ -100,11 +105,15 @@ impl SceneArgs {
 
 /// The whole `tenside` command, with the given plugins. Return its result from `main`.
 pub fn command_line<G: PluginGroup>(plugins: impl Fn() -> G) -> ExitCode {
+    ExitCode::from(run_command(std::env::args_os(), &|| plugins().build()))
+}
+
+/// The same for these arguments, of which the first is the program. Gives the exit code.
+pub fn run_command(arguments: impl IntoIterator<Item = OsString>, plugins: Plugins) -> u8 {
     // With a handler, a write beyond `ulimit -f` fails like any other instead of killing the process.
     #[cfg(unix)]
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::<AtomicBool>::default());
-    let plugins: Plugins = &|| plugins().build();
-    let result = match Cli::parse().command {
+    let result = match Cli::parse_from(arguments).command {
         Command::New(args) => new::run(args),
         Command::Check(args) => check::run(args, plugins),
         Command::Run(args) => run::run(args, plugins),
@@ -114,23 +123,21 @@ pub fn command_line<G: PluginGroup>(plugins: impl Fn() -> G) -> ExitCode {
         Command::Plot(args) => plot::run(args),
         Command::Export(args) => export::run(args),
         Command::Models => models::run(plugins),
+        Command::Completions { shell } => print_completions(shell),
     };
-    result.map_or_else(|error| ExitCode::from(show(&error)), |()| ExitCode::SUCCESS)
+    result.map_or_else(|error| show(&error), |()| 0)
+}
+
+fn print_completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "tenside", &mut script);
+    select::print(|out| out.write_all(&script))
 }
 
 /// Prints an error with its text underlined, and gives its exit code.
 fn show(error: &Error) -> u8 {
     let is_coloured = std::io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none();
-    let theme = if is_coloured { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
-    let mut text = String::new();
-    if GraphicalReportHandler::new_themed(theme)
-        .with_wrap_lines(false)
-        .render_report(&mut text, error)
-        .is_err()
-    {
-        text = error.to_string();
-    }
-    tell(text.trim_end());
+    tell(error.report(is_coloured));
     error.exit_code()
 }
 

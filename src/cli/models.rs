@@ -1,10 +1,10 @@
 //! `tenside models`.
 
-use super::summary::aligned;
 use super::{Plugins, select};
 use crate::error::Result;
 use crate::scene::{Parameter, Range};
 use crate::simulation::Engine;
+use crate::summary::aligned;
 
 pub fn run(plugins: Plugins) -> Result<()> {
     let line = |parameter: &Parameter| {

@@ -3,9 +3,9 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::summary::aligned;
 use super::{select, tell};
 use crate::error::{Error, Result, did_you_mean};
+use crate::summary::aligned;
 
 macro_rules! templates {
     ($($name:ident)*) => {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use clap::value_parser;
+use clap::{Parser, value_parser};
 use nalgebra::Vector3;
 
 use super::select::{self, Moment};
@@ -27,7 +27,7 @@ Examples:
   tenside plot DIR --slice y=0 --view 30,20    in 3D";
 
 /// Draw a frame, a profile or a series as PNG, SVG or GIF, and print the file's path
-#[derive(Debug, clap::Args)]
+#[derive(Debug, Parser)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The folder that `tenside run` wrote, or is writing
@@ -115,6 +115,13 @@ pub fn run(args: Args) -> Result<()> {
         plot::save(&draw(0)?, &path, width)?;
     }
     select::print_path(&path)
+}
+
+/// The last frame as `tenside plot` draws it by default, as the bytes of a PNG.
+pub fn picture(results: &Results, width: u16) -> Result<Vec<u8>> {
+    let args = Args::parse_from(["plot", "."]);
+    let numbers = args.moment.frames(results, false)?;
+    plot::png(&view_of(&args, results, &numbers)?.draw(&args.frame(results, numbers[0])?), width)
 }
 
 impl Args {
@@ -285,20 +292,12 @@ fn one_per_side<'a>(frame: &'a Frame, names: &[String]) -> Result<Vec<&'a Field>
 
 #[cfg(test)]
 mod tests {
-    use clap::Parser;
-
     use super::*;
     use crate::output::samples;
 
-    #[derive(Parser)]
-    struct Command {
-        #[command(flatten)]
-        args: Args,
-    }
-
     fn parse(dir: &Path, options: &str) -> Args {
         let options = options.split_whitespace().map(|option| option.replace("DIR", dir.to_str().unwrap()));
-        Command::parse_from(["plot".into(), dir.display().to_string()].into_iter().chain(options)).args
+        Args::parse_from(["plot".into(), dir.display().to_string()].into_iter().chain(options))
     }
 
     fn result(dimension: usize) -> tempfile::TempDir {

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::job::{self, Checkpoints, Mode};
+use super::job::{self, Checkpoints};
 use super::{Plugins, SceneArgs, select, tell, tell_notes};
 use crate::error::Result;
+use crate::job::Mode;
 use crate::simulation::Engine;
 use crate::systems::ConditionPlugin;
 

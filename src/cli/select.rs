@@ -12,10 +12,10 @@ use crate::plot::Span;
 pub struct Moment {
     /// Take the frame nearest to this time
     #[arg(long, value_name = "T", conflicts_with = "frame", allow_hyphen_values = true)]
-    time: Option<f64>,
+    pub time: Option<f64>,
     /// Take the frame with this number, counted from 0
     #[arg(long, value_name = "N")]
-    frame: Option<usize>,
+    pub frame: Option<usize>,
 }
 
 impl Moment {

@@ -7,11 +7,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::claims::{Claim, Task};
-use super::job::{self, Checkpoints, Mode};
+use super::job::{self, Checkpoints};
 use super::launch::Launch;
 use super::signals::is_interrupted;
 use super::{Plugins, SceneArgs, show, tell, tell_notes};
 use crate::error::{Error, Result};
+use crate::job::Mode;
 use crate::output::table::{csv_number, csv_text, write_csv};
 use crate::output::{Results, Row, file};
 use crate::simulation::Engine;

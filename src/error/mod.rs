@@ -6,7 +6,7 @@ use std::fmt::Display;
 use std::ops::Range;
 use std::sync::Arc;
 
-use miette::{Diagnostic, LabeledSpan, NamedSource, SourceCode};
+use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
 
 use excerpt::{Excerpt, shortened};
 
@@ -52,6 +52,17 @@ impl Error {
         self.0.message = format!("{context}: {}", self.0.message);
         self.0.bad_input = false;
         self
+    }
+
+    /// The message, the user's text with the mistake underlined, and the cure.
+    pub(crate) fn report(&self, is_coloured: bool) -> String {
+        let theme = if is_coloured { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
+        let mut text = String::new();
+        match GraphicalReportHandler::new_themed(theme).with_wrap_lines(false).render_report(&mut text, self)
+        {
+            Ok(()) => text.trim_end().to_owned(),
+            Err(_) => self.to_string(),
+        }
     }
 
     /// 2 for bad input, 1 for a run that failed.

@@ -1,10 +1,10 @@
 //! Nodal data, interpolated in space and time.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use nalgebra::{Vector3, Vector4};
 
-use crate::geometry::{Nearest, with_dimension};
+use crate::geometry::with_dimension;
 use crate::mesh::Mesh;
 use crate::scene::data::{DataField, Layout, times_around};
 
@@ -12,13 +12,11 @@ use crate::scene::data::{DataField, Layout, times_around};
 pub struct Interpolator {
     pub field: Arc<DataField>,
     mesh: Arc<Mesh>,
-    /// For points whose cell is not known.
-    locator: OnceLock<Nearest>,
 }
 
 impl Interpolator {
     pub fn new(field: Arc<DataField>, mesh: Arc<Mesh>) -> Self {
-        Self { field, mesh, locator: OnceLock::new() }
+        Self { field, mesh }
     }
 
     pub fn is_steady(&self) -> bool {
@@ -70,7 +68,8 @@ impl Interpolator {
         let (cell, weights) = match cell {
             Some(cell) => (cell as usize, None),
             None => self
-                .locator()
+                .mesh
+                .cell_locator()
                 .find(point)
                 .map_or((0, None), |hit| (hit.cell, Some(Vector4::from(hit.weights)))),
         };
@@ -83,10 +82,6 @@ impl Interpolator {
                 simplex.gradients.column(corner).into(),
             );
         }
-    }
-
-    fn locator(&self) -> &Nearest {
-        self.locator.get_or_init(|| self.mesh.cell_locator())
     }
 
     fn on_grid(

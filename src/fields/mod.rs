@@ -10,4 +10,4 @@ pub use data::Interpolator;
 pub use distance::SignedDistance;
 pub use flow::{Detail, Flow};
 pub use nodal::{NodalVelocity, Place, Quadratics};
-pub use samplers::{Differenced, Formulas, Sampled, Sampler, VelocityField};
+pub use samplers::{Differenced, Formulas, Sampled, Sampler, Succession, VelocityField};

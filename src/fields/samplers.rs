@@ -79,6 +79,24 @@ impl Sampler for Sampled {
     }
 }
 
+/// The velocities that a program has set, one after the other.
+pub struct Succession {
+    /// Each with the time up to which it held.
+    pub earlier: Vec<(f64, Arc<dyn Sampler>)>,
+    pub latest: Arc<dyn Sampler>,
+}
+
+impl Sampler for Succession {
+    fn is_steady(&self) -> bool {
+        false
+    }
+
+    fn sample(&self, time: f64, points: &[[f64; 3]], cells: &[u32], detail: Detail, out: &mut [f64]) {
+        let earlier = self.earlier.get(self.earlier.partition_point(|&(until, _)| until < time));
+        earlier.map_or(&self.latest, |(_, sampler)| sampler).sample(time, points, cells, detail, out);
+    }
+}
+
 /// Writes the components, each with its gradient, at the point with this index among `count`.
 pub(super) fn write(
     components: &[(f64, Vector3<f64>)],

@@ -25,6 +25,7 @@ const OTHER_FORMATS: [(&[u8], &str, &str); 5] = [
     (b"II*\0", "an image", "read a segmented image with `Mask`"),
 ];
 
+#[derive(Clone)]
 pub struct File(hdf5::File);
 
 /// A dataset of numbers or booleans.
@@ -35,7 +36,7 @@ pub struct Dataset {
 }
 
 /// What a file says of an axis of a dataset.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Dimension {
     pub name: String,
     /// Empty if it has none.

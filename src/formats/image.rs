@@ -121,7 +121,8 @@ impl Page {
 
 /// The outer error is the decoder's.
 fn read_png(bytes: &[u8], admit: &dyn Fn(f64) -> Result<()>) -> Result<Result<Array>, png::DecodingError> {
-    let mut reader = png::Decoder::new_with_limits(bytes, png::Limits { bytes: usize::MAX }).read_info()?;
+    let mut reader =
+        png::Decoder::new_with_limits(Cursor::new(bytes), png::Limits { bytes: usize::MAX }).read_info()?;
     let (info, mut values) = (reader.info(), Vec::new());
     let samples = info.color_type.samples();
     let page = Page {
@@ -135,7 +136,7 @@ fn read_png(bytes: &[u8], admit: &dyn Fn(f64) -> Result<()>) -> Result<Result<Ar
     if let Err(error) = admit(page.pixels()) {
         return Ok(Err(error));
     }
-    let mut buffer = vec![0; reader.output_buffer_size()];
+    let mut buffer = vec![0; reader.output_buffer_size().ok_or(png::DecodingError::LimitsExceeded)?];
     reader.next_frame(&mut buffer)?;
     Ok(page.decode(&buffer, &mut values).map(|()| Array { shape: page.size.to_vec(), values }))
 }

@@ -6,6 +6,7 @@ mod permute;
 pub mod stl;
 
 /// Numbers in C order, so with the last axis running fastest.
+#[derive(Clone)]
 pub struct Array {
     pub shape: Vec<usize>,
     pub values: Vec<f64>,

@@ -47,7 +47,11 @@ impl Mesh {
     }
 
     /// Finds the cell that holds a point, or is nearest to it.
-    pub fn cell_locator(&self) -> Nearest {
+    pub fn cell_locator(&self) -> &Nearest {
+        self.locator.get_or_init(|| self.search_tree())
+    }
+
+    fn search_tree(&self) -> Nearest {
         if !self.periods.is_empty() {
             let corners: Vec<[f64; 3]> =
                 (0..self.cell_count()).flat_map(|cell| self.corners_of(cell)).map(Into::into).collect();

@@ -18,9 +18,11 @@ mod topology;
 mod tree;
 mod unglued;
 
+use std::sync::OnceLock;
+
 use nalgebra::Vector3;
 
-use crate::geometry::Simplex;
+use crate::geometry::{Nearest, Simplex};
 use crate::graph::Graph;
 pub use lattice::{Lattice, MAX_NODES, MAX_ORDER};
 pub use nodes::Nodes;
@@ -55,6 +57,7 @@ pub struct Mesh {
     pub boundary: Vec<Facet>,
     /// Named sets of indices into `boundary`.
     pub parts: Vec<(String, Vec<u32>)>,
+    locator: OnceLock<Nearest>,
 }
 
 /// The side of a cell that lies opposite one of its corners.

@@ -65,6 +65,12 @@ impl Shape {
         self.cells.chunks_exact(self.corners.max(1))
     }
 
+    pub(super) fn bytes(&self) -> usize {
+        let of_field = |field: &Field| size_of_val(&field.values[..]) + size_of_val(&field.gradients[..]);
+        let of_geometry = size_of_val(&self.points[..]) + size_of_val(&self.cells[..]) + self.side.len();
+        of_geometry + self.fields.iter().map(of_field).sum::<usize>()
+    }
+
     /// The side of a cell, which is 0 on the surface, as it is for a field.
     pub fn side_of(&self, cell: usize) -> i8 {
         self.side.get(cell).copied().unwrap_or(0)
@@ -79,14 +85,14 @@ impl Shape {
     }
 
     /// The fields that some of its cells do not hold.
-    fn one_sided_fields(&self) -> impl Iterator<Item = &Field> {
+    pub fn one_sided_fields(&self) -> impl Iterator<Item = &Field> {
         self.fields
             .iter()
             .filter(|field| field.side != BOTH_SIDES && self.side.iter().any(|&side| side != field.side))
     }
 
     /// A field's values, with NaN off its side.
-    fn on_own_side(&self, field: &Field) -> Vec<f64> {
+    pub fn on_own_side(&self, field: &Field) -> Vec<f64> {
         let mut values = vec![f64::NAN; field.values.len()];
         self.simplices_on(field.side)
             .flatten()

@@ -75,7 +75,7 @@ impl Series {
     }
 
     /// Adds a row, or refuses all of it.
-    pub(super) fn push(&mut self, row: Row) -> Result<()> {
+    pub fn push(&mut self, row: Row) -> Result<()> {
         self.check(&row)?;
         let rows = self.rows();
         for (path, value) in row {

@@ -43,6 +43,13 @@ pub fn save(figure: &Figure, path: &Path, width: u16) -> Result<()> {
     Ok(())
 }
 
+pub fn png(figure: &Figure, width: u16) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    write_png(&mut bytes, &raster::render(figure, figure.page(), width))
+        .map_err(|cause| Error::run(format!("cannot encode the picture: {cause}")))?;
+    Ok(bytes)
+}
+
 /// Saves a GIF of the figures `draw(0)` to `draw(count - 1)`, of which there is at least one.
 pub fn animate(
     path: &Path,
@@ -68,7 +75,7 @@ pub fn animate(
 pub(super) fn write_png(out: &mut dyn Write, image: &Image) -> io::Result<()> {
     let mut encoder = png::Encoder::new(out, image.size[0] as u32, image.size[1] as u32);
     encoder.set_color(png::ColorType::Rgba);
-    encoder.set_compression(png::Compression::Default);
+    encoder.set_compression(png::Compression::Balanced);
     let mut writer = encoder.write_header()?;
     writer.write_image_data(image.pixels.as_flattened())?;
     Ok(writer.finish()?)

@@ -18,7 +18,7 @@ mod tests;
 
 pub use chart::{Chart, Line, convergence};
 pub use currents::Currents;
-pub use encode::{DEFAULT_WIDTH, Format, animate, save};
+pub use encode::{DEFAULT_WIDTH, Format, animate, png, save};
 pub use figure::Figure;
 pub use scale::Span;
 pub use solid::Camera;

@@ -41,7 +41,7 @@ impl Scene {
             corners +=
                 if let Initial::Earlier(earlier, _) = &species.initial { earlier.0.cells.len() } else { 0 };
         }
-        (of_data + PER_CORNER * corners) as f64
+        (of_data + self.bytes_of_past_velocities + PER_CORNER * corners) as f64
     }
 
     fn memory_of_flow(&self) -> f64 {

@@ -22,13 +22,16 @@ mod reactions;
 mod read;
 mod space;
 mod species;
+mod steering;
 mod syntax;
 #[cfg(test)]
 mod tests;
 mod time;
 mod walls;
 
-pub use events::TIME_ROUNDING;
+pub use events::{TIME_ROUNDING, is_same_time};
 pub use fluids::{Fluid, Fluids, WallCondition};
+#[cfg(feature = "python")]
+pub use inputs::GivenArray;
 pub use model::*;
 pub use time::crosses_multiple;

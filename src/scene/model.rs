@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::Fluids;
 use super::data::{DataField, Earlier, Surfaces};
+use super::names::Names;
 pub use crate::cut::Region;
 use crate::error::Origin;
 use crate::formula::{Expr, Var};
@@ -43,6 +44,10 @@ pub struct Scene {
     /// Simulated time between frames.
     pub frame_interval: Option<f64>,
     pub remarks: Remarks,
+    /// What a formula that is given later may use.
+    pub(super) names: Arc<Names>,
+    /// Of the data that a program has replaced. The run keeps them, to trace the level set back through them.
+    pub(super) bytes_of_past_velocities: usize,
 }
 
 /// What the reader has to tell the user.

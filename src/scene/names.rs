@@ -16,7 +16,7 @@ const COORDINATES: [(&str, Var); 4] = [("x", Var::X), ("y", Var::Y), ("z", Var::
 type Parse = fn(&str, &Scope) -> Result<Expr, ParseError>;
 
 /// The built-in names, the species and the parameters.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 pub struct Names {
     scope: Scope,
     species: Vec<String>,

@@ -113,6 +113,19 @@ impl Scene {
             return Err(Error::input("an axisymmetric scene cannot be periodic in x, which is the radius")
                 .with_help("make it periodic in y alone"));
         }
+        self.check_velocity_at_seams()?;
+        let end = self.time.end;
+        if let LevelSetSource::Formula(level_set) = &mut self.interface.level_set
+            && seams.mismatch(&level_set.expr, end, 0.0).is_some()
+        {
+            level_set.expr = with_images(level_set, &seams, [min, max], end)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn check_velocity_at_seams(&self) -> Result<()> {
+        let Some(seams) = Seams::of(&self.mesh) else { return Ok(()) };
+        let (min, max) = self.mesh.bounds();
         let least_speed = (Vector3::from(max) - Vector3::from(min)).norm() / self.time.end;
         let given = if let Velocity::Formulas(components) = &self.velocity { &components[..] } else { &[] };
         let initial = self.fluids.iter().flat_map(|fluids| &fluids.initial);
@@ -129,12 +142,6 @@ impl Scene {
                     .error(message)
                     .with_help("give it the mesh's period, or leave those sides apart"));
             }
-        }
-        let end = self.time.end;
-        if let LevelSetSource::Formula(level_set) = &mut self.interface.level_set
-            && seams.mismatch(&level_set.expr, end, 0.0).is_some()
-        {
-            level_set.expr = with_images(level_set, &seams, [min, max], end)?;
         }
         Ok(())
     }

@@ -2,8 +2,9 @@
 
 use std::io::Read;
 use std::path::Path;
+use std::sync::Arc;
 
-use super::inputs::Inputs;
+use super::inputs::{GivenArray, Inputs};
 use super::names::{self, Names};
 use super::node::Field;
 use super::{
@@ -44,6 +45,10 @@ const FIELDS: [&str; 18] = [
 impl Scene {
     /// Reads and checks a scene file. Each of `overrides` is `NAME=VALUE` for one of its parameters.
     pub fn read(path: &Path, overrides: &[String], models: &[ModelSignature]) -> Result<Scene> {
+        Self::parse(&Self::read_text(path)?, path, overrides, models)
+    }
+
+    pub fn read_text(path: &Path) -> Result<String> {
         let unreadable = |why: String| Error::input(format!("cannot read `{}`: {why}", path.display()));
         files::check(path, Error::input)?;
         let mut bytes = Vec::new();
@@ -51,11 +56,21 @@ impl Scene {
             .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
             .map_err(|error| unreadable(error.to_string()))?;
         check_size(bytes.len(), path)?;
-        Self::parse(&crate::text::decode(&bytes).map_err(unreadable)?, path, overrides, models)
+        crate::text::decode(&bytes).map_err(unreadable)
     }
 
     /// Checks a scene's text. `path` names it in messages, and the files it mentions are relative to that.
     pub fn parse(text: &str, path: &Path, overrides: &[String], models: &[ModelSignature]) -> Result<Scene> {
+        Self::parse_with_arrays(text, path, overrides, models, &[])
+    }
+
+    pub fn parse_with_arrays(
+        text: &str,
+        path: &Path,
+        overrides: &[String],
+        models: &[ModelSignature],
+        arrays: &[GivenArray],
+    ) -> Result<Scene> {
         check_size(text.len(), path)?;
         let root = syntax::parse(&syntax::source(&path.display().to_string(), text))?;
         let [mesh, time, parameters, interface, velocity, bulk, surface, couplings, reactions, settings @ ..] =
@@ -69,7 +84,7 @@ impl Scene {
         let names = Names::before_mesh(&species_names).with(&parameters)?;
         let mesh = mesh::read(mesh.required()?, &names, folder)?;
         let dimension = mesh.dimension();
-        let names = Names::on_mesh(&species_names, dimension, mesh.h()).with(&parameters)?;
+        let names = Arc::new(Names::on_mesh(&species_names, dimension, mesh.h()).with(&parameters)?);
 
         let space = space::read(space, &names, &mesh)?;
         let (time, listed_events) = time::read(time.required()?, &names, space.degree)?;
@@ -100,6 +115,8 @@ impl Scene {
             interface: interface::no_interface(&root),
             velocity: Velocity::Rest,
             remarks: mesh.remarks(),
+            names: names.clone(),
+            bytes_of_past_velocities: 0,
             dimension,
             mesh,
             space,
@@ -110,13 +127,14 @@ impl Scene {
             form,
         };
         // Files come last, so that a slip elsewhere is reported before a large one is read.
-        let mut inputs = Inputs::new(&scene, &names, folder);
+        let mut inputs = Inputs::new(&scene, &names, folder, arrays);
         match interface.optional() {
             Some(node) => scene.interface = interface::read_interface(node, &mut inputs)?,
             None => scene.check_needs_no_interface(interface)?,
         }
         scene.velocity = interface::read_velocity(velocity, &mut inputs)?;
         species::read_initial_data(bulk, surface, &mut scene.species, &mut inputs)?;
+        inputs.check_arrays_are_used()?;
         scene.remarks = inputs.remarks;
         if scene.follows_shapes() {
             scene.remarks.notes.push(NORMAL_MOTION.to_owned());

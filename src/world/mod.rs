@@ -46,4 +46,4 @@ pub use time_scheme::{TimeMatrix, TimeScheme, TimeVector};
 pub use timings::Timings;
 pub use transaction::{Begin, Commit, Committed, RollBack, Transactional};
 pub use unknowns::Unknowns;
-pub use velocity::{SetVelocity, Velocity};
+pub use velocity::{PastVelocities, SetVelocity, Velocity};

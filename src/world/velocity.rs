@@ -10,7 +10,8 @@ use super::{Reports, Setup};
 use crate::cut::Region;
 use crate::error::{Error, Result};
 use crate::fields::{
-    Detail, Differenced, Flow, Formulas, Interpolator, NodalVelocity, Sampled, Sampler, VelocityField,
+    Detail, Differenced, Flow, Formulas, Interpolator, NodalVelocity, Sampled, Sampler, Succession,
+    VelocityField,
 };
 use crate::geometry::{describe, with_dimension};
 use crate::mesh::Periods;
@@ -38,15 +39,34 @@ impl SetVelocity for App {
     }
 }
 
+/// The velocities that a program has replaced, each with the time up to which it held.
+#[derive(Resource, Clone, Default)]
+pub struct PastVelocities(Vec<(f64, Arc<dyn Sampler>)>);
+
+impl PastVelocities {
+    /// Those of `world`, and its present one if that has held for a while before `time`.
+    pub fn until(time: f64, world: &World) -> Self {
+        let mut past = world.get_resource::<Self>().cloned().unwrap_or_default();
+        if past.0.last().map_or(0.0, |&(until, _)| until) < time {
+            past.0.push((time, world.resource::<Velocity>().latest.clone()));
+        }
+        past
+    }
+}
+
 #[derive(Resource)]
 pub struct Velocity {
     source: Arc<dyn Sampler>,
+    /// The scene's own, which differs from `source` if there are [`PastVelocities`].
+    latest: Arc<dyn Sampler>,
     /// To blame for a value that is not finite.
     formulas: Vec<Formula>,
     dimension: usize,
     is_axisymmetric: bool,
     periods: Periods,
     pub at_rest: bool,
+    /// A program sets it as the run goes, so nothing is known of later times.
+    pub is_steered: bool,
     /// That of its data's grid, or zero.
     pub grid_spacing: f64,
     kind: Kind,
@@ -71,7 +91,7 @@ impl Velocity {
             _ => Vec::new(),
         };
         let mut grid_spacing = 0.0;
-        let (source, at_rest): (Arc<dyn Sampler>, _) = match (
+        let (latest, at_rest): (Arc<dyn Sampler>, _) = match (
             &setup.scene.velocity,
             world.get_resource::<Supplied>(),
         ) {
@@ -102,13 +122,19 @@ impl Velocity {
                 )
             }
         };
+        let (source, at_rest): (Arc<dyn Sampler>, _) = match world.get_resource::<PastVelocities>() {
+            Some(past) => (Arc::new(Succession { earlier: past.0.clone(), latest: latest.clone() }), false),
+            None => (latest.clone(), at_rest),
+        };
         let of_kind = |kind: Kind, sides: Vec<Self>| Self {
             source: source.clone(),
+            latest: latest.clone(),
             formulas: formulas.clone(),
             dimension,
             is_axisymmetric: setup.scene.space.is_axisymmetric,
             periods: setup.mesh.periods.clone(),
             at_rest: at_rest && matches!(kind, Kind::Given),
+            is_steered: world.contains_resource::<PastVelocities>(),
             grid_spacing,
             kind,
             sides,

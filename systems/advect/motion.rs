@@ -2,8 +2,6 @@
 //!
 //! It looks ahead over the whole run, so that `tenside check` warns too.
 
-use std::cell::LazyCell;
-
 use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
@@ -157,12 +155,13 @@ impl Check<'_> {
         cohorts: &[(usize, Vec<Marker>)],
         steps: &[usize],
     ) -> Option<(Vector3<f64>, f64)> {
-        let (bounds, locator) = (self.mesh.bounds(), LazyCell::new(|| self.mesh.cell_locator()));
+        let bounds = self.mesh.bounds();
         let is_in_box = |point: Vector3<f64>| {
             (0..D).all(|axis| (bounds[0][axis]..=bounds[1][axis]).contains(&point[axis]))
         };
-        let is_in_mesh =
-            |marker: &Marker| locator.find(marker.point.into()).is_some_and(|hit| hit.distance == 0.0);
+        let is_in_mesh = |marker: &Marker| {
+            self.mesh.cell_locator().find(marker.point.into()).is_some_and(|hit| hit.distance == 0.0)
+        };
         let (mut markers, mut placed, mut astray) = (Vec::new(), 0, 0);
         for pair in steps.windows(2) {
             for (_, cohort) in cohorts.iter().filter(|(step, _)| *step == pair[0]) {

@@ -261,8 +261,11 @@ impl<'a> Trials<'a> {
 
     /// Whether the flow may shrink a piece of a region, whichever way the interface faces.
     fn is_compressed<const D: usize>(&self, velocity: &Velocity, region: Region) -> bool {
-        if velocity.is_solved() || velocity.has_normal_part() {
-            return region == Region::Surface || velocity.has_normal_part();
+        if velocity.has_normal_part() || velocity.is_steered {
+            return true;
+        }
+        if velocity.is_solved() {
+            return region == Region::Surface;
         }
         let (places, mut flow) = (&self.places[region as usize], Flow::default());
         let directions = [

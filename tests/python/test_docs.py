@@ -10,6 +10,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import sys
@@ -74,3 +75,11 @@ def test_commands(page: Path) -> None:
             elif not line.startswith(("./dev", "cargo", "git", "sbatch", "#")):
                 for command in re.findall(r"\btenside ([^;|>&]+)", line):
                     check_without_running(command)
+
+
+def test_the_gallery_is_current_and_has_every_scene() -> None:
+    page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
+    assert page == runpy.run_path(str(ROOT / "docs/gallery.py"))["page"]()
+    names = sorted(path.stem for path in SCENES.glob("*.ron"))
+    assert sorted(re.findall("^### (.*)", page, re.MULTILINE)) == names
+    assert sorted(path.stem for path in ROOT.glob("docs/gallery/*.png")) == names

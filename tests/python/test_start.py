@@ -59,3 +59,10 @@ def test_a_plugin_gets_the_whole_command() -> None:
     assert "sips: f = k_a * u_B^m" in text and "exponent" in text and "langmuir" in text
     assert report("run", path, program=sips)["species"]["u_S"]["max"] == pytest.approx(2**2 / (1 + 2**2), rel=1e-4)
     assert "sips" in refusal("check", path)
+
+
+def test_bash_completes_commands_and_options() -> None:
+    Path("completions").write_text(tenside("completions", "bash").stdout)
+    for words, expected in [("tenside sw", "sweep"), ("tenside run --res", "--resume")]:
+        ask = f'COMP_WORDS=({words}); COMP_CWORD={words.count(" ")}; _tenside tenside {words.split()[-1]} ""'
+        assert tenside("-c", f"source ./completions; {ask}; echo $COMPREPLY", program="bash").stdout == f"{expected}\n"

@@ -1,6 +1,7 @@
 //! Brings an array's axes into our order: time, z, y, x or the mesh's nodes, and the components.
 
 use super::shape::{self, Axis};
+use super::stored::Stored;
 use super::{Inputs, ROUNDING};
 use crate::error::Result;
 use crate::formats::Array;
@@ -54,22 +55,22 @@ impl Inputs<'_> {
         Ok(ends)
     }
 
-    /// `dataset` may know the names and coordinates of its axes.
+    /// `source` may know the names and coordinates of its axes.
     pub(super) fn arrange(
         &mut self,
         stored: &[usize],
-        dataset: Option<&Dataset>,
+        source: Option<&Stored>,
         expected: &Expected,
     ) -> Result<Arrangement> {
         let (dimension, dimensions) =
-            (self.mesh.dimension(), dataset.map(Dataset::dimensions).unwrap_or_default());
+            (self.mesh.dimension(), source.map(Stored::dimensions).unwrap_or_default());
         let mut order: Vec<usize> = (0..stored.len()).filter(|&axis| stored[axis] != 1).collect();
         let letters = match expected.axes.optional() {
             Some(node) => Some(given_letters(node, stored, dimension, expected)?),
             None => self.known_letters(
                 &order,
                 &dimensions,
-                dataset.is_some_and(Dataset::is_from_matlab),
+                source.and_then(Stored::dataset).is_some_and(Dataset::is_from_matlab),
                 expected,
             ),
         };

@@ -1,14 +1,14 @@
-//! `Data(…)`: nodal values from an HDF5 file, checked against the mesh and the time range.
+//! `Data(…)`: nodal values from an HDF5 file or an array, checked against the mesh and the time range.
 
 use std::sync::Arc;
 
 use super::axes::{Ends, Expected};
+use super::stored::Stored;
 use super::{Inputs, ROUNDING};
 use crate::error::{Error, Result};
 use crate::formats::Array;
-use crate::formats::hdf5::{Dataset, File};
+use crate::formats::hdf5::Dataset;
 use crate::scene::data::DataField;
-use crate::scene::files;
 use crate::scene::node::{Field, Node};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -20,32 +20,32 @@ pub enum Quantity {
 
 impl Inputs<'_> {
     pub fn data(&mut self, node: &Node, quantity: Quantity) -> Result<Arc<DataField>> {
-        let [file, dataset, times, min, max, axes] =
-            node.arguments(["file", "dataset", "times", "min", "max", "axes"])?;
+        let [file, dataset, times, min, max, axes, array] =
+            node.arguments(["file", "dataset", "times", "min", "max", "axes", "array"])?;
         let ends = self.covering_grid(node, min, max)?;
-        let (file, named) = (self.open(file.required()?)?, dataset.required()?);
-        let blame = |error| named.blame(error);
-        let dataset = file.dataset(&named.text()?.value).map_err(blame)?;
-        if dataset.is_boolean() && quantity != Quantity::InitialValue {
-            let error = named.error(format!("`{}` holds booleans, not numbers", dataset.name));
+        let (stored, named) = match array.optional() {
+            Some(named) => (self.given(named, [file, dataset])?, named),
+            None => {
+                let (file, named) = (self.open(file.required()?)?, dataset.required()?);
+                let dataset = file.dataset(&named.text()?.value).map_err(|error| named.blame(error))?;
+                (Stored::InFile(file, dataset), named)
+            }
+        };
+        let (name, blame) = (stored.name(), |error| named.blame(error));
+        if stored.dataset().is_some_and(Dataset::is_boolean) && quantity != Quantity::InitialValue {
+            let error = named.error(format!("`{name}` holds booleans, not numbers"));
             return Err(error.with_help("read a segmented image with `Mask` in place of `Data`"));
         }
-        let times = self.times(times, Some(&file))?;
+        let times = self.times(times, stored.file())?;
 
         let vector_size = (quantity == Quantity::Velocity).then_some(self.mesh.dimension());
-        let expected = Expected {
-            node: named,
-            name: &dataset.name,
-            axes,
-            ends,
-            time_count: times.as_ref().map(Vec::len),
-            vector_size,
-        };
-        let arrangement = self.arrange(&dataset.shape(), Some(&dataset), &expected)?;
+        let expected =
+            Expected { node: named, name, axes, ends, time_count: times.as_ref().map(Vec::len), vector_size };
+        let arrangement = self.arrange(&stored.shape(), Some(&stored), &expected)?;
         let copies = if arrangement.needs_a_copy() { 2.0 } else { 1.0 };
-        let mut array = arrangement.apply(self.finite_values(&dataset, copies).map_err(blame)?);
+        let mut array = arrangement.apply(self.finite_values(&stored, copies).map_err(blame)?);
         if vector_size == Some(2) && array.shape.last() == Some(&3) {
-            drop_zero_z(&mut array, &dataset.name).map_err(blame)?;
+            drop_zero_z(&mut array, name).map_err(blame)?;
         }
         self.reserved += size_of_val(&array.values[..]) as f64;
 
@@ -58,26 +58,17 @@ impl Inputs<'_> {
             is_distance: false,
         };
         if quantity == Quantity::LevelSet {
-            self.check_level_set(&field, named, &dataset.name)?;
+            self.check_level_set(&field, named, name)?;
         }
         Ok(Arc::new(field))
     }
 
-    pub(super) fn open(&self, node: &Node) -> Result<File> {
-        File::open(&files::named_by(node, self.folder)?).map_err(|error| node.blame(error))
-    }
-
-    /// The values, if there is memory for so many copies of them.
-    pub(super) fn finite_values(&self, dataset: &Dataset, copies: f64) -> Result<Array> {
-        self.admit(
-            &dataset.name,
-            dataset.shape().iter().fold(copies, |count, &length| count * length as f64),
-        )?;
-        let array = dataset.read()?;
+    pub(super) fn finite_values(&self, stored: &Stored, copies: f64) -> Result<Array> {
+        let array = self.values(stored, copies)?;
         let Some(index) = array.values.iter().position(|value| !value.is_finite()) else { return Ok(array) };
-        let (entry, value) = (format!("`{}{}`", dataset.name, array.index(index)), array.values[index]);
+        let (entry, value) = (format!("`{}{}`", stored.name(), array.index(index)), array.values[index]);
         let message = match array.values.iter().filter(|value| value.is_nan()).count() {
-            count if value.is_nan() && dataset.has_fill_value() => {
+            count if value.is_nan() && stored.dataset().is_some_and(Dataset::has_fill_value) => {
                 format!(
                     "{entry} is missing, as are {} other values: they are NaN or the `_FillValue`",
                     count - 1

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::Inputs;
 use super::axes::Expected;
+use super::stored::Stored;
 use crate::error::Result;
 use crate::formats::Array;
-use crate::formats::hdf5::{Dataset, File};
 use crate::formats::image::Format;
 use crate::geometry::Voxels;
 use crate::scene::data::{DataField, Layout};
@@ -21,23 +21,28 @@ const PADDING: usize = 4;
 /// Above this, whole numbers can no longer be told apart.
 const LARGEST_LABEL: f64 = (1_u64 << 53) as f64;
 
-/// The labels, and the HDF5 file that they are from, if they are.
+/// The labels, and where they are from, unless that is an image.
 struct Labels {
     array: Array,
     name: String,
-    source: Option<(File, Dataset)>,
+    source: Option<Stored>,
 }
 
 impl Inputs<'_> {
     pub fn mask(&mut self, node: &Node) -> Result<Arc<DataField>> {
-        let [file, dataset, inside, min, max, times, axes] =
-            node.arguments(["file", "dataset", "inside", "min", "max", "times", "axes"])?;
+        let [file, dataset, inside, min, max, times, axes, given] =
+            node.arguments(["file", "dataset", "inside", "min", "max", "times", "axes", "array"])?;
         let centres = "`min` and `max` are the centres of the first and the last voxel";
         let [min, max] = [min, max].map(|end| end.required().map_err(|error| error.with_help(centres)));
-        let (ends, file) = (Some(self.grid_ends(min?, max?)?), file.required()?);
-        let Labels { array, name, source } = self.labels(file, dataset)?;
-        let times = self.times(times, source.as_ref().map(|source| &source.0))?;
-        let named = dataset.optional().unwrap_or(file);
+        let ends = Some(self.grid_ends(min?, max?)?);
+        let (Labels { array, name, source }, named) = match given.optional() {
+            Some(named) => {
+                let stored = self.given(named, [file, dataset])?;
+                (self.stored_labels(stored, named)?, named)
+            }
+            None => (self.labels(file.required()?, dataset)?, dataset.optional().unwrap_or(file.required()?)),
+        };
+        let times = self.times(times, source.as_ref().and_then(Stored::file))?;
         let inside = self.inner_labels(inside, &array, named, &name)?;
 
         let expected = Expected {
@@ -48,7 +53,7 @@ impl Inputs<'_> {
             time_count: times.as_ref().map(Vec::len),
             vector_size: None,
         };
-        let arrangement = self.arrange(&array.shape, source.as_ref().map(|source| &source.1), &expected)?;
+        let arrangement = self.arrange(&array.shape, source.as_ref(), &expected)?;
         let is_inside: Vec<bool> =
             arrangement.apply(array).values.iter().map(|label| inside.contains(label)).collect();
         let Layout::Grid { min, max, nodes } = arrangement.layout else { unreachable!("a mask has ends") };
@@ -108,13 +113,13 @@ impl Inputs<'_> {
         let named = dataset
             .required()
             .map_err(|error| error.with_help("an HDF5 file needs the name of the labels' dataset"))?;
-        let read = |name: &str| {
-            let dataset = opened.dataset(name)?;
-            self.admit(name, dataset.shape().iter().fold(WORKSPACE, |count, &length| count * length as f64))?;
-            Ok((dataset.read()?, dataset))
-        };
-        let (array, dataset) = read(&named.text()?.value).map_err(|error| named.blame(error))?;
-        Ok(Labels { array, name: dataset.name.clone(), source: Some((opened, dataset)) })
+        let dataset = opened.dataset(&named.text()?.value).map_err(|error| named.blame(error))?;
+        self.stored_labels(Stored::InFile(opened, dataset), named)
+    }
+
+    fn stored_labels(&self, stored: Stored, named: &Node) -> Result<Labels> {
+        let array = self.values(&stored, WORKSPACE).map_err(|error| named.blame(error))?;
+        Ok(Labels { array, name: stored.name().to_owned(), source: Some(stored) })
     }
 
     /// Without `inside`, it is the image's only label but zero, or else 1.

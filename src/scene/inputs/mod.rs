@@ -5,6 +5,7 @@ mod dataset;
 mod earlier;
 mod mask;
 mod shape;
+mod stored;
 mod surfaces;
 mod times;
 
@@ -16,6 +17,7 @@ use super::{MeshSource, Remarks, Scene};
 use crate::error::{Error, Result};
 use crate::memory;
 pub use dataset::Quantity;
+pub use stored::GivenArray;
 
 /// The relative error that a time or a coordinate may have from being kept in single precision.
 const ROUNDING: f64 = 4.0 * f32::EPSILON as f64;
@@ -25,24 +27,41 @@ pub struct Inputs<'a> {
     pub names: &'a Names,
     pub mesh: MeshSource,
     pub remarks: Remarks,
+    /// The times that data must cover.
+    start: f64,
     end: f64,
     is_axisymmetric: bool,
     folder: &'a Path,
+    arrays: &'a [GivenArray],
+    used_arrays: Vec<&'a str>,
     /// The bytes that the run and the files so far will take.
     reserved: f64,
 }
 
 impl<'a> Inputs<'a> {
-    pub fn new(scene: &Scene, names: &'a Names, folder: &'a Path) -> Self {
+    pub fn new(scene: &Scene, names: &'a Names, folder: &'a Path, arrays: &'a [GivenArray]) -> Self {
         Self {
             names,
             mesh: scene.mesh.clone(),
             remarks: scene.remarks.clone(),
+            start: 0.0,
             end: scene.time.end,
             is_axisymmetric: scene.space.is_axisymmetric,
             folder,
+            arrays,
+            used_arrays: Vec::new(),
             reserved: scene.estimated_memory(),
         }
+    }
+
+    /// For data that a run takes up at this time, and that need cover no other.
+    pub fn for_instant(self, time: f64) -> Self {
+        Self { start: time, end: time, remarks: Remarks::default(), ..self }
+    }
+
+    /// Whether data that end at `last` last until `time`, but for rounding.
+    pub fn reaches(last: f64, time: f64) -> bool {
+        last >= (1.0 - ROUNDING) * time
     }
 
     /// Refuses to read so many numbers if they would not fit beside the run.

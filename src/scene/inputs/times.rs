@@ -1,5 +1,6 @@
 //! The `times` of data and shapes.
 
+use super::stored::Stored;
 use super::{Inputs, ROUNDING, shape};
 use crate::error::Result;
 use crate::formats::hdf5::File;
@@ -31,10 +32,10 @@ impl Inputs<'_> {
         let (Some(&first), Some(&last)) = (times.first(), times.last()) else {
             return Err(node.error("there are no times"));
         };
-        if first > ROUNDING * self.end || last < (1.0 - ROUNDING) * self.end {
+        if first > self.start + ROUNDING * self.end || !Self::reaches(last, self.end) {
             let error = node.error(format!(
-                "the data cover t = {first} to {last}, but the run is from 0 to {}",
-                self.end
+                "the data cover t = {first} to {last}, but the run is from {} to {}",
+                self.start, self.end
             ));
             return Err(error.with_help("data are not extrapolated in time"));
         }
@@ -51,7 +52,10 @@ impl Inputs<'_> {
                 shape::tuple(&shape)
             )));
         }
-        Ok(self.finite_values(&dataset, 1.0).map_err(|error| node.blame(error))?.values)
+        Ok(self
+            .finite_values(&Stored::InFile(file.clone(), dataset), 1.0)
+            .map_err(|error| node.blame(error))?
+            .values)
     }
 
     /// Warns if a shape all but vanishes on its way from one time to the next. `levels` gives those at two neighbouring

@@ -1,5 +1,7 @@
 //! A scene in its world, solved slab by slab.
 
+mod steering;
+
 use std::path::Path;
 
 use bevy_app::{App, PluginGroup};

@@ -10,6 +10,7 @@ use crate::simulation::Simulation;
 use crate::text::number;
 use crate::world::{Stage, Timings};
 
+#[derive(Clone)]
 pub struct Summary {
     pub row: Row,
     pub slabs: usize,
@@ -46,6 +47,11 @@ impl Summary {
     pub fn of(simulation: &Simulation, elapsed: Duration) -> Self {
         let (row, timings) = (simulation.series().0.clone(), Some(simulation.timings().clone()));
         Self { row, slabs: simulation.slabs(), seconds: elapsed.as_secs_f64(), timings }
+    }
+
+    /// Of a run that this process has had no part in.
+    pub fn of_earlier(row: Row, slabs: usize) -> Self {
+        Self { row, slabs, seconds: 0.0, timings: None }
     }
 
     pub fn to_json(&self) -> Value {

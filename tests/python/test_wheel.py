@@ -1,0 +1,119 @@
+"""The wheel in an environment of its own, and the package as one part of a process."""
+
+import json
+import signal
+import subprocess
+import sys
+import threading
+import venv
+from pathlib import Path
+
+import pytest
+import tenside
+from command import PATIENCE, ROOT, differences, numbers, report, scene, wait_for
+from command import tenside as execute
+
+
+@pytest.fixture(scope="module")
+def programs(tmp_path_factory: pytest.TempPathFactory) -> Path:
+    """Those of a new environment that has only the wheel, h5py and what they need."""
+    place = tmp_path_factory.mktemp("environment")
+    venv.create(place, with_pip=True)
+    [wheel] = ROOT.glob("target/wheels/*-abi3-*.whl")
+    execute("install", "--quiet", "-c", ROOT / "requirements-dev.txt", wheel, "h5py", program=place / "bin/pip")
+    return place / "bin"
+
+
+def python(code: str, program: Path | str = sys.executable) -> subprocess.CompletedProcess:
+    return execute("-I", "-c", code, program=program)
+
+
+def test_it_brings_the_command(programs: Path) -> None:
+    command = programs / "tenside"
+    report("run", scene(), "-o", "wheel", program=command)
+    report("run", "drop.ron", "-o", "cargo")
+    assert differences("wheel", numbers("cargo")) == []
+    assert execute("run", "absent.ron", program=command, code=2).stderr == execute("run", "absent.ron", code=2).stderr
+    assert execute("--version", program=command).stdout == f"tenside {tenside.__version__}\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_it_loads_no_hdf5_library(programs: Path) -> None:
+    code = f"import tenside; tenside.run('{scene()}', 'out'); print(open('/proc/self/maps').read())"
+    libraries = python(code, programs / "python").stdout
+    assert "_core.abi3.so" in libraries and "libhdf5" not in libraries
+
+
+@pytest.mark.parametrize("order", ["tenside, h5py", "h5py, tenside"])
+def test_it_shares_a_process_with_h5py(programs: Path, order: str) -> None:
+    scene(velocity='Data(file: "flow.h5", dataset: "u")')
+    code = f"""
+import {order}, numpy
+with h5py.File("flow.h5", "w") as file:
+    file.create_dataset("u", data=numpy.zeros((13, 13, 2)) + [0.5, 0], compression="gzip")
+tenside.run("drop.ron", "out")
+with h5py.File("out/series.h5") as series:
+    print([series["drop/centroid_x"][-1].item(), tenside.open("out").series["drop/centroid_x"][-1].item()])
+"""
+    assert json.loads(python(code, programs / "python").stdout) == pytest.approx([0.25, 0.25], abs=0.01)
+
+
+def test_a_missing_package_is_named(programs: Path) -> None:
+    code = f"import tenside; tenside.run('{scene()}').plot()"
+    assert "pip install matplotlib" in execute("-c", code, program=programs / "python", code=1).stderr
+
+
+@pytest.mark.parametrize("caller", ["command", "python"])
+def test_ctrl_c_saves_a_run_that_then_resumes(programs: Path, caller: str) -> None:
+    scene(velocity=None)
+    call = "import tenside; tenside.run('drop.ron', 'out', end=1e5)"
+    arguments = ["tenside", "run", "drop.ron", "-o", "out", "--set=end=1e5"] if caller == "command" else ["python", "-c", call]
+    with subprocess.Popen([programs / arguments[0], *arguments[1:]], stderr=subprocess.PIPE, text=True) as process:
+        try:
+            wait_for("out/frames/000002.h5", process)
+            process.send_signal(signal.SIGINT)
+            message = process.communicate(timeout=PATIENCE)[1]
+        finally:
+            process.kill()
+    assert ("KeyboardInterrupt" in message, "interrupted at" in message) == (caller == "python", caller == "command")
+    end = tenside.open("out").summary["time"] + 1
+    resumed = tenside.run("drop.ron", "out", if_exists="resume", end=end)
+    assert resumed.summary["species"] == tenside.run("drop.ron", end=end).summary["species"]
+
+
+def test_other_threads_go_on_during_a_slab() -> None:
+    simulation, seen = tenside.Simulation(scene(), n=128), []
+    solver = threading.Thread(target=simulation.run)
+    solver.start()
+    while solver.is_alive() and not seen:
+        try:
+            simulation.finished  # noqa: B018
+        except RuntimeError as error:
+            # Only a thread that runs while the other is within a call can find it busy.
+            seen.append(error)
+    solver.join()
+    assert seen and simulation.finished
+
+
+def test_a_forked_process_runs_as_its_parent() -> None:
+    code = f"""
+import multiprocessing, tenside
+simulation = tenside.Simulation("{scene()}")
+def species(is_new):
+    if is_new:
+        return tenside.run("drop.ron").summary["species"]
+    simulation.run()
+    return simulation.summary["species"]
+expected = species(True)
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map(species, [True, False]) == [expected, expected])
+"""
+    assert python(code).stdout == "True\n"
+
+
+def test_progress_is_shown_when_asked_for(capsys: pytest.CaptureFixture, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr("tenside.progress.QUIET_SECONDS", 0)
+    tenside.run(scene())
+    assert capsys.readouterr().err == ""
+    tenside.run("drop.ron", progress=True)
+    assert "t = 0.5 of 0.5" in capsys.readouterr().err
