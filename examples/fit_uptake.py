@@ -18,7 +18,12 @@ SCENE = {
     "bulk": {"solute": {"diffusivity": 1, "initial": 1}},
     "surface": {"film": {"diffusivity": 1, "initial": 0}},
     "couplings": [
-        {"model": "langmuir", "bulk": "solute", "surface": "film", "parameters": {"k_a": "k_a", "k_d": "k_d", "u_max": 1}}
+        {
+            "model": "langmuir",
+            "bulk": "solute",
+            "surface": "film",
+            "parameters": {"k_a": "k_a", "k_d": "k_d", "u_max": 1},
+        }
     ],
 }
 TIMES = np.linspace(0.125, 3, 24)

@@ -68,7 +68,9 @@ def draw_curve(surface: Shape, name: str | None, ax: Any) -> None:
 
 
 def draw_surface(surface: Shape, name: str | None, ax: Any) -> None:
-    drawn = ax.plot_trisurf(*surface.points.T, triangles=surface.cells, cmap=name and SURFACE_COLOURS, antialiased=False)
+    drawn = ax.plot_trisurf(
+        *surface.points.T, triangles=surface.cells, cmap=name and SURFACE_COLOURS, antialiased=False
+    )
     ax.set_zlabel("z")
     if name:
         colour(drawn, surface, name, ax)

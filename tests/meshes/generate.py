@@ -124,8 +124,8 @@ def unit_cube(layers: int = 0) -> None:
 
 def converted_meshes() -> None:
     """The unit square and cube, in forms that the reader has to split, straighten, join or turn."""
-    for name, options in {"quadrangles": {"Mesh.RecombineAll": 1}, "second-order": {"Mesh.ElementOrder": 2}}.items():
-        with model(options):
+    for name, option, value in [("quadrangles", "Mesh.RecombineAll", 1), ("second-order", "Mesh.ElementOrder", 2)]:
+        with model({option: value}):
             square()
             generate(2, lambda *_: 0.3)
             write(name, 2.2, binary=True)

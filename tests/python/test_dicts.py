@@ -53,7 +53,11 @@ def test_a_dict_means_what_the_file_of_its_shape_does() -> None:
         },
         "velocity": np.array([0.1, 0]),
         "bulk": {
-            "U": {"diffusivity": "side", "initial": 1, "boundary": {"left": {"Value": 1}, "right": {"Robin": [2, "k"]}}},
+            "U": {
+                "diffusivity": "side",
+                "initial": 1,
+                "boundary": {"left": {"Value": 1}, "right": {"Robin": [2, "k"]}},
+            },
             "bulk": {"diffusivity": "k", "initial": 0, "side": "Inside", "bounds": [0, None]},
         },
         "surface": {"Box": {"diffusivity": 1, "initial": 0}},
@@ -82,7 +86,9 @@ def test_a_flow_and_a_path_in_a_dict() -> None:
 def test_arrays_of_linear_fields_are_those_fields(layout: type) -> None:
     def with_fields(level_set: object, velocity: object, initial: object) -> list[float]:
         bulk = {"u": {"diffusivity": 0.1, "initial": initial}}
-        summary = tenside.run(PLAIN | {"interface": {"level_set": level_set}, "velocity": velocity, "bulk": bulk}).summary
+        summary = tenside.run(
+            PLAIN | {"interface": {"level_set": level_set}, "velocity": velocity, "bulk": bulk}
+        ).summary
         return [summary["enclosed_volume"], *summary["species"]["u"].values()]
 
     found = with_fields(layout(0.3 * X + 0.11 - Y), layout(np.dstack([0.2 * Y, 0 * X])), layout(4 + X + 2 * Y))

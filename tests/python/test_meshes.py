@@ -37,7 +37,9 @@ def test_a_converted_mesh_is_whole_and_has_no_cracks(name: str) -> None:
 
 @pytest.mark.parametrize("version", [41, 22])
 def test_one_file_of_a_split_mesh_is_warned_of(version: int) -> None:
-    path = scene(mesh=f'Gmsh("{ROOT}/tests/meshes/piece-{version}_1.msh")', interface=None, surface=None, couplings=None)
+    path = scene(
+        mesh=f'Gmsh("{ROOT}/tests/meshes/piece-{version}_1.msh")', interface=None, surface=None, couplings=None
+    )
     assert "only a piece of the domain" in report("check", path)["warnings"][0]
 
 

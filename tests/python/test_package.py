@@ -146,7 +146,9 @@ def test_pyvista_gets_the_cut_cells_and_each_species_own_side() -> None:
         bulk, surface = (abs(block.compute_cell_sizes()[size]).sum() for block, size in zip(blocks, sizes))
         assert surface == pytest.approx(result.summary["interface_measure"])
         if volume:
-            assert bulk == pytest.approx(volume) and blocks["bulk"].get_data_range("inner") == pytest.approx((3, 3))
+            own = result.summary["species"]["inner"]
+            assert bulk == pytest.approx(volume)
+            assert blocks["bulk"].get_data_range("inner") == pytest.approx((own["min"], own["max"]))
 
 
 @pytest.mark.filterwarnings("ignore::tenside.RunWarning")

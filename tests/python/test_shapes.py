@@ -128,7 +128,7 @@ def test_a_series_of_masks_dilutes_what_is_on_it() -> None:
 
 
 def test_the_lobed_cell_has_the_measures_of_its_formula() -> None:
-    made = runpy.run_path(str(SCENES / "images/generate.py"))
+    made = runpy.run_path(str(SCENES / "images/lobed_cell.py"))
     assert np.array_equal(tifffile.imread(SCENES / "images/lobed_cell.tif"), made["labels"]())
     step = math.pi / 400
     polar, azimuth = np.meshgrid(np.arange(step / 2, math.pi, step), np.arange(0, 2 * math.pi, step), indexing="ij")

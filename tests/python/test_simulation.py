@@ -11,7 +11,14 @@ pytestmark = pytest.mark.filterwarnings("error::tenside.RunWarning")
 
 
 def assert_same_series(found: tenside.Result, expected: tenside.Result, tolerance: float) -> None:
-    for name in ["time", "drop/centroid_x", "drop/centroid_y", "interface_measure", "species/u_B/l2", "species/u_S/max"]:
+    for name in [
+        "time",
+        "drop/centroid_x",
+        "drop/centroid_y",
+        "interface_measure",
+        "species/u_B/l2",
+        "species/u_S/max",
+    ]:
         assert found.series[name] == pytest.approx(expected.series[name], abs=tolerance), name
 
 

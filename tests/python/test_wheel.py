@@ -67,7 +67,9 @@ def test_a_missing_package_is_named(programs: Path) -> None:
 def test_ctrl_c_saves_a_run_that_then_resumes(programs: Path, caller: str) -> None:
     scene(velocity=None)
     call = "import tenside; tenside.run('drop.ron', 'out', end=1e5)"
-    arguments = ["tenside", "run", "drop.ron", "-o", "out", "--set=end=1e5"] if caller == "command" else ["python", "-c", call]
+    arguments = (
+        ["tenside", "run", "drop.ron", "-o", "out", "--set=end=1e5"] if caller == "command" else ["python", "-c", call]
+    )
     with subprocess.Popen([programs / arguments[0], *arguments[1:]], stderr=subprocess.PIPE, text=True) as process:
         try:
             wait_for("out/frames/000002.h5", process)
