@@ -24,7 +24,8 @@ PLOT_OPTIONS = {
     "stagnant_cap": "--time 4 --drop-frame --zoom 2",
     "shear_drop": "--zoom 1.5",
     "reversed_vortex": "--time 1",
-    "time_order": "--series mass",
+    "bubble_3d": "--slice y=0",
+    **dict.fromkeys(["competing", "partitioning", "time_order"], "--series mass"),
 }
 
 
@@ -42,7 +43,7 @@ def page() -> str:
     for title, names in SECTIONS.items():
         parts.append(f"## {title}")
         for name in names.split():
-            picture = f'<img src="gallery/{name}.png" width="420" alt="The result of {name}">'
+            picture = f'<img src="gallery/{name}.png" height="260" alt="The result of {name}">'
             parts += [f"### {name}", caption(name), picture, "\n".join(["```sh,slow", *commands(name), "```"])]
     return "\n\n".join(parts) + "\n"
 

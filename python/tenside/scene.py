@@ -3,7 +3,7 @@
 import math
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,16 @@ def named_array(name: str, values: Any) -> NamedArray:
 def coordinates(values: Any, axis: str) -> list[float]:
     found = np.asarray(values.coords[axis] if axis in values.coords else [])
     return [float(place) for place in found] if found.dtype.kind in "iuf" else []
+
+
+def stacked(components: Sequence[Any]) -> Any:
+    """A velocity from an array or a number for each component."""
+    shapes = {np.shape(component) for component in components if is_array(component)}
+    if any(hasattr(component, "coords") for component in components):
+        raise InputError('join the components of `velocity` with `xarray.concat([u, v], "component")`')
+    if len(shapes) > 1 or any(isinstance(component, str) for component in components):
+        raise InputError("the components of `velocity` must be arrays of one shape, or numbers beside them")
+    return np.ma.stack([component + np.zeros(*shapes) for component in components], axis=-1)
 
 
 def number(value: Any, place: str) -> str:
@@ -89,6 +99,8 @@ class Writer:
 
     def value(self, value: Any, path: tuple[str, ...], field: str) -> str:
         """`field` is the nearest that holds it. A species or a wall may have any name, so `path` cannot tell."""
+        if field == "velocity" and isinstance(value, list | tuple) and any(map(is_array, value)):
+            value = stacked(value)
         if is_array(value) and field == "array":
             return self.array(value, path[:-2])
         if is_array(value) and self.is_data(value, path, field):

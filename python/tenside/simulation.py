@@ -39,7 +39,7 @@ def run(
     """Solves a scene to its end.
 
     Args:
-        scene: A scene file, or a dict of the same shape.
+        scene: A scene file, its text, or a dict of the same shape.
         output: The result folder. Without one the result stays in memory, and no file is written.
         if_exists: What to do with a result that the folder holds already.
         threads: How many to use. The default is one per core.
@@ -131,7 +131,13 @@ def start(scene: Scene, parameters: dict[str, Any], threads: int | None, output:
     if threads is not None and not (isinstance(threads, int | np.integer) and 1 <= threads <= MOST_THREADS):
         raise InputError(f"`threads` is {threads!r}, but must be a whole number from 1 to {MOST_THREADS}")
     writer = Writer()
-    source = ("<dict>", f"Scene{writer.fields(scene)}\n") if isinstance(scene, Mapping) else (os.fspath(scene), None)
+    source: tuple[str, str | None]
+    if isinstance(scene, Mapping):
+        source = ("<dict>", f"Scene{writer.fields(scene)}\n")
+    elif isinstance(scene, str) and ("\n" in scene or scene.startswith("Scene(")):
+        source = ("<text>", scene)
+    else:
+        source = (os.fspath(scene), None)
     arrays = [named_array(name, value) for name, value in parameters.items() if is_array(value)]
     overrides = [override(name, value) for name, value in parameters.items() if not is_array(value)]
     return Session(source, overrides, writer.arrays + arrays, output, threads or 0)

@@ -68,6 +68,7 @@ def test_a_dict_means_what_the_file_of_its_shape_does() -> None:
         "manufactured": False,
     }
     result = tenside.run(as_dict)
+    assert tenside.run(result.scene).summary["species"] == result.summary["species"]
     Path("written.ron").write_text(result.scene)
     for path in ["file.ron", "written.ron"]:
         assert numbers_of(result.summary) == numbers_of(report("run", path))
@@ -125,6 +126,7 @@ def test_xarray_tells_the_order_and_direction_of_its_axes() -> None:
         ("bulk.u.initial", np.ma.masked_greater(X, 0.99), "`bulk.u.initial[0, 24]` is NaN"),
         ("bulk.u.initial", '1") , source: ("2', '1\\") , source: (\\"2'),
         ("interface.level_set", X > 0, "`Mask`"),
+        ("velocity", [X, Y.T], "arrays of one shape"),
         ("time.end", math.inf, "`time.end` is inf"),
         ("time.the end", 1, "`time` has no field 'the end'"),
         ("mesh", {"box": BOX}, "`Box`"),

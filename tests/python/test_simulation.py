@@ -50,11 +50,11 @@ def test_new_velocities_act_as_a_formula_that_jumps(first: str | None, as_arrays
     for time, formulas, values in [
         (0.125, [0, "x / 2"], [0 * x, x / 2]),
         (0.25, ["-x / 2", "y / 2"], [-x / 2, y / 2]),
-        (0.375, [0.5, "2 / Pe"], [0.5 + 0 * x, 0.2 + 0 * x]),
+        (0.375, [0.5, "2 / Pe"], [0.5 + 0 * x, 0.2]),
     ]:
         simulation.run(until=time)
         simulation.set_velocity([9, 9])
-        simulation.set_velocity(np.column_stack(values) if as_arrays else formulas)
+        simulation.set_velocity(values if as_arrays else formulas)
     simulation.run()
     jumping = (
         f'["if(t < 0.125, {"y" if first else 0}, if(t < 0.25, 0, if(t < 0.375, -x / 2, 0.5)))",'
