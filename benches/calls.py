@@ -1,9 +1,11 @@
 """What a call from Python costs beyond its slabs, and whether many of them take up memory."""
 
-import resource
+import json
+import mmap
 import statistics
 import time
 from collections.abc import Callable
+from pathlib import Path
 
 import numpy as np
 import tenside
@@ -23,8 +25,8 @@ TINY = {
 }
 
 
-def peak_megabytes() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+def resident_megabytes() -> float:
+    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 1e6
 
 
 def milliseconds(call: Callable[[], tenside.Result]) -> tuple[float, float]:
@@ -45,6 +47,10 @@ def overhead() -> Rows:
     for name, call in calls.items():
         for _ in range(WARM_UP):
             call()
-        before = peak_megabytes()
+        before = resident_megabytes()
         slabs, rest = map(statistics.median, zip(*(milliseconds(call) for _ in range(CALLS))))
-        yield [name, f"{slabs:.1f}", f"{rest:.1f}", f"{peak_megabytes() - before:.1f}"]
+        yield [name, f"{slabs:.1f}", f"{rest:.1f}", f"{resident_megabytes() - before:.1f}"]
+
+
+if __name__ == "__main__":
+    print(json.dumps({"rows": list(overhead())}))

@@ -11,7 +11,6 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
-import calls
 import flow
 from running import ROOT, Case, Measurement, Rows, execute, fastest, ours
 
@@ -190,6 +189,11 @@ def accuracy() -> Rows:
     figure.savefig(ROOT / "docs/accuracy.png", dpi=110)
 
 
+def calls_from_python() -> Rows:
+    """In a process of their own, since its memory would count in the peak of each run that it starts."""
+    yield from execute([sys.executable, str(ROOT / "benches/calls.py")]).result["rows"]
+
+
 TABLES: dict[str, Callable[[], Rows]] = {
     "peer": against_peer,
     "accuracy": accuracy,
@@ -198,7 +202,7 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "surface": surface_only,
     "others": other_scenes,
     "stages": stages,
-    "python": calls.overhead,
+    "python": calls_from_python,
     "bubble": flow.against_gerris,
     "flow": flow.scaling,
     "bubble_3d": flow.bubble_3d,
