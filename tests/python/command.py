@@ -54,6 +54,10 @@ def report(*args: object, **options: Any) -> dict:
     return json.loads(tenside(*args, "--json", **options).stdout)
 
 
+def without_seconds(summary: dict) -> dict:
+    return summary | {"seconds": None}
+
+
 def refusal(*args: object, code: int = 2, **options: Any) -> str:
     """The message of a command that must fail."""
     return tenside(*args, code=code, **options).stderr

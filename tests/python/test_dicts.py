@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import tenside
 import xarray
-from command import ROOT, refusal, report, scene
+from command import ROOT, refusal, report, scene, without_seconds
 
 pytestmark = pytest.mark.filterwarnings("error::tenside.RunWarning")
 
@@ -21,10 +21,6 @@ PLAIN = {
     "bulk": {"u": {"diffusivity": 0.1, "initial": 1}},
 }
 X, Y = np.meshgrid(np.linspace(-1, 1, 25), np.linspace(-1, 1, 17))
-
-
-def numbers_of(summary: dict) -> dict:
-    return summary | {"seconds": None}
 
 
 def test_a_dict_means_what_the_file_of_its_shape_does() -> None:
@@ -71,7 +67,7 @@ def test_a_dict_means_what_the_file_of_its_shape_does() -> None:
     assert tenside.run(result.scene).summary["species"] == result.summary["species"]
     Path("written.ron").write_text(result.scene)
     for path in ["file.ron", "written.ron"]:
-        assert numbers_of(result.summary) == numbers_of(report("run", path))
+        assert without_seconds(result.summary) == without_seconds(report("run", path))
 
 
 def test_a_flow_and_a_path_in_a_dict() -> None:

@@ -15,15 +15,11 @@ import matplotlib
 import numpy as np
 import pytest
 import tenside
-from command import ROOT, SCENES, differences, numbers, refusal, report, scene, table
+from command import ROOT, SCENES, differences, numbers, refusal, report, scene, table, without_seconds
 from PIL import Image
 
 matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("error::tenside.RunWarning")
-
-
-def without_seconds(summary: dict) -> dict:
-    return summary | {"seconds": None}
 
 
 @pytest.mark.parametrize(
