@@ -67,7 +67,7 @@ def run(
 
 
 class Simulation:
-    """A run at t = 0, for another program to drive. It takes the arguments of `run`, and writes no files."""
+    """A run at t = 0, for another program to drive. Its arguments are as for `run`, but it has no `output`."""
 
     def __init__(self, scene: Scene, /, *, threads: int | None = None, **parameters: Any) -> None:
         self._session = start(scene, parameters, threads, None)
@@ -140,6 +140,8 @@ def start(scene: Scene, parameters: dict[str, Any], threads: int | None, output:
         source = (os.fspath(scene), None)
     arrays = [named_array(name, value) for name, value in parameters.items() if is_array(value)]
     overrides = [override(name, value) for name, value in parameters.items() if not is_array(value)]
+    if repeated := [name for name, *_ in writer.arrays if name in parameters and is_array(parameters[name])]:
+        raise InputError(f"the array `{repeated[0]}` is given twice, in the dict and as a keyword; leave one out")
     return Session(source, overrides, writer.arrays + arrays, output, threads or 0)
 
 

@@ -103,6 +103,11 @@ def test_an_image_is_a_mask_in_a_dict_or_by_name_in_a_file() -> None:
     assert "pass it from Python" in refusal("run", path)
 
 
+def test_a_keyword_does_not_lose_silently_to_an_array_in_the_dict() -> None:
+    with pytest.raises(tenside.InputError, match="`velocity` is given twice"):
+        tenside.run(PLAIN | {"velocity": [X, Y]}, velocity=np.dstack([Y, X]))
+
+
 def test_xarray_tells_the_order_and_direction_of_its_axes() -> None:
     x, y = xarray.DataArray(np.linspace(-1, 1, 65), dims="x"), xarray.DataArray(np.linspace(1, -1, 65), dims="y")
     levels = (np.sqrt((x - 0.1) ** 2 + (y + 0.2) ** 2) - 0.5).assign_coords(x=x, y=y)
