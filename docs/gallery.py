@@ -43,8 +43,8 @@ def page() -> str:
     for title, names in SECTIONS.items():
         parts.append(f"## {title}")
         for name in names.split():
-            picture = f'<img src="gallery/{name}.png" height="260" alt="The result of {name}">'
-            parts += [f"### {name}", caption(name), picture, "\n".join(["```sh,slow", *commands(name), "```"])]
+            picture = f'<img src="gallery/{name}.png" height="260" alt="{name}">'
+            parts += [f"**{name}**: {caption(name)}", picture, "\n".join(["```sh,slow", *commands(name), "```"])]
     return "\n\n".join(parts) + "\n"
 
 

@@ -81,5 +81,5 @@ def test_the_gallery_is_current_and_has_every_scene() -> None:
     page = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
     assert page == runpy.run_path(str(ROOT / "docs/gallery.py"))["page"]()
     names = sorted(path.stem for path in SCENES.glob("*.ron"))
-    assert sorted(re.findall("^### (.*)", page, re.MULTILINE)) == names
+    assert sorted(re.findall(r"^\*\*(\w+)\*\*", page, re.MULTILINE)) == names
     assert sorted(path.stem for path in ROOT.glob("docs/gallery/*.png")) == names
