@@ -11,6 +11,9 @@ use crate::simulation::{Engine, Simulation};
 use crate::summary::Summary;
 use crate::text::number;
 
+/// The wall-clock time between checkpoints, unless the user chooses another.
+pub const CHECKPOINT_SECONDS: u64 = 60;
+
 /// What to do with a result that the folder holds already.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Mode {

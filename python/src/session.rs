@@ -14,14 +14,14 @@ use super::workers::Workers;
 use crate::error::{Error, Result};
 use crate::formats::Array;
 use crate::formats::hdf5::Dimension;
-use crate::job::{Job, Mode, Start};
+use crate::job::{CHECKPOINT_SECONDS, Job, Mode, Start};
 use crate::output::Results;
 use crate::scene::{GivenArray, Scene};
 use crate::simulation::Engine;
 use crate::summary::Summary;
 use crate::systems::TensidePlugins;
 
-const CHECKPOINTS: Duration = Duration::from_secs(60);
+const CHECKPOINTS: Duration = Duration::from_secs(CHECKPOINT_SECONDS);
 
 /// Its name, its values, and each axis's name and coordinates if it has those.
 type NamedArray<'py> = (String, PyReadonlyArrayDyn<'py, f64>, Vec<(String, Vec<f64>)>);

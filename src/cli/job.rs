@@ -8,7 +8,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::signals::is_interrupted;
 use super::warn;
 use crate::error::{Error, Result};
-use crate::job::{Job, Mode, Start};
+use crate::job::{CHECKPOINT_SECONDS, Job, Mode, Start};
 use crate::scene::Scene;
 use crate::simulation::{Engine, Simulation};
 use crate::summary::Summary;
@@ -17,14 +17,14 @@ use crate::text::number;
 #[derive(Clone, Copy, clap::Args)]
 pub struct Checkpoints {
     /// Seconds of wall-clock time between checkpoints
-    #[arg(long = "checkpoint", value_name = "SECONDS", default_value = "60", value_parser = seconds)]
-    interval: Duration,
+    #[arg(long = "checkpoint", value_name = "SECONDS", default_value_t = CHECKPOINT_SECONDS as f64, value_parser = seconds)]
+    seconds: f64,
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+fn seconds(text: &str) -> Result<f64, &'static str> {
     text.parse()
         .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
+        .filter(|&seconds| Duration::try_from_secs_f64(seconds).is_ok())
         .ok_or("expected a number of seconds, not negative")
 }
 
@@ -49,7 +49,8 @@ pub fn run(
     checkpoints: Checkpoints,
 ) -> Result<Summary> {
     is_interrupted();
-    let mut job = match Job::in_folder((engine, scene), (dir, mode), checkpoints.interval, warn)? {
+    let interval = Duration::from_secs_f64(checkpoints.seconds);
+    let mut job = match Job::in_folder((engine, scene), (dir, mode), interval, warn)? {
         Start::Ready(job) => job,
         Start::Complete(summary) => return Ok(summary),
     };

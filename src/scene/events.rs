@@ -13,7 +13,7 @@ pub const TIME_ROUNDING: f64 = 1e-13;
 const SHAPE_ROUNDING: f64 = 1e-6;
 
 pub fn is_same_time(a: f64, b: f64) -> bool {
-    (a - b).abs() <= TIME_ROUNDING * a.max(b)
+    (a - b).abs() <= TIME_ROUNDING * a.min(b)
 }
 
 impl Event {

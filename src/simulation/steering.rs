@@ -12,7 +12,7 @@ use crate::world::{PastVelocities, Reports, Setup, Velocity};
 impl Simulation {
     /// Whether there is nothing left to solve before `time`, which may be infinite.
     pub(crate) fn has_reached(&self, time: f64) -> bool {
-        self.is_finished() || self.time() > time || time.is_finite() && is_same_time(self.time(), time)
+        self.is_finished() || self.time() > time || is_same_time(self.time(), time)
     }
 
     /// Makes sure that the next slab ends by `time`, and that it has a velocity.
