@@ -14,6 +14,8 @@ mod linear;
 mod memory;
 #[path = "../src/parallel.rs"]
 mod parallel;
+#[path = "../src/ranks/mod.rs"]
+mod ranks;
 
 use std::hint::black_box;
 use std::time::Instant;
@@ -74,10 +76,8 @@ fn report() {
     let machine = rate(32 * blocks, read);
     // Each array counts once, with its values and indices.
     let product = rate(36 * blocks + 36 * rows, || matrix.multiply(&x, &mut y));
-    let (problem, mut solver) = (
-        Problem { matrix: &matrix, border: None, structure: None },
-        linear::automatic(Elements { dimension: 3, degree: 1 }),
-    );
+    let (problem, mut solver) =
+        (Problem::new(&matrix, &Default::default()), linear::automatic(Elements { dimension: 3, degree: 1 }));
     solver.prepare(problem, &x, &mut y).expect("the matrix is diagonally dominant");
     let smoothing = rate(20 * (blocks - rows) + 120 * rows, || solver.estimate(problem, &x, &mut y));
     let share = |rate: f64| format!("{rate:.1} GB/s, {:.0} %", 100.0 * rate / machine);

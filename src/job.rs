@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
 use crate::memory;
-use crate::output::{Folder, Header, Results};
+use crate::output::{Header, Results, SharedFolder};
 use crate::scene::Scene;
 use crate::simulation::{Engine, Simulation};
 use crate::summary::Summary;
@@ -36,7 +36,7 @@ pub struct Job {
 
 enum Store {
     /// With the time between checkpoints.
-    Folder(Folder, Duration),
+    Folder(SharedFolder, Duration),
     Memory(Results),
 }
 
@@ -66,13 +66,15 @@ impl Job {
             overrides: scene.overrides.clone(),
             physics: scene.physics(&engine.models()),
         };
+        let ranks = &engine.ranks().clone();
+        let has_frame_at = |time: f64| ranks.any(ranks.is_first() && has_frame_at(dir, time));
         let (simulation, folder, is_fresh) = if mode == Mode::Resume {
-            check_not_past_end(dir, &scene)?;
-            let (folder, resumed) = Folder::resume(dir, header)?;
+            ranks.agree(if ranks.is_first() { check_not_past_end(dir, &scene) } else { Ok(()) })?;
+            let (folder, resumed) = SharedFolder::resume(ranks, dir, header)?;
             resumed.warnings.into_iter().for_each(warn);
             if let (Some(state), Some(row)) = (&resumed.state, resumed.last_row)
                 && scene.next_stop(state.time).is_none()
-                && has_frame_at(dir, state.time)
+                && has_frame_at(state.time)
             {
                 return folder.finish().map(|()| Start::Complete(Summary::of_earlier(row, state.slabs)));
             }
@@ -80,9 +82,13 @@ impl Job {
             (engine.start(scene, resumed.state)?, folder, is_fresh)
         } else {
             // The scene must prove sound before anything is removed for it.
-            (engine.start(scene, None)?, Folder::create(dir, header, mode == Mode::Replace)?, true)
+            (
+                engine.start(scene, None)?,
+                SharedFolder::create(ranks, dir, header, mode == Mode::Replace)?,
+                true,
+            )
         };
-        let framed = Some(simulation.time()).filter(|&time| !is_fresh && has_frame_at(dir, time));
+        let framed = Some(simulation.time()).filter(|&time| !is_fresh && has_frame_at(time));
         let mut job = Box::new(Self::new(simulation, Store::Folder(folder, checkpoints), framed));
         job.open(is_fresh).map(|()| Start::Ready(job))
     }
@@ -121,7 +127,11 @@ impl Job {
         self.record_row()?;
         match self.store {
             _ if self.simulation.scene().is_frame_due(start, self.simulation.time()) => self.save_frame(),
-            Store::Folder(_, interval) if self.last_save.elapsed() >= interval => self.save_checkpoint(),
+            Store::Folder(_, interval)
+                if self.simulation.ranks().any(self.last_save.elapsed() >= interval) =>
+            {
+                self.save_checkpoint()
+            }
             _ => Ok(()),
         }
     }
@@ -159,7 +169,7 @@ impl Job {
     }
 
     fn record_row(&mut self) -> Result<()> {
-        let row = self.simulation.series().0.clone();
+        let row = self.simulation.series().row.clone();
         match &mut self.store {
             Store::Folder(folder, _) => folder.push_row(row),
             Store::Memory(results) => results.series.push(row),
@@ -183,7 +193,7 @@ impl Job {
         self.framed = Some(self.saved);
         let frame = self.simulation.frame()?;
         match &mut self.store {
-            Store::Folder(folder, _) => folder.save_frame(frame, self.simulation.state()),
+            Store::Folder(folder, _) => folder.save(Some(frame), self.simulation.state()?),
             Store::Memory(results) => {
                 results.hold(frame);
                 check_frames_fit(results, self.simulation.scene())
@@ -193,7 +203,7 @@ impl Job {
 
     fn save_checkpoint(&mut self) -> Result<()> {
         let Store::Folder(folder, _) = &mut self.store else { return Ok(()) };
-        folder.save_checkpoint(self.simulation.state())?;
+        folder.save(None, self.simulation.state()?)?;
         (self.last_save, self.saved) = (Instant::now(), self.simulation.time());
         Ok(())
     }

@@ -42,6 +42,7 @@ pub mod prelude;
 #[cfg(feature = "python")]
 #[path = "../python/src/mod.rs"]
 mod python;
+mod ranks;
 mod scene;
 mod simulation;
 mod summary;

@@ -45,7 +45,7 @@ pub fn aligned(rows: &[Vec<String>]) -> String {
 
 impl Summary {
     pub fn of(simulation: &Simulation, elapsed: Duration) -> Self {
-        let (row, timings) = (simulation.series().0.clone(), Some(simulation.timings().clone()));
+        let (row, timings) = (simulation.series().row.clone(), Some(simulation.timings().clone()));
         Self { row, slabs: simulation.slabs(), seconds: elapsed.as_secs_f64(), timings }
     }
 

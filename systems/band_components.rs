@@ -2,12 +2,13 @@
 
 use bevy_ecs::prelude::*;
 use nalgebra::{Vector3, Vector4};
+use serde::{Deserialize, Serialize};
 
 use crate::cut::{Region, is_inside, is_on_wall};
 use crate::error::{Error, Result};
 use crate::fields::{Detail, Flow};
 use crate::geometry::describe;
-use crate::graph::components;
+use crate::graph::NONE;
 use crate::mesh::{Facet, Mesh};
 use crate::parallel;
 use crate::scene::{Formulation, MAX_TIMES};
@@ -23,9 +24,10 @@ const VANISHING: f64 = 1e-3;
 const ROUNDING: f64 = 1e-6;
 
 /// What is seen of one component.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 struct Findings {
-    cell: usize,
+    /// Its last cell, which gives it a place and a scale.
+    cell: LastCell,
     /// The measure of its interface at each time.
     measures: [f64; MAX_TIMES],
     /// The volume of the inside and of the outside in its cut cells, at the slab's end.
@@ -33,6 +35,15 @@ struct Findings {
     meets_boundary: bool,
     has_wall: bool,
     open: bool,
+}
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct LastCell {
+    /// That of its least vertex in the whole mesh.
+    index: u32,
+    centre: Vector3<f64>,
+    volume: f64,
+    facet_measure: f64,
 }
 
 pub fn survey_components<const D: usize>(
@@ -49,14 +60,19 @@ pub fn survey_components<const D: usize>(
             .map(|other| band.cell_to_place[other])
             .map(move |other| (place, other))
     });
-    let mut all_findings =
-        vec![Findings::default(); components(band.cells.len(), links, &mut band_components.of_cell)];
+    let places = mesh
+        .share
+        .cells
+        .restrict(|cell| if statuses[cell].slab == Phase::Cut { band.cell_to_place[cell] } else { NONE });
+    let order = |place: usize| mesh.whole_index(mesh.vertices_of(band.cells[place] as usize)[0]);
+    let count = places.components((band.cells.len(), |_| true), links, order, &mut band_components.of_cell);
+    let mut all_findings = vec![Findings::default(); count];
     // Sizes are compared with those of cells, so they are taken in the mesh and not round the axis.
     let revolution = |place: usize| setup.quadrature.revolution(|| mesh.centre(band.cells[place] as usize));
     let measures = parallel::total(parallel::map(parallel::even_ranges(band.cells.len(), 30), |places| {
         let mut sums = vec![0.0; all_findings.len() * MAX_TIMES];
-        for (place, time) in places.flat_map(|place| (0..clock.times().len()).map(move |time| (place, time)))
-        {
+        let own = places.filter(|&place| mesh.owns(band.cells[place] as usize));
+        for (place, time) in own.flat_map(|place| (0..clock.times().len()).map(move |time| (place, time))) {
             let own = &weights[index.points(place, time, Region::Surface)];
             sums[band_components.of_cell[place] as usize * MAX_TIMES + time] +=
                 own.iter().map(|weight| weight.0).sum::<f64>() / revolution(place);
@@ -67,9 +83,11 @@ pub fn survey_components<const D: usize>(
         .iter_mut()
         .zip(measures.as_chunks().0)
         .for_each(|(findings, &measures)| findings.measures = measures);
-    for (&cell, &component) in band.cells.iter().zip(&band_components.of_cell) {
-        let (cell, findings) = (cell as usize, &mut all_findings[component as usize]);
-        findings.cell = cell;
+    let mut last_cells = vec![None; count];
+    for place in band.own_places(mesh) {
+        let (cell, component) = (band.cells[place] as usize, band_components.of_cell[place] as usize);
+        let findings = &mut all_findings[component];
+        last_cells[component] = Some(cell);
         for (opposite, _) in mesh.neighbours_of(cell).enumerate().filter(|(_, other)| other.is_none()) {
             let facet = Facet { cell, opposite };
             let contact = contact::<D>(mesh, levels.column(), facet, clock.times().len());
@@ -80,8 +98,11 @@ pub fn survey_components<const D: usize>(
             }
         }
     }
-    if all_findings.iter().any(|findings| findings.has_wall) {
-        for (place, &component) in band_components.of_cell.iter().enumerate() {
+    for (findings, cell) in all_findings.iter_mut().zip(last_cells) {
+        findings.cell = cell.map(|cell| LastCell::new(mesh, cell)).unwrap_or_default();
+    }
+    if setup.ranks().any(all_findings.iter().any(|findings| findings.has_wall)) {
+        for (place, component) in band.own_places(mesh).map(|place| (place, band_components.of_cell[place])) {
             for (side, volume) in Region::ALL.into_iter().zip(&mut all_findings[component as usize].volumes) {
                 *volume += weights[index.points(place, clock.last(), side)]
                     .iter()
@@ -91,8 +112,13 @@ pub fn survey_components<const D: usize>(
             }
         }
     }
+    let merge =
+        |own: Vec<Findings>, more: Vec<Findings>| own.into_iter().zip(more).map(Findings::merged).collect();
+    let all_findings = setup.ranks().gather(all_findings).into_iter().reduce(merge).unwrap_or_default();
     if clock.occasion == Occasion::Start {
-        check_regions(&setup, &band, &reports)?;
+        if all_findings.is_empty() {
+            check_regions(&setup, &band, &reports)?;
+        }
         check_measures(&setup, statuses, &all_findings)?;
     }
     band_components.list = all_findings
@@ -153,12 +179,10 @@ fn lets_flow_through<const D: usize>(
     })
 }
 
-/// Every species needs somewhere to live.
+/// Every species needs somewhere to live, though there is no interface.
 fn check_regions(setup: &Setup, band: &Band, reports: &Reports) -> Result<()> {
-    if !band.cells.is_empty() {
-        return Ok(());
-    }
-    let phase = band.dof_phases[0];
+    let phase =
+        if setup.ranks().any(band.dof_phases[0] == Phase::Inside) { Phase::Inside } else { Phase::Outside };
     let sign = if phase == Phase::Inside { "negative" } else { "positive" };
     let finding = format!("there is no interface in the mesh: the level set is {sign} at every node");
     let cure = "the level set must be negative inside the drop and positive outside it; \
@@ -178,16 +202,15 @@ fn check_regions(setup: &Setup, band: &Band, reports: &Reports) -> Result<()> {
 
 /// An interface that only borders or touches the mesh leaves one side with no volume, or has no measure itself.
 fn check_measures(setup: &Setup, statuses: &[CutStatus], all_findings: &[Findings]) -> Result<()> {
-    let (mesh, origin) = (&*setup.mesh, &setup.scene.interface.origin);
+    let origin = &setup.scene.interface.origin;
     for species in setup.scene.species.iter().filter(|_| !all_findings.is_empty()) {
         let name = &species.name;
         let (own, other) = match species.region {
             Region::Inside => ("inside", "Outside"),
             Region::Outside => ("outside", "Inside"),
             Region::Surface => {
-                let is_point = |findings: &Findings| {
-                    findings.measures[0] < ROUNDING * facet_measure(mesh, findings.cell)
-                };
+                let is_point =
+                    |findings: &Findings| findings.measures[0] < ROUNDING * findings.cell.facet_measure;
                 if all_findings.iter().all(|findings| findings.meets_boundary && is_point(findings)) {
                     let finding = format!(
                         "the interface only touches the outer boundary, so `{name}` has nowhere to live"
@@ -200,8 +223,9 @@ fn check_measures(setup: &Setup, statuses: &[CutStatus], all_findings: &[Finding
                 continue;
             }
         };
-        let has_whole_cell = || statuses.iter().any(|status| status.slab.is_within(species.region));
-        if all_findings.iter().all(|findings| findings.lacks(mesh, species.region)) && !has_whole_cell() {
+        let has_whole_cell =
+            || setup.ranks().any(statuses.iter().any(|status| status.slab.is_within(species.region)));
+        if all_findings.iter().all(|findings| findings.lacks(species.region)) && !has_whole_cell() {
             let finding = format!(
                 "the interface lies on the outer boundary and leaves no {own}, so `{name}` has nowhere to live"
             );
@@ -214,22 +238,42 @@ fn check_measures(setup: &Setup, statuses: &[CutStatus], all_findings: &[Finding
 
 impl Findings {
     /// Whether it is a wall with nothing of this side beside it.
-    fn lacks(&self, mesh: &Mesh, side: Region) -> bool {
-        self.has_wall && self.volumes[side as usize] < VANISHING * mesh.volumes[self.cell]
+    fn lacks(&self, side: Region) -> bool {
+        self.has_wall && self.volumes[side as usize] < VANISHING * self.cell.volume
+    }
+
+    /// What two ranks have seen.
+    fn merged((own, more): (Self, Self)) -> Self {
+        let is_later = (more.cell.volume > 0.0, more.cell.index) > (own.cell.volume > 0.0, own.cell.index);
+        Self {
+            cell: if is_later { more.cell } else { own.cell },
+            measures: std::array::from_fn(|time| own.measures[time] + more.measures[time]),
+            volumes: [0, 1].map(|side| own.volumes[side] + more.volumes[side]),
+            meets_boundary: own.meets_boundary || more.meets_boundary,
+            has_wall: own.has_wall || more.has_wall,
+            open: own.open || more.open,
+        }
     }
 }
 
-fn facet_measure(mesh: &Mesh, cell: usize) -> f64 {
-    mesh.cell_size(cell).powi(mesh.dimension as i32 - 1)
+impl LastCell {
+    fn new(mesh: &Mesh, cell: usize) -> Self {
+        Self {
+            index: mesh.whole_index(mesh.vertices_of(cell)[0]),
+            centre: mesh.centre(cell),
+            volume: mesh.volumes[cell],
+            facet_measure: mesh.cell_size(cell).powi(mesh.dimension as i32 - 1),
+        }
+    }
 }
 
 fn assess(setup: &Setup, clock: &Clock, reports: &Reports, findings: &Findings) -> Result<BandComponent> {
     let (mesh, measures) = (&*setup.mesh, &findings.measures[..clock.times().len()]);
-    let facet_measure = facet_measure(mesh, findings.cell);
+    let facet_measure = findings.cell.facet_measure;
     let place = || {
         format!(
             "near {} at t = {}",
-            describe(mesh.centre(findings.cell).into(), mesh.dimension),
+            describe(findings.cell.centre.into(), mesh.dimension),
             number(clock.end())
         )
     };
@@ -265,6 +309,6 @@ fn assess(setup: &Setup, clock: &Clock, reports: &Reports, findings: &Findings) 
         });
     }
     let is_vanishing = measures.iter().any(|&measure| measure < VANISHING * facet_measure)
-        || setup.sides().any(|side| findings.lacks(mesh, side));
+        || setup.sides().any(|side| findings.lacks(side));
     Ok(BandComponent { is_vanishing, is_open: findings.open })
 }

@@ -8,7 +8,8 @@ use crate::cut::is_inside;
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::world::{
-    AddStage, Band, Clock, Column, ColumnMut, Commit, CutStatus, LevelSet, Phase, ReachedCells, Setup, Stage,
+    AddStage, Band, Clock, Column, ColumnMut, Commit, CutStatus, LevelSet, Moments, Phase, ReachedCells,
+    Setup, Stage,
 };
 
 /// Sets each element's [`CutStatus`].
@@ -53,7 +54,13 @@ fn classify_elements(
                 in_band.push(cell);
             }
             if status.slab != before {
-                let moments = || setup.cell_moments(cell as usize);
+                let moments = || {
+                    if mesh.owns(cell as usize) {
+                        setup.cell_moments(cell as usize)
+                    } else {
+                        Moments::zeros()
+                    }
+                };
                 let inside_gain = match (before, status.slab) {
                     (_, Phase::Inside) => Some(moments()),
                     (Phase::Inside, _) => Some(-moments()),

@@ -173,7 +173,8 @@ fn cut_cells<const D: usize>(
             |region, point| {
                 let slot = next[region as usize];
                 next[region as usize] += 1;
-                slots.sites[slot] = Site { cell, time: Some(time as u8), region };
+                slots.sites[slot] =
+                    Site { cell, time: Some(time as u8), region, is_ghost: !setup.mesh.owns(cell as usize) };
                 slots.positions[slot] = Position(simplex.point(&point.coordinates).into());
                 slots.bases[slot] = Basis(point.coordinates);
                 slots.weights[slot] = Weight(point.weight);

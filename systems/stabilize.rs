@@ -204,7 +204,7 @@ fn sample_coefficients<const D: usize>(
         }
         is_convective
     });
-    penalties.is_convective = convective.contains(&true);
+    penalties.is_convective = setup.ranks().any(convective.contains(&true));
 }
 
 fn longest_size(space: &Space, dof: u32) -> f64 {

@@ -8,7 +8,7 @@ use crate::fem::BATCH;
 use crate::fields::{Detail, Flow};
 use crate::scene::Range;
 use crate::systems::flow::FlowNumbers;
-use crate::systems::geometry::GeometryQuery;
+use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::world::{Coefficient, Solution, Velocity};
 
 pub struct Survey {
@@ -33,16 +33,36 @@ pub fn survey<const D: usize>(
     let (least_speed, least_crossing) =
         numbers.as_ref().map_or((0.0, 0.0), |numbers| (numbers.speed, numbers.crossing));
     let (scene, mesh) = (&geometry.setup.scene, geometry.mesh);
-    let rows = |region: Region| geometry.band.dof_phases.iter().filter(|phase| phase.meets(region)).count();
+    let (ranks, phases) = (mesh.ranks(), &geometry.band.dof_phases);
+    let rows = |region: Region| {
+        ranks.total(
+            geometry.space.ownership().own(phases.len()).filter(|&dof| phases[dof].meets(region)).count(),
+        )
+    };
     let mut survey = Survey {
         unknowns: scene.species.iter().map(|species| rows(species.region)).sum::<usize>()
             * (scene.time.degree + 1),
-        cut_cells: geometry.band.cells.len(),
+        cut_cells: ranks.total(geometry.band.own_cells(mesh).count()),
         interface_crossing: 0.0,
         flow_crossing: least_crossing,
         flow: numbers,
         peclet_numbers: vec![0.0; scene.species.len()],
     };
+    ranks.agree(sample_flow::<D>(&geometry, (&velocity, &solution), least_speed, &mut survey))?;
+    [survey.interface_crossing, survey.flow_crossing] =
+        ranks.maxima([survey.interface_crossing, survey.flow_crossing]);
+    ranks.raise(&mut survey.peclet_numbers);
+    Ok(survey)
+}
+
+/// Notes the crossings and Péclet numbers of this rank's cells.
+fn sample_flow<const D: usize>(
+    geometry: &Geometry,
+    (velocity, solution): (&Velocity, &Solution),
+    least_speed: f64,
+    survey: &mut Survey,
+) -> Result<()> {
+    let (scene, mesh) = (&geometry.setup.scene, geometry.mesh);
     let (mut samples, mut flow, mut values) = (geometry.samples::<D>(), Flow::default(), Vec::new());
     for region in Region::ALL
         .into_iter()
@@ -55,7 +75,9 @@ pub fn survey<const D: usize>(
             (index, Coefficient::new(&species.diffusivity, Range::NonNegative, D), source)
         };
         let residents: Vec<_> = geometry.setup.species_in(region).map(compile).collect();
-        let cells: Vec<u32> = (0..mesh.cell_count() as u32)
+        let cells: Vec<u32> = mesh
+            .own_cells()
+            .map(|cell| cell as u32)
             .filter(|&cell| geometry.statuses[cell as usize].slab.meets(region))
             .collect();
         for cells in cells.chunks(BATCH) {
@@ -104,5 +126,5 @@ pub fn survey<const D: usize>(
             }
         }
     }
-    Ok(survey)
+    Ok(())
 }

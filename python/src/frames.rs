@@ -27,7 +27,7 @@ fn of_shape<'py>(py: Python<'py>, shape: &Shape, corners: usize) -> PyResult<Bou
     if let Some(velocities) = shape.velocities() {
         fields.set_item(VELOCITY, rows(py, &velocities)?)?;
     }
-    for field in shape.one_sided_fields() {
+    for field in shape.fields.iter().filter(|field| shape.is_one_sided(field)) {
         one_sided.set_item(&field.name, shape.on_own_side(field).into_pyarray(py))?;
     }
     let count = shape.cells.len() / corners;

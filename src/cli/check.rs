@@ -2,10 +2,12 @@
 
 use serde_json::{Map, json};
 
+use super::team::TeamArgs;
 use super::{Plugins, SceneArgs, select};
 use crate::cut::Region;
 use crate::error::Result;
 use crate::memory;
+use crate::ranks::Ranks;
 use crate::scene::{PenalizedFaces, Scene, Stabilization};
 use crate::simulation::Engine;
 use crate::summary::aligned;
@@ -20,10 +22,12 @@ pub struct Args {
     /// Print one JSON object
     #[arg(long)]
     json: bool,
+    #[command(flatten)]
+    pub team: TeamArgs,
 }
 
-pub fn run(args: Args, plugins: Plugins) -> Result<()> {
-    let engine = Engine::new(plugins());
+pub fn run(args: &Args, plugins: Plugins, ranks: &Ranks) -> Result<()> {
+    let engine = Engine::new(plugins()).on(ranks);
     let scene = args.scene.read(&engine)?;
     let mut simulation = engine.start(scene, None)?;
     let (survey, warnings) = (simulation.survey()?, simulation.take_warnings());

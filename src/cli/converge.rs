@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::output::table::Table;
 use crate::output::{Field, Frame, PRESSURE, VELOCITY};
 use crate::plot;
+use crate::ranks::Ranks;
 use crate::scene::Scene;
 use crate::simulation::Engine;
 use crate::summary::{Summary, aligned};
@@ -121,7 +122,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
             if args.refine == Refine::Space { 0 } else { level },
         )
     };
-    refined(args.levels - 1)?.check_memory()?;
+    refined(args.levels - 1)?.check_memory(&Ranks::default())?;
     let quantities = Quantity::all(&scene, args.successive);
     let (mut levels, mut frame) = (Vec::new(), None);
     let outcome = (0..args.levels).try_for_each(|level| {

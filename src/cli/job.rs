@@ -32,7 +32,7 @@ fn seconds(text: &str) -> Result<f64, &'static str> {
 pub fn progress_bar(scene: &Scene) -> ProgressBar {
     let style = ProgressStyle::with_template("{wide_bar} step {pos}/{len}, {eta} left")
         .unwrap_or_else(|_| ProgressStyle::default_bar());
-    ProgressBar::new(scene.time.slabs as u64)
+    if super::is_quiet() { ProgressBar::hidden() } else { ProgressBar::new(scene.time.slabs as u64) }
         .with_style(style)
         .with_finish(indicatif::ProgressFinish::AndClear)
 }
@@ -78,7 +78,7 @@ fn solve(job: &mut Job) -> Result<()> {
             return outcome;
         }
         outcome = job.step();
-        must_stop = outcome.is_err() || is_interrupted();
+        must_stop = outcome.is_err() || job.simulation.ranks().any(is_interrupted());
         show_progress(&bar, &job.simulation);
     }
 }

@@ -21,6 +21,9 @@ pub struct Launch {
     pub seat: String,
     /// A launcher started several ranks together, and would kill the rest if this one failed.
     pub has_peers: bool,
+    /// How many, if a launcher has started this one, and whether this is the first of them.
+    pub size: Option<usize>,
+    pub is_first: bool,
     /// The ranks on this machine, which share its cores.
     pub local_ranks: usize,
 }
@@ -33,7 +36,9 @@ impl Launch {
     fn read(variable: impl Fn(&str) -> Option<String>) -> Self {
         let count = |name: &&str| variable(name)?.trim().parse::<usize>().ok();
         let pair = |[launch, seat]: &[&str; 2]| variable(launch).zip(variable(seat));
-        let ranks = SIZES.iter().find_map(count).unwrap_or(1);
+        // Under `srun --pty` the one rank with a terminal is alone.
+        let size = SIZES.iter().find_map(count);
+        let (ranks, size) = (size.unwrap_or(1), size.filter(|_| variable("SLURM_PTY_PORT").is_none()));
         let array = ARRAYS.iter().find_map(pair);
         let pairs: Vec<_> =
             array.into_iter().chain(RANKS.iter().filter(|_| ranks > 1).filter_map(pair)).collect();
@@ -43,8 +48,9 @@ impl Launch {
         Self {
             name: name.to_owned(),
             seat: seats.collect::<Vec<_>>().join("."),
-            // Under `srun --pty` the one rank with a terminal is alone.
-            has_peers: ranks > 1 && variable("SLURM_PTY_PORT").is_none(),
+            has_peers: size > Some(1),
+            size,
+            is_first: ["PMIX_RANK", "PMI_RANK", "SLURM_PROCID"].iter().find_map(count).unwrap_or(0) == 0,
             local_ranks: ["OMPI_COMM_WORLD_LOCAL_SIZE", "MPI_LOCALNRANKS"]
                 .iter()
                 .find_map(count)

@@ -15,6 +15,7 @@ pub mod select;
 mod signals;
 mod sweep;
 pub mod tables;
+mod team;
 
 use std::ffi::OsString;
 use std::io::{IsTerminal, Write};
@@ -22,7 +23,7 @@ use std::num::NonZeroU16;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bevy_app::{PluginGroup, PluginGroupBuilder};
 use clap::{CommandFactory, Parser, Subcommand};
@@ -87,12 +88,14 @@ fn thread_count(text: &str) -> Result<NonZeroU16, &'static str> {
 
 impl SceneArgs {
     fn read(&self, engine: &Engine) -> Result<Scene> {
+        let ranks = engine.ranks();
+        let threads = self.threads.or_else(|| team::threads_among(ranks.count_on_this_machine()));
         // This fails only if the program has set the threads up already, and then its choice stands.
         let _ = rayon::ThreadPoolBuilder::new()
-            .num_threads(self.threads.map_or(0, |count| count.get().into()))
+            .num_threads(threads.map_or(0, |count| count.get().into()))
             .use_current_thread()
             .build_global();
-        Scene::read(&self.scene, &self.overrides, &engine.models())
+        ranks.agree(Scene::read(&self.scene, &self.overrides, &engine.models()))
     }
 
     /// `results/NAME` for the scene `NAME.ron`, with `suffix` appended.
@@ -115,8 +118,8 @@ pub fn run_command(arguments: impl IntoIterator<Item = OsString>, plugins: Plugi
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::<AtomicBool>::default());
     let result = match Cli::parse_from(arguments).command {
         Command::New(args) => new::run(args),
-        Command::Check(args) => check::run(args, plugins),
-        Command::Run(args) => run::run(args, plugins),
+        Command::Check(args) => return args.team.run(|ranks| check::run(&args, plugins, ranks)),
+        Command::Run(args) => return args.team.run(|ranks| run::run(&args, plugins, ranks)),
         Command::Converge(args) => converge::run(args, plugins),
         Command::Sweep(args) => sweep::run(args, plugins),
         Command::Info(args) => info::run(args),
@@ -125,7 +128,11 @@ pub fn run_command(arguments: impl IntoIterator<Item = OsString>, plugins: Plugi
         Command::Models => models::run(plugins),
         Command::Completions { shell } => print_completions(shell),
     };
-    result.map_or_else(|error| show(&error), |()| 0)
+    exit_code(result)
+}
+
+fn exit_code(outcome: Result<()>) -> u8 {
+    outcome.map_or_else(|error| show(&error), |()| 0)
 }
 
 fn print_completions(shell: clap_complete::Shell) -> Result<()> {
@@ -141,9 +148,18 @@ fn show(error: &Error) -> u8 {
     error.exit_code()
 }
 
+/// Another rank speaks for this one.
+static IS_QUIET: AtomicBool = AtomicBool::new(false);
+
+fn is_quiet() -> bool {
+    IS_QUIET.load(Ordering::Relaxed)
+}
+
 /// Prints a line on stderr. A closed or full stderr is no reason to stop a run.
 fn tell(line: impl std::fmt::Display) {
-    let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+    if !is_quiet() {
+        let _ = std::io::stderr().write_all(format!("{line}\n").as_bytes());
+    }
 }
 
 fn tell_notes(scene: &Scene) {

@@ -2,10 +2,14 @@
 
 use std::path::PathBuf;
 
+use serde_json::json;
+
 use super::job::{self, Checkpoints};
+use super::team::TeamArgs;
 use super::{Plugins, SceneArgs, select, tell, tell_notes};
 use crate::error::Result;
 use crate::job::Mode;
+use crate::ranks::{Ranks, Traffic};
 use crate::simulation::Engine;
 use crate::systems::ConditionPlugin;
 
@@ -34,13 +38,16 @@ pub struct Args {
     timings: bool,
     #[command(flatten)]
     checkpoints: Checkpoints,
+    #[command(flatten)]
+    pub team: TeamArgs,
 }
 
-pub fn run(args: Args, plugins: Plugins) -> Result<()> {
-    let engine = Engine::new(if args.condition { plugins().add(ConditionPlugin) } else { plugins() });
+pub fn run(args: &Args, plugins: Plugins, ranks: &Ranks) -> Result<()> {
+    let engine =
+        Engine::new(if args.condition { plugins().add(ConditionPlugin) } else { plugins() }).on(ranks);
     let scene = args.scene.read(&engine)?;
     tell_notes(&scene);
-    let dir = args.output.unwrap_or_else(|| args.scene.default_folder(""));
+    let dir = args.output.clone().unwrap_or_else(|| args.scene.default_folder(""));
     let mode = match (args.resume, args.force) {
         (true, _) => Mode::Resume,
         (_, true) => Mode::Replace,
@@ -51,6 +58,16 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     if args.timings {
         tell(summary.describe_timings());
         json["timings"] = summary.timings_as_json();
+        if ranks.is_launched() {
+            let Traffic { collectives, messages, bytes } = ranks.take_traffic();
+            let [messages, bytes] = ranks.maxima([messages as f64, bytes as f64]).map(|count| count as usize);
+            let count = ranks.count();
+            tell(format_args!(
+                "{count} ranks: {collectives} collective calls, and from one rank up to {messages} messages with {bytes} bytes\n"
+            ));
+            json["timings"]["ranks"] =
+                json!({"count": count, "collectives": collectives, "messages": messages, "bytes": bytes});
+        }
     }
     tell(summary.describe());
     let state = if summary.timings.is_some() { "is in" } else { "was already complete in" };

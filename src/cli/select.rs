@@ -132,6 +132,9 @@ pub fn plane(asked: Option<Plane>, frame: &Frame) -> Result<Plane> {
 
 /// Writes to standard output. A reader that stops early, such as `head`, is no error.
 pub fn print(fill: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+    if super::is_quiet() {
+        return Ok(());
+    }
     let mut out = io::stdout().lock();
     match fill(&mut out).and_then(|()| out.flush()) {
         Err(cause) if cause.kind() != ErrorKind::BrokenPipe => {

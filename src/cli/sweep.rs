@@ -1,7 +1,6 @@
 //! `tenside sweep`.
 
 use std::fs;
-use std::num::NonZeroU16;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -10,6 +9,7 @@ use super::claims::{Claim, Task};
 use super::job::{self, Checkpoints};
 use super::launch::Launch;
 use super::signals::is_interrupted;
+use super::team::threads_among;
 use super::{Plugins, SceneArgs, show, tell, tell_notes};
 use crate::error::{Error, Result};
 use crate::job::Mode;
@@ -82,11 +82,7 @@ struct Case {
 
 pub fn run(mut args: Args, plugins: Plugins) -> Result<()> {
     let launch = Launch::from_environment();
-    if launch.local_ranks > 1 {
-        let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        args.scene.threads =
-            args.scene.threads.or(NonZeroU16::new((cores / launch.local_ranks).clamp(1, 1024) as u16));
-    }
+    args.scene.threads = args.scene.threads.or_else(|| threads_among(launch.local_ranks));
     let (cases, engine) = (cases(&args)?, Engine::new(plugins()));
     // A mistake that every case has is one in the command or the scene.
     match cases.iter().find_map(|case| case.scene.read(&engine).ok()) {

@@ -24,7 +24,7 @@ pub fn shortened(message: String) -> String {
 }
 
 /// The text that an error shows.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Excerpt {
     shown: Origin,
     /// Where the mistake is in its line, if the start of that line is left out.

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use miette::{Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, NamedSource, SourceCode};
+use serde::{Deserialize, Serialize};
 
 use excerpt::{Excerpt, shortened};
 
@@ -14,11 +15,11 @@ use excerpt::{Excerpt, shortened};
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// What went wrong, where, and what to do about it.
-#[derive(Clone, Debug, thiserror::Error)]
+#[derive(Clone, Debug, thiserror::Error, Serialize, Deserialize)]
 #[error("{}", .0.message)]
 pub struct Error(Box<Details>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Details {
     bad_input: bool,
     message: String,
@@ -87,10 +88,26 @@ impl Diagnostic for Error {
 }
 
 /// A stretch of text in a user's file.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "NamedText", into = "NamedText")]
 pub(crate) struct Origin {
     pub file: Arc<NamedSource<String>>,
     pub span: Range<usize>,
+}
+
+/// How an [`Origin`] goes to another rank.
+type NamedText = (String, String, Range<usize>);
+
+impl From<Origin> for NamedText {
+    fn from(Origin { file, span }: Origin) -> Self {
+        (file.name().to_owned(), file.inner().clone(), span)
+    }
+}
+
+impl From<NamedText> for Origin {
+    fn from((name, text, span): NamedText) -> Self {
+        Self { file: Arc::new(NamedSource::new(name, text)), span }
+    }
 }
 
 impl Origin {

@@ -8,6 +8,7 @@ use nalgebra::Vector3;
 use super::{Element, Local};
 use crate::graph::Graph;
 use crate::mesh::{MAX_NODES, Mesh, Nodes};
+use crate::ranks::Ownership;
 
 /// A *dof*, or degree of freedom, is the coefficient of one shape function. Degree 1 has one at each vertex of the
 /// mesh, and higher degrees have one at each node of their lattice.
@@ -33,6 +34,7 @@ pub struct Stencil {
 }
 
 impl Space {
+    /// Collective.
     pub fn new(mesh: Arc<Mesh>, degree: usize) -> Self {
         let links = (degree > 1).then(|| {
             let nodes = Nodes::new(&mesh, degree);
@@ -45,6 +47,26 @@ impl Space {
 
     pub fn dof_count(&self) -> usize {
         self.neighbours().rows()
+    }
+
+    #[inline(always)]
+    pub fn ownership(&self) -> &Arc<Ownership> {
+        self.links.as_ref().map_or(&self.mesh.share.vertices, |links| &links.nodes.ownership)
+    }
+
+    /// The vertex that a dof goes with.
+    #[inline]
+    pub fn least_vertex(&self, dof: usize) -> u32 {
+        self.parents(dof).first().copied().unwrap_or(dof as u32)
+    }
+
+    /// About `most` of all ranks' own `dofs`, scattered evenly. Collective.
+    pub fn scattered(&self, dofs: impl Iterator<Item = usize>, most: usize) -> Vec<usize> {
+        let name = |&dof: &usize| match self.parents(dof) {
+            [] => self.mesh.name_of(&[dof as u32]),
+            parents => self.mesh.name_of(parents),
+        };
+        self.mesh.scattered(dofs.filter(|&dof| self.ownership().owns(dof)).collect(), most, name)
     }
 
     /// In the order of the element's shape functions, of which the first are at the corners.

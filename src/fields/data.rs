@@ -2,21 +2,24 @@
 
 use std::sync::Arc;
 
-use nalgebra::{Vector3, Vector4};
+use nalgebra::Vector3;
 
-use crate::geometry::with_dimension;
+use super::locator::{Located, Locator};
+use crate::geometry::{Simplex, with_dimension};
 use crate::mesh::Mesh;
 use crate::scene::data::{DataField, Layout, times_around};
 
 /// Linear in time, and linear or multilinear in space. Beyond its data it keeps the nearest value.
 pub struct Interpolator {
     pub field: Arc<DataField>,
+    locator: Arc<Locator>,
+    /// The one whose cells its callers may name.
     mesh: Arc<Mesh>,
 }
 
 impl Interpolator {
-    pub fn new(field: Arc<DataField>, mesh: Arc<Mesh>) -> Self {
-        Self { field, mesh }
+    pub fn new(field: Arc<DataField>, locator: Arc<Locator>, mesh: Arc<Mesh>) -> Self {
+        Self { field, locator, mesh }
     }
 
     pub fn is_steady(&self) -> bool {
@@ -27,12 +30,12 @@ impl Interpolator {
     pub fn grid_spacing(&self) -> f64 {
         let Layout::Grid { min, max, nodes } = &self.field.layout else { return 0.0 };
         let spacing = |axis: usize| (max[axis] - min[axis]) / (nodes[axis] - 1) as f64;
-        (0..self.mesh.dimension).map(spacing).fold(0.0, f64::max)
+        (0..self.locator.dimension()).map(spacing).fold(0.0, f64::max)
     }
 
     /// Each component's value and gradient at a point, which lies in `cell` if that is given.
     pub fn at(&self, time: f64, point: [f64; 3], cell: Option<u32>) -> [(f64, Vector3<f64>); 3] {
-        let point = self.mesh.periods.wrap(point.into()).into();
+        let point = self.locator.periods.wrap(point.into()).into();
         let DataField { times, layout, components, values, is_distance } = &*self.field;
         let ([earlier, later], share) = times_around(times, time);
         let per_time = values.len() / times.len();
@@ -47,7 +50,7 @@ impl Interpolator {
         };
         match layout {
             Layout::Mesh => {
-                with_dimension!(self.mesh.dimension, D => self.on_mesh::<D>(point, cell, &mut add))
+                with_dimension!(self.locator.dimension(), D => self.on_mesh::<D>(point, cell, &mut add))
             }
             Layout::Grid { min, max, nodes } => self.on_grid([*min, *max], *nodes, point, &mut add),
         }
@@ -64,23 +67,19 @@ impl Interpolator {
         cell: Option<u32>,
         add: &mut impl FnMut(usize, f64, Vector3<f64>),
     ) {
-        let mesh = &*self.mesh;
-        let (cell, weights) = match cell {
-            Some(cell) => (cell as usize, None),
-            None => self
-                .mesh
-                .cell_locator()
-                .find(point)
-                .map_or((0, None), |hit| (hit.cell, Some(Vector4::from(hit.weights)))),
+        let in_cell = |cell: u32| {
+            let (mesh, cell) = (&*self.mesh, cell as usize);
+            let points = mesh.cell_to_vertices[cell].map(|vertex| mesh.vertex_to_point[vertex as usize]);
+            let simplex = mesh.simplex::<D>(cell);
+            (points, mesh.coordinates_in(&simplex, &point.into()), simplex)
         };
-        let simplex = mesh.simplex::<D>(cell);
-        let weights = weights.unwrap_or_else(|| mesh.coordinates_in(&simplex, &point.into()));
-        for (corner, &vertex) in mesh.vertices_of(cell).iter().enumerate() {
-            add(
-                mesh.vertex_to_point[vertex as usize] as usize,
-                weights[corner],
-                simplex.gradients.column(corner).into(),
-            );
+        let anywhere = || {
+            let Located { points, corners, weights } = self.locator.locate(point)?;
+            Some((points, weights, Simplex::new(corners)))
+        };
+        let Some((points, weights, simplex)) = cell.map(in_cell).or_else(anywhere) else { return };
+        for corner in 0..=D {
+            add(points[corner] as usize, weights[corner], simplex.gradients.column(corner).into());
         }
     }
 
@@ -91,7 +90,7 @@ impl Interpolator {
         point: [f64; 3],
         add: &mut impl FnMut(usize, f64, Vector3<f64>),
     ) {
-        let dimension = self.mesh.dimension;
+        let dimension = self.locator.dimension();
         let (mut lowest, mut shares, mut spacings) = ([0; 3], [0.0; 3], [1.0; 3]);
         for axis in 0..dimension {
             let intervals = nodes[axis] - 1;

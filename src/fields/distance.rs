@@ -5,7 +5,7 @@ use std::sync::Arc;
 use nalgebra::Vector3;
 
 use crate::geometry::ClosedSurface;
-use crate::mesh::{Mesh, Periods};
+use crate::mesh::Periods;
 use crate::scene::data::{Surfaces, times_around};
 
 /// It is linear in time. On a periodic mesh a surface stands for all its images.
@@ -16,8 +16,8 @@ pub struct SignedDistance {
 }
 
 impl SignedDistance {
-    pub fn new(surfaces: Arc<Surfaces>, mesh: &Mesh) -> Self {
-        Self { surfaces, periods: mesh.periods.clone(), shifts: mesh.periods.neighbours() }
+    pub fn new(surfaces: Arc<Surfaces>, periods: &Periods) -> Self {
+        Self { surfaces, periods: periods.clone(), shifts: periods.neighbours() }
     }
 
     pub fn at(&self, time: f64, point: Vector3<f64>) -> f64 {

@@ -3,11 +3,14 @@
 mod data;
 mod distance;
 mod flow;
+mod locator;
 mod nodal;
 mod samplers;
 
+pub use crate::mesh::Place;
 pub use data::Interpolator;
 pub use distance::SignedDistance;
 pub use flow::{Detail, Flow};
-pub use nodal::{NodalVelocity, Place, Quadratics};
+pub use locator::Locator;
+pub use nodal::{NodalVelocity, Quadratics};
 pub use samplers::{Differenced, Formulas, Sampled, Sampler, Succession, VelocityField};

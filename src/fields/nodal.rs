@@ -2,23 +2,20 @@
 
 use std::sync::Arc;
 
-use nalgebra::{Matrix3, SMatrix, SVector, Vector3, Vector4};
+use nalgebra::{Matrix3, SMatrix, SVector, Vector3};
 
 use super::samplers::write;
 use super::{Detail, Sampler};
 use crate::fem::Space;
 use crate::fem::quadratic::{self, MOST_NODES};
 use crate::geometry::{Simplex, with_dimension};
-use crate::mesh::Mesh;
+use crate::mesh::{Mesh, Place};
 
 /// The nodes of such functions on a mesh.
 pub struct Quadratics {
     pub space: Space,
     pub positions: Vec<Vector3<f64>>,
 }
-
-/// A cell, and barycentric coordinates in it.
-pub type Place = (usize, Vector4<f64>);
 
 impl Quadratics {
     pub fn new(mesh: Arc<Mesh>) -> Self {
@@ -49,19 +46,17 @@ impl Quadratics {
         nodes.map(|(&node, shape)| values[node as usize] * shape.transpose()).sum()
     }
 
-    /// The value at some offset from a node.
-    #[inline]
+    /// The value at some offset from each of some nodes. Collective.
     pub fn beside<const D: usize>(
         &self,
         values: &[Vector3<f64>],
-        node: usize,
-        offset: Vector3<f64>,
-    ) -> Vector3<f64> {
-        if offset == Vector3::zeros() {
-            return values[node];
-        }
-        let (start, point) = (self.space.cells_of(node)[0] as usize, self.positions[node] + offset);
-        self.value::<D, 3>(values, self.space.mesh.approach::<D>(start, &point))
+        nodes: &[u32],
+        offset: impl Fn(usize) -> Vector3<f64>,
+    ) -> Vec<Vector3<f64>> {
+        let search =
+            |node: usize| (self.space.cells_of(node)[0] as usize, self.positions[node] + offset(node));
+        let searches: Vec<_> = nodes.iter().map(|&node| search(node as usize)).collect();
+        self.space.mesh.look_up::<D, _>(&searches, &|place, _| self.value::<D, 3>(values, place))
     }
 }
 

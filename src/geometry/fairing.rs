@@ -8,7 +8,7 @@ use nalgebra::{Matrix6, Vector3, Vector6};
 const RIDGE: f64 = 1e-9;
 
 /// A point that stands for a part of a curve or surface.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct SurfacePoint {
     pub position: Vector3<f64>,
     /// The part's normal, times its length or area.

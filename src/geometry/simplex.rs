@@ -6,7 +6,7 @@ use nalgebra::{Matrix3x4, Vector3, Vector4};
 pub const ON_FACE: f64 = 1e-9;
 
 /// In 2D the fourth corner and gradient are zero.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Simplex<const D: usize> {
     pub corners: [Vector3<f64>; 4],
     /// The gradients of the barycentric coordinates, which are the basis functions, as columns.

@@ -1,6 +1,7 @@
 //! The choice between the iterative solver and the direct one.
 
 use super::direct::SparseLu;
+use super::gmres::Gmres;
 use super::krylov::Krylov;
 use super::multilevel::Multilevel;
 use super::{Accuracy, Elements, LinearSolver, Problem, Singular, Work};
@@ -34,8 +35,8 @@ impl Automatic {
         Self {
             dimension: elements.dimension,
             direct_below,
-            iterative: Krylov::new(Multilevel::new(elements), elements.degree),
-            direct: Krylov::new(SparseLu::default(), elements.degree),
+            iterative: Krylov::new(Multilevel::new(elements), Box::new(Gmres::new(elements.degree))),
+            direct: Krylov::new(SparseLu::default(), Box::new(Gmres::new(elements.degree))),
             is_direct: false,
             fallbacks: 0,
         }

@@ -2,6 +2,7 @@
 
 use super::with_block_size;
 use crate::parallel;
+use crate::ranks::Ranks;
 
 /// Extends A to [A B; C E]. Each row of A belongs to one multiplier, and B and C are zero for all others,
 /// so each is stored as one vector. E is diagonal. The multipliers follow the other unknowns in a vector.
@@ -21,12 +22,12 @@ impl Border {
     }
 
     fn block_size(&self) -> usize {
-        self.columns.len() / self.row_to_multiplier.len()
+        self.columns.len().checked_div(self.row_to_multiplier.len()).unwrap_or(1)
     }
 
-    /// C x.
-    pub fn constraints(&self, x: &[f64]) -> Vec<f64> {
-        parallel::total(parallel::map(parallel::even_ranges(self.row_to_multiplier.len(), 4), |range| {
+    /// C x. Each rank's `rows` have its part of C.
+    pub fn constraints(&self, ranks: &Ranks, x: &[f64]) -> Vec<f64> {
+        ranks.sums(parallel::total(parallel::map(parallel::even_ranges(self.row_to_multiplier.len(), 4), |range| {
             let mut sums = vec![0.0; self.multipliers()];
             with_block_size!(self.block_size(), M => {
                 let entries = self.rows.as_chunks::<M>().0[range.clone()].iter().zip(&x.as_chunks::<M>().0[range.clone()]);
@@ -36,7 +37,7 @@ impl Border {
                 }
             });
             sums
-        }))
+        })))
     }
 
     /// Adds to each row of `x` its part of `columns`, times its multiplier's factor.

@@ -1,12 +1,32 @@
 //! The generalised minimal residual method.
 
-use super::vector::{combine, norm, products};
+use super::vector::{combine, products};
+use super::{Accuracy, Layout};
 
 /// The length of a cycle for degree 1. Iterations grow with the square of the degree, and cycles with them.
 const RESTART: usize = 30;
 /// A cycle that leaves more than this share of the residual has stalled.
 const STALLED: f64 = 0.3;
 
+/// A Krylov method.
+pub trait Method: Send + Sync {
+    /// Overwrites `x` with the solution of `operator`(y) = `x`, to a weighted residual below the tolerance. It gives up when
+    /// it gains too little.
+    fn solve(
+        &mut self,
+        operator: &mut dyn FnMut(&[f64], &mut [f64]),
+        layout: Layout,
+        accuracy: Accuracy,
+        x: &mut [f64],
+    ) -> Outcome;
+}
+
+/// The length of a cycle for the equations of elements of this degree.
+pub fn restart(degree: usize) -> usize {
+    RESTART * degree * degree
+}
+
+/// It serves one process.
 pub struct Gmres {
     restart: usize,
     basis: Vec<Vec<f64>>,
@@ -19,19 +39,12 @@ pub struct Outcome {
     pub converged: bool,
 }
 
-impl Gmres {
-    /// For the equations of elements of this degree.
-    pub fn new(degree: usize) -> Self {
-        Self { restart: RESTART * degree * degree, basis: Vec::new(), start: Vec::new() }
-    }
-
-    /// Overwrites `x` with the solution of `operator`(y) = `x`, to a weighted residual below `tolerance`.
-    /// It gives up when a whole cycle gains little.
-    pub fn solve(
+impl Method for Gmres {
+    fn solve(
         &mut self,
-        mut operator: impl FnMut(&[f64], &mut [f64]),
-        weights: &[f64],
-        tolerance: f64,
+        operator: &mut dyn FnMut(&[f64], &mut [f64]),
+        _: Layout,
+        Accuracy { weights, tolerance }: Accuracy,
         x: &mut [f64],
     ) -> Outcome {
         self.start.resize(x.len(), 0.0);
@@ -39,9 +52,9 @@ impl Gmres {
         self.basis.resize_with(self.restart + 1, Vec::new);
         self.basis[0].resize(x.len(), 0.0);
         combine(&mut self.basis[0], 0.0, &[1.0], &[&*x]);
-        let (mut iterations, mut initial) = (0, norm(weights, &self.basis[0]));
+        let (mut iterations, mut initial) = (0, length(weights, &self.basis[0]));
         loop {
-            let (factors, residual) = self.cycle(&mut operator, weights, initial, tolerance);
+            let (factors, residual) = self.cycle(operator, weights, initial, tolerance);
             combine(x, if iterations == 0 { 0.0 } else { 1.0 }, &factors, &self.basis[..factors.len()]);
             iterations += factors.len();
             let converged = residual <= tolerance && residual.is_finite();
@@ -51,19 +64,26 @@ impl Gmres {
             operator(x, &mut self.basis[0]);
             combine(&mut self.basis[0], -1.0, &[1.0], &[&self.start]);
             // Rounding can keep the true residual up while the cycle's own estimate of it falls.
-            let left = norm(weights, &self.basis[0]);
+            let left = length(weights, &self.basis[0]);
             if left > STALLED * initial {
                 return Outcome { iterations, converged: false };
             }
             initial = left;
         }
     }
+}
+
+impl Gmres {
+    /// For the equations of elements of this degree.
+    pub fn new(degree: usize) -> Self {
+        Self { restart: restart(degree), basis: Vec::new(), start: Vec::new() }
+    }
 
     /// Builds a Krylov basis from the residual in `basis[0]`. Gives its best combination and the residual left.
     /// The basis is orthogonal but not normalised, which saves a pass over each vector.
     fn cycle(
         &mut self,
-        operator: &mut impl FnMut(&[f64], &mut [f64]),
+        operator: &mut dyn FnMut(&[f64], &mut [f64]),
         weights: &[f64],
         initial: f64,
         tolerance: f64,
@@ -89,7 +109,7 @@ impl Gmres {
             let removals: Vec<f64> =
                 column.iter().zip(&lengths).map(|(part, length)| -part / length).collect();
             combine(next, 1.0, &removals, known);
-            lengths.push(norm(weights, next));
+            lengths.push(length(weights, next));
             column[step] += 1.0;
             column.push(lengths[step + 1]);
             problem.push(column);
@@ -97,6 +117,10 @@ impl Gmres {
         let factors = problem.solve().iter().zip(&lengths).map(|(factor, length)| factor / length).collect();
         (factors, problem.residual())
     }
+}
+
+fn length(weights: &[f64], x: &[f64]) -> f64 {
+    products(weights, x, &[x])[0].sqrt()
 }
 
 /// A growing Hessenberg least-squares problem, kept triangular by Givens rotations.

@@ -1,7 +1,7 @@
-//! GMRES on a bordered system, with any preconditioner of its sparse part.
+//! A Krylov method on a bordered system, with any preconditioner of its sparse part.
 
-use super::gmres::Gmres;
-use super::{Accuracy, BlockMatrix, LinearSolver, Problem, Singular, Work, vector};
+use super::gmres::Method;
+use super::{Accuracy, BlockMatrix, Layout, LinearSolver, Problem, Singular, Work, vector};
 
 /// An approximate inverse of a sparse matrix.
 pub trait Preconditioner: Send + Sync {
@@ -14,7 +14,7 @@ pub trait Preconditioner: Send + Sync {
 /// It is preconditioned from the left, so that its residual is an estimate of the error.
 pub struct Krylov<P> {
     inverse: BorderedInverse<P>,
-    gmres: Gmres,
+    method: Box<dyn Method>,
     product: Vec<f64>,
     iterations: usize,
 }
@@ -30,10 +30,9 @@ struct BorderedInverse<P> {
 }
 
 impl<P> Krylov<P> {
-    /// For the equations of elements of this degree.
-    pub fn new(sparse: P, degree: usize) -> Self {
+    pub fn new(sparse: P, method: Box<dyn Method>) -> Self {
         let inverse = BorderedInverse { sparse, responses: Vec::new(), schur: Vec::new(), rest: Vec::new() };
-        Self { inverse, gmres: Gmres::new(degree), product: Vec::new(), iterations: 0 }
+        Self { inverse, method, product: Vec::new(), iterations: 0 }
     }
 
     pub fn preconditioner(&mut self) -> &mut P {
@@ -45,11 +44,12 @@ impl<P: Preconditioner> LinearSolver for Krylov<P> {
     fn prepare(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) -> Result<(), Singular> {
         self.inverse.prepare(problem)?;
         self.estimate(problem, b, x);
-        if vector::is_finite(x) { Ok(()) } else { Err(Singular) }
+        if vector::is_finite(problem.ranks(), x) { Ok(()) } else { Err(Singular) }
     }
 
     fn estimate(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) {
         self.inverse.apply(problem, b, x);
+        Layout(&[problem.rows()]).share(x);
     }
 
     fn refine(
@@ -60,11 +60,11 @@ impl<P: Preconditioner> LinearSolver for Krylov<P> {
         x: &mut [f64],
     ) -> Result<(), Singular> {
         self.product.resize(x.len(), 0.0);
-        let operator = |x: &[f64], y: &mut [f64]| {
+        let mut operator = |x: &[f64], y: &mut [f64]| {
             problem.multiply(x, &mut self.product);
             self.inverse.apply(problem, &self.product, y);
         };
-        let outcome = self.gmres.solve(operator, accuracy.weights, accuracy.tolerance, x);
+        let outcome = self.method.solve(&mut operator, Layout(&[problem.rows()]), accuracy, x);
         self.iterations += outcome.iterations;
         if outcome.converged { Ok(()) } else { Err(Singular) }
     }
@@ -80,7 +80,7 @@ impl<P: Preconditioner> BorderedInverse<P> {
         if let Some(border) = problem.border.filter(|border| !border.is_nearly_triangular) {
             self.responses.resize(border.columns.len(), 0.0);
             self.sparse.apply(problem.matrix, &border.columns, &mut self.responses);
-            let constraints = border.constraints(&self.responses);
+            let constraints = border.constraints(problem.ranks(), &self.responses);
             self.schur = constraints.iter().zip(&border.corner).map(|(own, corner)| own - corner).collect();
         }
         Ok(())
@@ -101,7 +101,11 @@ impl<P: Preconditioner> BorderedInverse<P> {
         self.sparse.apply(problem.matrix, b, x);
         // One response serves all multipliers, since each acts on its own rows. It meets the constraints exactly.
         if let Some(border) = problem.border {
-            let misses = border.constraints(x).into_iter().zip(targets).map(|(value, target)| target - value);
+            let misses = border
+                .constraints(problem.ranks(), x)
+                .into_iter()
+                .zip(targets)
+                .map(|(value, target)| target - value);
             let factors: Vec<f64> = misses.zip(&self.schur).map(|(miss, schur)| miss / schur).collect();
             border.spread(&self.responses, &factors, x);
             multipliers.iter_mut().zip(factors).for_each(|(multiplier, factor)| *multiplier = -factor);

@@ -1,8 +1,10 @@
 //! The one door to the linear solvers.
 
-use super::{BlockMatrix, Border, Hierarchy, Precision};
+use super::{BlockMatrix, Border, Hierarchy, Precision, Rows};
+use crate::ranks::{Ownership, Ranks};
 
 /// A solve has two steps, since Newton's method learns from a cheap estimate how accurate the solution must be.
+/// On several ranks all steps are collective, and the vectors are as their [`Layout`](super::Layout) says.
 pub trait LinearSolver: Send + Sync {
     /// Takes up a matrix and makes an estimate. It goes on serving while the matrix's values change a little.
     fn prepare(&mut self, problem: Problem, b: &[f64], x: &mut [f64]) -> Result<(), Singular>;
@@ -23,6 +25,13 @@ pub trait LinearSolver: Send + Sync {
     fn take_work(&mut self) -> Work;
 }
 
+/// What a solver is for.
+#[derive(Clone, Copy)]
+pub enum Purpose {
+    Species,
+    LevelSet,
+}
+
 /// The elements that the equations come from, which tell what each way of solving them costs.
 #[derive(Clone, Copy)]
 pub struct Elements {
@@ -34,6 +43,8 @@ pub struct Elements {
 #[derive(Clone, Copy)]
 pub struct Problem<'a> {
     pub matrix: &'a BlockMatrix,
+    /// That of its rows.
+    pub ownership: &'a Ownership,
     pub border: Option<&'a Border>,
     pub structure: Option<Structure<'a>>,
 }
@@ -74,14 +85,27 @@ pub struct Work {
 #[derive(Debug)]
 pub struct Singular;
 
-impl Problem<'_> {
+impl<'a> Problem<'a> {
+    /// One of which nothing else is known.
+    pub fn new(matrix: &'a BlockMatrix, ownership: &'a Ownership) -> Self {
+        Self { matrix, ownership, border: None, structure: None }
+    }
+
+    pub(super) fn ranks(&self) -> &'a Ranks {
+        &self.ownership.ranks
+    }
+
+    pub(super) fn rows(&self) -> Rows<'a> {
+        Rows { ownership: self.ownership, count: self.matrix.rows(), width: self.matrix.size }
+    }
+
     pub(super) fn multiply(&self, x: &[f64], y: &mut [f64]) {
         let (x, multipliers) = x.split_at(self.matrix.unknowns());
         let (y, constraints) = y.split_at_mut(x.len());
         self.matrix.multiply(x, y);
         if let Some(border) = self.border {
             border.spread(&border.columns, multipliers, y);
-            for (index, product) in border.constraints(x).into_iter().enumerate() {
+            for (index, product) in border.constraints(self.ranks(), x).into_iter().enumerate() {
                 constraints[index] = product + border.corner[index] * multipliers[index];
             }
         }

@@ -58,7 +58,7 @@ fn solve(
         depth: None,
         is_symmetric: false,
     };
-    let problem = Problem { matrix, border, structure: Some(structure) };
+    let problem = Problem { matrix, ownership: &Default::default(), border, structure: Some(structure) };
     let (mut x, weights) = (vec![0.0; b.len()], vec![1.0; b.len()]);
     solver.prepare(problem, b, &mut x).unwrap();
     let accuracy = Accuracy { weights: &weights, tolerance: 1e-11 * norm(&weights, &x) };

@@ -3,6 +3,7 @@
 use multiversion::multiversion;
 
 use crate::parallel;
+use crate::ranks::Ranks;
 
 /// Short enough that a piece of one vector stays in the first cache while others stream past it.
 const PIECE: usize = 1024;
@@ -19,7 +20,7 @@ fn dot(a: &[f64], b: &[f64]) -> f64 {
     sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
-/// The inner products of `x` with each of `others`, weighted entry by entry.
+/// The inner products of `x` with each of `others`, weighted entry by entry, on this rank.
 pub fn products(weights: &[f64], x: &[f64], others: &[impl AsRef<[f64]>]) -> Vec<f64> {
     #[multiversion(targets("x86_64+avx2+fma"))]
     fn part(weights: &[f64], x: &[f64], others: &[&[f64]], offset: usize) -> Vec<f64> {
@@ -39,15 +40,15 @@ pub fn products(weights: &[f64], x: &[f64], others: &[impl AsRef<[f64]>]) -> Vec
     }))
 }
 
-pub fn is_finite(x: &[f64]) -> bool {
-    parallel::map(parallel::even_ranges(x.len(), 1), |range| dot(&x[range.clone()], &x[range]))
-        .iter()
-        .all(|sum| sum.is_finite())
+/// On all ranks.
+pub fn is_finite(ranks: &Ranks, x: &[f64]) -> bool {
+    let sums = parallel::map(parallel::even_ranges(x.len(), 1), |range| dot(&x[range.clone()], &x[range]));
+    ranks.all(sums.iter().all(|sum| sum.is_finite()))
 }
 
-/// The root of Σ weight · x².
-pub fn norm(weights: &[f64], x: &[f64]) -> f64 {
-    products(weights, x, &[x])[0].sqrt()
+/// The root of Σ weight · x² over all ranks.
+pub fn norm(ranks: &Ranks, weights: &[f64], x: &[f64]) -> f64 {
+    ranks.sum(products(weights, x, &[x])[0]).sqrt()
 }
 
 /// x ← scale · x + Σ factor · other.

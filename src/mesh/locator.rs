@@ -3,10 +3,15 @@
 use nalgebra::{Vector3, Vector4};
 
 use super::Mesh;
-use crate::geometry::{Nearest, ON_FACE, Simplex};
+use crate::geometry::{ON_FACE, Simplex};
+use crate::parallel;
+use crate::ranks::Message;
 
 /// A walk on a distorted mesh may go round in circles.
 const MOST_STEPS: usize = 10_000;
+
+/// A cell, and barycentric coordinates in it.
+pub type Place = (usize, Vector4<f64>);
 
 impl Mesh {
     /// The barycentric coordinates in a cell of a point, or of its periodic image that is nearest.
@@ -14,22 +19,9 @@ impl Mesh {
         simplex.barycentric(&self.periods.near(*point, &simplex.corners[0]))
     }
 
-    /// Goes from a cell to the one that holds a point nearby, unless the boundary is in the way.
-    pub fn walk<const D: usize>(&self, mut cell: usize, point: &Vector3<f64>) -> Option<usize> {
-        for _ in 0..MOST_STEPS {
-            let (corner, least) =
-                self.coordinates_in(&self.simplex::<D>(cell), point).rows(0, D + 1).argmin();
-            if least > -ON_FACE {
-                return Some(cell);
-            }
-            cell = self.neighbours_of(cell).nth(corner)??;
-        }
-        None
-    }
-
-    /// Likewise, with the point's coordinates. One beyond the boundary is brought back to it.
+    /// Goes from a cell to the one that holds a point nearby. A point beyond the boundary is brought back to it.
     #[inline]
-    pub fn approach<const D: usize>(&self, mut cell: usize, point: &Vector3<f64>) -> (usize, Vector4<f64>) {
+    pub fn approach<const D: usize>(&self, mut cell: usize, point: &Vector3<f64>) -> Place {
         let (mut last, mut steps) = (cell, 0);
         loop {
             let at = self.coordinates_in(&self.simplex::<D>(cell), point);
@@ -46,24 +38,47 @@ impl Mesh {
         }
     }
 
-    /// Finds the cell that holds a point, or is nearest to it.
-    pub fn cell_locator(&self) -> &Nearest {
-        self.locator.get_or_init(|| self.search_tree())
+    /// What `read` finds at each point and its place, on the rank that has it. Each point comes with a cell to
+    /// [`approach`](Self::approach) it from. Collective.
+    pub fn look_up<const D: usize, T: Message + Send>(
+        &self,
+        searches: &[(usize, Vector3<f64>)],
+        read: &(dyn Fn(Place, &Vector3<f64>) -> T + Sync),
+    ) -> Vec<T> {
+        self.hand_on::<D, T>(searches, read, 2 * self.ranks().count())
     }
 
-    fn search_tree(&self) -> Nearest {
-        if !self.periods.is_empty() {
-            let corners: Vec<[f64; 3]> =
-                (0..self.cell_count()).flat_map(|cell| self.corners_of(cell)).map(Into::into).collect();
-            return Nearest::new(
-                &corners,
-                &(0..corners.len() as u32).collect::<Vec<_>>(),
-                self.dimension + 1,
-            );
+    /// A walk that ends at the rim of this rank's cells goes on at the owner of a vertex there.
+    fn hand_on<const D: usize, T: Message + Send>(
+        &self,
+        searches: &[(usize, Vector3<f64>)],
+        read: &(dyn Fn(Place, &Vector3<f64>) -> T + Sync),
+        most_ranks: usize,
+    ) -> Vec<T> {
+        let search = |(start, point): &(usize, Vector3<f64>)| {
+            let place @ (cell, at) = self.approach::<D>(*start, point);
+            let is_at_rim = |&vertex: &u32| self.is_outermost(vertex) && at.rows(0, D + 1).min() == 0.0;
+            (read(place, point), self.vertices_of(cell).iter().copied().find(is_at_rim))
+        };
+        let (mut found, rims): (Vec<T>, Vec<Option<u32>>) =
+            parallel::collect(searches, 100, |searches| searches.iter().map(search).collect())
+                .into_iter()
+                .unzip();
+        let unfinished: Vec<(usize, u32)> =
+            (0..).zip(rims).filter_map(|(index, rim)| Some((index, rim?))).collect();
+        if most_ranks > 0 && self.ranks().any(!unfinished.is_empty()) {
+            let question = |&(index, vertex): &(usize, u32)| {
+                let (rank, vertex) = self.share.vertices.home(vertex);
+                (rank, (vertex, searches[index].1))
+            };
+            let answers = self.ranks().ask(unfinished.iter().map(question).collect(), |asked| {
+                let search = |(vertex, point): (u32, _)| {
+                    (self.vertex_to_cells.row(vertex as usize)[0] as usize, point)
+                };
+                self.hand_on::<D, T>(&asked.into_iter().map(search).collect::<Vec<_>>(), read, most_ranks - 1)
+            });
+            unfinished.iter().zip(answers).for_each(|(&(index, _), answer)| found[index] = answer);
         }
-        let points: Vec<[f64; 3]> = self.vertices.iter().map(|&vertex| vertex.into()).collect();
-        let cells: Vec<u32> =
-            (0..self.cell_count()).flat_map(|cell| self.vertices_of(cell)).copied().collect();
-        Nearest::new(&points, &cells, self.dimension + 1)
+        found
     }
 }

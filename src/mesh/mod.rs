@@ -3,14 +3,18 @@
 //! A *vertex* is a corner of a cell. A *node* is a point of a cell's [`Lattice`]: up to degree 2, a vertex or the
 //! middle of an edge. Index arrays have room for 3D and are padded in 2D.
 
+mod bisection;
 mod boxed;
+mod delivery;
 pub mod gmsh;
 mod lattice;
 mod locator;
 mod nodes;
+mod outline;
 mod periods;
 mod raw;
 pub mod refinement;
+mod share;
 mod sheet;
 #[cfg(test)]
 mod tests;
@@ -18,20 +22,25 @@ mod topology;
 mod tree;
 mod unglued;
 
-use std::sync::OnceLock;
-
 use nalgebra::Vector3;
 
-use crate::geometry::{Nearest, Simplex};
+use crate::geometry::Simplex;
 use crate::graph::Graph;
+pub use bisection::{Bisection, Sample};
+pub use boxed::BoxMesh;
+pub use delivery::Delivery;
 pub use lattice::{Lattice, MAX_NODES, MAX_ORDER};
+pub use locator::Place;
 pub use nodes::Nodes;
+pub use outline::Outline;
 pub use periods::Periods;
 pub use raw::RawMesh;
+pub use share::{Portion, Share, Whole};
 pub use sheet::Sheet;
 pub use tree::CellTree;
 
-/// Triangles or tetrahedra with their connectivity, numbered so that neighbours have close indices.
+/// Triangles or tetrahedra with their connectivity, numbered so that neighbours have close indices. In a run on several
+/// ranks it is one rank's [`Share`] of them.
 #[derive(Default)]
 pub struct Mesh {
     pub dimension: usize,
@@ -57,7 +66,8 @@ pub struct Mesh {
     pub boundary: Vec<Facet>,
     /// Named sets of indices into `boundary`.
     pub parts: Vec<(String, Vec<u32>)>,
-    locator: OnceLock<Nearest>,
+    pub share: Share,
+    pub whole: Whole,
 }
 
 /// The side of a cell that lies opposite one of its corners.
@@ -138,13 +148,12 @@ impl Mesh {
         firsts
     }
 
-    /// The least and greatest coordinates.
-    pub fn bounds(&self) -> [Vector3<f64>; 2] {
-        crate::geometry::bounding_box(
-            self.vertices
-                .iter()
-                .copied()
-                .chain((0..self.unwrapped.len()).flat_map(|cell| self.corners_of(cell))),
-        )
+    /// A number for something between these vertices, which is the same on any rank.
+    pub fn name_of(&self, vertices: &[u32]) -> u64 {
+        /// A prime that is larger than most meshes.
+        const BASE: u64 = 1_000_000_007;
+        vertices.iter().fold(0, |name: u64, &vertex| {
+            name.wrapping_mul(BASE).wrapping_add(self.whole_index(vertex).into())
+        })
     }
 }

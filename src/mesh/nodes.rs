@@ -1,10 +1,14 @@
 //! The nodes of a mesh: the points of its cells' lattices, each once.
 
+use std::sync::Arc;
+
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
+use super::share::OWNER_HAS_ALL;
 use super::{Facet, Lattice, MAX_ORDER, Mesh};
 use crate::graph::NONE;
+use crate::ranks::Ownership;
 
 /// The vertices whose mean is a node, in rising order and padded.
 type Parents = [u32; MAX_ORDER];
@@ -15,15 +19,23 @@ pub struct Nodes {
     pub of_vertex: Vec<u32>,
     parents: Vec<Parents>,
     of_cells: Vec<u32>,
+    pub ownership: Arc<Ownership>,
 }
 
 impl Default for Nodes {
     fn default() -> Self {
-        Self { lattice: Lattice::of(1, 1), of_vertex: Vec::new(), parents: Vec::new(), of_cells: Vec::new() }
+        Self {
+            lattice: Lattice::of(1, 1),
+            of_vertex: Vec::new(),
+            parents: Vec::new(),
+            of_cells: Vec::new(),
+            ownership: Arc::default(),
+        }
     }
 }
 
 impl Nodes {
+    /// Collective.
     pub fn new(mesh: &Mesh, order: usize) -> Self {
         let lattice = Lattice::of(mesh.dimension, order);
         let as_corners: Vec<Vec<usize>> =
@@ -49,7 +61,7 @@ impl Nodes {
             (0..mesh.vertices.len()).into_par_iter().flat_map_iter(owned_by).collect();
         let firsts = (0..parents.len()).filter(|&node| parents[node][0] == parents[node][order - 1]);
         let of_vertex = firsts.chain([parents.len()]).map(|node| node as u32).collect();
-        let mut nodes = Self { lattice, of_vertex, parents, of_cells: Vec::new() };
+        let mut nodes = Self { lattice, of_vertex, parents, ..Self::default() };
 
         let mut of_cells = vec![0; mesh.cell_count() * as_corners.len()];
         of_cells.par_chunks_mut(as_corners.len()).enumerate().for_each(|(cell, own)| {
@@ -58,7 +70,21 @@ impl Nodes {
                 .for_each(|(node, corners)| *node = nodes.find(parents_in(cell, corners)));
         });
         nodes.of_cells = of_cells;
+        nodes.ownership = Arc::new(mesh.share.vertices.attach(
+            |vertex| {
+                nodes.owned_by(vertex as usize).map(|node| (node as u32, nodes.whole_parents(mesh, node)))
+            },
+            |vertex, wanted| {
+                let mut own = nodes.owned_by(vertex as usize);
+                own.find(|&node| nodes.whole_parents(mesh, node) == wanted).expect(OWNER_HAS_ALL) as u32
+            },
+        ));
         nodes
+    }
+
+    /// Those of a node in the whole mesh, which name it on any rank.
+    pub fn whole_parents(&self, mesh: &Mesh, node: usize) -> Parents {
+        self.parents[node].map(|vertex| mesh.whole_index(vertex))
     }
 
     pub(super) fn find(&self, parents: Parents) -> u32 {

@@ -1,16 +1,17 @@
 //! The translations under which a periodic mesh repeats.
 
 use nalgebra::{Matrix3, Vector3};
+use serde::{Deserialize, Serialize};
 
 use super::RawMesh;
 
 /// Two translations are the same if they differ by less than this share, as a mesher's rounding does.
 const ROUNDING: f64 = 1e-6;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Periods(Vec<Period>);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Period {
     vector: Vector3<f64>,
     /// Its product with a displacement says how many periods that spans.

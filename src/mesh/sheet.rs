@@ -1,30 +1,45 @@
-//! An interface as loose pieces, for finding the closest point on a mesh that may be periodic.
+//! An interface as loose pieces, for finding the closest point on a mesh that may be periodic, or shared among ranks.
 
 use nalgebra::Vector3;
 
-use super::{Mesh, Periods};
+use super::{Delivery, Mesh, Periods};
 use crate::geometry::{Hit, Nearest, bounding_box};
+use crate::ranks::Message;
 
 /// Loose segments or triangles, ready to be searched.
 pub struct Sheet {
     /// Piece by piece.
     pub corners: Vec<[f64; 3]>,
-    pub bounds: [Vector3<f64>; 2],
+    bounds: [Vector3<f64>; 2],
     nearest: Nearest,
     periods: Periods,
     shifts: Vec<Vector3<f64>>,
+    delivery: Delivery,
 }
 
 impl Sheet {
-    pub fn new(mesh: &Mesh, corners: Vec<[f64; 3]>) -> Self {
+    /// It has all ranks' pieces within `reach` of this one's cells. Each rank brings those of its `corners` that belong to
+    /// pieces for which `is_own` holds. Collective.
+    pub fn new(mesh: &Mesh, corners: &[[f64; 3]], is_own: impl Fn(usize) -> bool, reach: f64) -> Self {
+        let pieces = corners.chunks(mesh.dimension).enumerate();
+        let delivery =
+            Delivery::new(mesh, pieces.map(|(piece, own)| is_own(piece).then(|| own[0].into())), reach);
+        let corners = delivery.bring(corners.to_vec(), mesh.dimension);
         let nearest = Nearest::new(&corners, &(0..corners.len() as u32).collect::<Vec<_>>(), mesh.dimension);
         let bounds = bounding_box(corners.iter().map(|&corner| corner.into()));
-        Self { corners, bounds, nearest, periods: mesh.periods.clone(), shifts: mesh.periods.neighbours() }
+        Self {
+            corners,
+            bounds,
+            nearest,
+            periods: mesh.periods.clone(),
+            shifts: mesh.periods.neighbours(),
+            delivery,
+        }
     }
 
-    /// The diagonal of its box.
-    pub fn extent(&self) -> f64 {
-        if self.corners.is_empty() { 0.0 } else { (self.bounds[1] - self.bounds[0]).norm() }
+    /// From `width` values for each piece that this rank has made, those for each of the sheet's. Collective.
+    pub fn bring<T: Message + Clone>(&self, values: Vec<T>, width: usize) -> Vec<T> {
+        self.delivery.bring(values, width)
     }
 
     /// Its closest point, and the periodic image of `point` that this is closest to.

@@ -4,8 +4,8 @@ use super::*;
 use crate::geometry::with_dimension;
 
 fn boxes() -> [Mesh; 2] {
-    let plane = RawMesh::of_box(2, [0.0; 3], [3.0, 2.0, 0.0], [3, 4, 0]);
-    let space = RawMesh::of_box(3, [0.0; 3], [3.0, 2.0, 1.0], [3, 4, 2]);
+    let plane = BoxMesh { min: [0.0; 3], max: [3.0, 2.0, 0.0], cells: [3, 4, 0], periodic: [false; 3] }.raw();
+    let space = BoxMesh { min: [0.0; 3], max: [3.0, 2.0, 1.0], cells: [3, 4, 2], periodic: [false; 3] }.raw();
     [plane, space].map(|raw| Mesh::in_order(&raw).unwrap())
 }
 
@@ -57,7 +57,8 @@ fn refinement_keeps_volume_and_named_sides_and_conforms() {
 
 #[test]
 fn overlapping_cells_are_refused() {
-    let mut raw = RawMesh::of_box(2, [0.0; 3], [1.0, 1.0, 0.0], [2, 2, 0]);
+    let mut raw =
+        BoxMesh { min: [0.0; 3], max: [1.0, 1.0, 0.0], cells: [2, 2, 0], periodic: [false; 3] }.raw();
     raw.cell_to_points.push(raw.cell_to_points[0]);
     assert!(Mesh::in_order(&raw).is_err_and(|error| error.to_string().contains("share a face")));
 }

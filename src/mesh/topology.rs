@@ -5,97 +5,63 @@ use std::collections::HashMap;
 use nalgebra::Vector3;
 use rayon::prelude::*;
 
-use super::{Facet, Mesh, Nodes, Periods, RawMesh};
+use super::{Facet, Mesh, Nodes, Outline, Portion, RawMesh, Share, Whole};
 use crate::error::{Error, Result};
 use crate::geometry::{describe, with_dimension};
-use crate::graph::{Graph, NONE, components};
+use crate::graph::{Graph, NONE};
+use crate::ranks::Ranks;
 
 impl Mesh {
     /// For a raw mesh whose numbering is already good, and uses every point.
     pub fn in_order(raw: &RawMesh) -> Result<Self> {
-        Self::with_order(raw, (0..raw.points.len() as u32).collect())
+        Self::new(Outline::in_order(raw)?, Share::default())
     }
 
     /// Drops unused points and numbers the rest along the longest axis.
     pub fn renumbered(raw: &RawMesh) -> Result<Self> {
-        let mut used: Vec<u32> =
-            raw.cell_to_points.iter().flat_map(|cell| &cell[..=raw.dimension]).copied().collect();
-        used.par_sort_unstable();
-        used.dedup();
-        let [min, max] =
-            crate::geometry::bounding_box(used.iter().map(|&point| raw.points[point as usize].into()));
-        let axis = (max - min).imax();
-        // The other axes break ties, so that results do not depend on how a file numbers its points.
-        let key = |point: u32| [0, 1, 2].map(|turn| raw.points[point as usize][(axis + turn) % 3]);
-        used.par_sort_by(|&a, &b| key(a).partial_cmp(&key(b)).unwrap_or(std::cmp::Ordering::Equal));
-        Self::with_order(raw, used)
+        Self::new(Outline::renumbered(raw)?, Share::default())
     }
 
-    /// Of twins, the first in `order` gives the vertex its place.
-    fn with_order(raw: &RawMesh, order: Vec<u32>) -> Result<Self> {
-        let dimension = raw.dimension;
-        let mut point_to_class = Vec::new();
-        let classes =
-            components(raw.points.len(), raw.twins.iter().map(|&[a, b]| (a, b)), &mut point_to_class);
-        let (mut class_to_vertex, mut vertex_to_point) = (vec![NONE; classes], Vec::new());
-        for point in order {
-            let vertex = &mut class_to_vertex[point_to_class[point as usize] as usize];
-            if *vertex == NONE {
-                *vertex = vertex_to_point.len() as u32;
-                vertex_to_point.push(point);
-            }
-        }
-        let point_to_vertex: Vec<u32> =
-            point_to_class.iter().map(|&class| class_to_vertex[class as usize]).collect();
-        // Sorted corners make results independent of how a file orients its cells.
-        let renumber = |cell: &[u32; 4]| {
-            let mut vertices = cell.map(|point| point_to_vertex[point as usize]);
-            vertices[..=dimension].sort_unstable();
-            [vertices[0], vertices[1], vertices[2], vertices[dimension]]
-        };
-        let mut cell_to_vertices: Vec<[u32; 4]> = raw.cell_to_points.iter().map(renumber).collect();
-        cell_to_vertices.par_sort_by_key(|cell| cell[0]);
-        let vertices = vertex_to_point.iter().map(|&point| raw.points[point as usize].into()).collect();
+    /// One rank's share. Collective.
+    pub fn of_portion(portion: Portion, ranks: &Ranks) -> Result<Self> {
+        let (outline, share) = portion.split(ranks);
+        Self::new(outline, share)
+    }
 
-        let mut mesh =
-            Self { dimension, degree: 1, vertices, vertex_to_point, cell_to_vertices, ..Self::default() };
-        if !raw.twins.is_empty() {
-            mesh.unwrap_cells(raw, &point_to_vertex)?;
-        }
+    pub fn new(outline: Outline, share: Share) -> Result<Self> {
+        let Outline { dimension, vertices, vertex_to_point, cell_to_vertices, periods, unwrapped, parts } =
+            outline;
+        let mut mesh = Self {
+            dimension,
+            degree: 1,
+            vertices,
+            vertex_to_point,
+            cell_to_vertices,
+            periods,
+            unwrapped,
+            share,
+            ..Self::default()
+        };
         let cells = (0..mesh.cell_count()).into_par_iter();
         mesh.volumes =
             with_dimension!(dimension, D => cells.map(|cell| mesh.simplex::<D>(cell).volume).collect());
         (mesh.vertex_to_cells, mesh.vertex_to_neighbours) =
             Graph::of_cells(mesh.vertices.len(), mesh.cell_count(), |cell| mesh.vertices_of(cell));
+        let is_sound = mesh.check_periods().and_then(|()| mesh.find_faces());
+        mesh.ranks().agree(is_sound)?;
         mesh.nodes = Nodes::new(&mesh, 2);
-        mesh.find_faces()?;
-        mesh.name_parts(raw, &point_to_vertex);
+        mesh.whole = Whole::of(&mesh);
+        mesh.name_parts(parts);
         Ok(mesh)
     }
 
-    /// Notes where the corners of a periodic mesh's cells lie.
-    fn unwrap_cells(&mut self, raw: &RawMesh, point_to_vertex: &[u32]) -> Result<()> {
-        self.periods = Periods::of(raw).ok_or_else(|| {
-            Error::input("the periodic sides of the mesh are not translations of each other")
-        })?;
-        let sorted = |cell: &[u32; 4]| {
-            let mut points = *cell;
-            points[..=raw.dimension].sort_unstable_by_key(|&point| point_to_vertex[point as usize]);
-            points
-        };
-        let mut cells: Vec<[u32; 4]> = raw.cell_to_points.iter().map(sorted).collect();
-        cells.par_sort_by_key(|cell| point_to_vertex[cell[0] as usize]);
-        let place = |cell: &[u32; 4], corner: usize| {
-            if corner <= raw.dimension { raw.points[cell[corner] as usize].into() } else { Vector3::zeros() }
-        };
-        self.unwrapped = cells.iter().map(|cell| std::array::from_fn(|corner| place(cell, corner))).collect();
-
-        // Otherwise two edges could join the same vertices, one each way round.
+    /// Otherwise two edges could join the same vertices, one each way round.
+    fn check_periods(&self) -> Result<()> {
         const LONGEST_EDGE: f64 = 0.499;
         let is_long = |a: Vector3<f64>, b: Vector3<f64>| {
             self.periods.spans(&(a - b)).any(|span| span.abs() > LONGEST_EDGE)
         };
-        match (0..self.cell_count())
+        match (0..self.unwrapped.len())
             .find(|&cell| self.corners_of(cell).any(|a| self.corners_of(cell).any(|b| is_long(a, b))))
         {
             Some(cell) => Err(Error::input(format!(
@@ -124,7 +90,8 @@ impl Mesh {
             facets.sort_by_key(|&(key, _)| key);
             for shared in facets.chunk_by(|a, b| a.0 == b.0) {
                 match *shared {
-                    [(_, alone)] => self.boundary.push(alone),
+                    [(_, alone)] if self.is_on_boundary(alone) => self.boundary.push(alone),
+                    [_] => {}
                     [(_, a), (_, b)] => {
                         let face = self.face_to_cells.len() as u32;
                         self.cell_to_faces[a.cell][a.opposite] = face;
@@ -149,20 +116,15 @@ impl Mesh {
         sorted_key(vertices.filter(|&(corner, _)| corner != facet.opposite).map(|(_, &vertex)| vertex))
     }
 
-    fn name_parts(&mut self, raw: &RawMesh, point_to_vertex: &[u32]) {
+    fn name_parts(&mut self, parts: Vec<(String, Vec<[u32; 3]>)>) {
         let by_key: HashMap<[u32; 3], u32> =
             self.boundary.iter().map(|&facet| self.facet_key(facet)).zip(0..).collect();
-        let find = |points: &[u32; 3]| {
-            by_key
-                .get(&sorted_key(
-                    points[..raw.dimension].iter().map(|&point| point_to_vertex[point as usize]),
-                ))
-                .copied()
+        let find = |vertices: &[u32; 3]| {
+            by_key.get(&sorted_key(vertices[..self.dimension].iter().copied())).copied()
         };
-        self.parts = raw
-            .parts
-            .iter()
-            .map(|(name, facets)| (name.clone(), facets.iter().filter_map(find).collect()))
+        self.parts = parts
+            .into_iter()
+            .map(|(name, facets)| (name, facets.iter().filter_map(find).collect()))
             .collect();
     }
 }

@@ -8,13 +8,15 @@ use std::thread::{self, JoinHandle};
 use super::file;
 use super::frame::Outline;
 use super::layout::{self, Contents};
-use super::record::{Frame, Row, State};
+use super::pieces::{Piece, Plan};
+use super::record::Row;
 use super::resume::{self, Resumed};
 use super::saver::{Job, Saver, SharedSeries};
 use super::series::{Header, Series};
+use super::state::Keeping;
 use crate::error::{Error, Result};
 
-/// Saves that may wait while one is written. Each holds a frame in memory.
+/// Saves, and pieces of one, that may wait while another is written. Each holds memory.
 const QUEUE: usize = 1;
 
 /// A result folder, held against other runs until it is finished or dropped.
@@ -46,9 +48,9 @@ impl Folder {
     }
 
     /// Continues the result in `dir` from its latest whole state, or starts afresh if it has none.
-    pub fn resume(dir: &Path, header: Header) -> Result<(Self, Resumed)> {
+    pub fn resume(dir: &Path, header: Header, keeping: Keeping) -> Result<(Self, Resumed)> {
         let lock = Lock::take(dir)?;
-        let (series, frames, resumed) = resume::rewind(dir, header)?;
+        let (series, frames, resumed) = resume::rewind(dir, header, keeping)?;
         Ok((Self::start(dir, lock, series, frames)?, resumed))
     }
 
@@ -75,33 +77,25 @@ impl Folder {
         self.series.lock().warn(warning);
     }
 
-    /// Saves the next frame. The row of its slab must have been pushed.
-    pub fn save_frame(&mut self, frame: Frame, state: State) -> Result<()> {
-        self.check_series_reaches(&state)?;
-        self.send(Job::Frame(Box::new(frame), state))
-    }
-
-    /// Saves a state between frames, in place of the last such. The row of its slab must have been pushed,
-    /// and its frame saved if one is due, since a run that resumes from here goes on with the next slab.
-    pub fn save_checkpoint(&mut self, state: State) -> Result<()> {
-        self.check_series_reaches(&state)?;
-        self.send(Job::Checkpoint(state))
+    /// Saves the next frame, or a checkpoint in place of the last. Gives the queue for its pieces, which must then be dropped.
+    ///
+    /// The row of its slab must have been pushed. Before a checkpoint, a frame that is due must have been saved too, since a
+    /// run that resumes from there goes on with the next slab.
+    pub fn save(&mut self, plan: Plan) -> Result<SyncSender<Piece>> {
+        self.outcome.clone()?;
+        if plan.slabs >= self.series.lock().rows() {
+            return Err(Error::run(format!(
+                "the state after slab {} was saved before its row of the series",
+                plan.slabs
+            )));
+        }
+        let (queue, pieces) = mpsc::sync_channel(QUEUE);
+        self.send((Box::new(plan), pieces)).map(|()| queue)
     }
 
     /// Waits until everything is on the disk.
     pub fn finish(mut self) -> Result<()> {
         self.stop()
-    }
-
-    fn check_series_reaches(&self, state: &State) -> Result<()> {
-        self.outcome.clone()?;
-        if state.slabs < self.series.lock().rows() {
-            return Ok(());
-        }
-        Err(Error::run(format!(
-            "the state after slab {} was saved before its row of the series",
-            state.slabs
-        )))
     }
 
     fn send(&mut self, job: Job) -> Result<()> {

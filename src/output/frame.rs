@@ -1,4 +1,4 @@
-//! The file of one frame, and the checkpoint, which is such a file with only its state.
+//! A frame, and reading its file.
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -6,15 +6,16 @@ use std::path::Path;
 use hdf5::{Dataset, Group};
 use nalgebra::Vector3;
 
-use super::h5::{self, Checksum};
-use super::record::{BOTH_SIDES, COMPONENTS, Field, Frame, Shape, State, VELOCITY};
-use crate::error::{Error, Result};
+use super::h5;
+use super::record::{BOTH_SIDES, COMPONENTS, Field, Frame, Shape, VELOCITY};
+use crate::error::Result;
 
 /// The group of the species that live on one side of a frame with two. Here they are NaN on the other, which viewers
 /// leave out of their colour range.
 pub const FOR_VIEWERS: &str = "one_sided";
 
 /// The sizes and names in a frame, which is all that the XDMF files say of it.
+#[derive(Clone)]
 pub struct Outline {
     pub number: usize,
     pub time: f64,
@@ -22,6 +23,7 @@ pub struct Outline {
     pub surface: ShapeOutline,
 }
 
+#[derive(Clone)]
 pub struct ShapeOutline {
     pub points: usize,
     pub cells: usize,
@@ -49,13 +51,13 @@ impl Frame {
         self
     }
 
-    /// Says what is wrong if the arrays do not fit together.
-    fn check(&self) -> Result<(), String> {
+    /// Says what is wrong if the arrays do not fit together. The cells of the bulk and the surface may name this many points.
+    pub(super) fn check(&self, [in_bulk, on_surface]: [usize; 2]) -> Result<(), String> {
         if !(2..=3).contains(&self.dimension) {
             return Err(format!("it has {} dimensions", self.dimension));
         }
-        self.bulk.check(self.dimension + 1, true).map_err(|why| format!("in the bulk, {why}"))?;
-        self.surface.check(self.dimension, false).map_err(|why| format!("on the surface, {why}"))
+        self.bulk.check(self.dimension + 1, in_bulk, true).map_err(|why| format!("in the bulk, {why}"))?;
+        self.surface.check(self.dimension, on_surface, false).map_err(|why| format!("on the surface, {why}"))
     }
 }
 
@@ -84,15 +86,17 @@ impl Shape {
             .map(|(_, cell)| cell)
     }
 
-    /// The fields that some of its cells do not hold.
-    pub fn one_sided_fields(&self) -> impl Iterator<Item = &Field> {
-        self.fields
-            .iter()
-            .filter(|field| field.side != BOTH_SIDES && self.side.iter().any(|&side| side != field.side))
+    /// Whether some of its cells do not hold a field.
+    pub fn is_one_sided(&self, field: &Field) -> bool {
+        field.side != BOTH_SIDES && self.side.iter().any(|&side| side != field.side)
     }
 
     /// A field's values, with NaN off its side.
     pub fn on_own_side(&self, field: &Field) -> Vec<f64> {
+        if self.point_sides.len() == self.points.len() {
+            let on_side = |(&value, &side): (&f64, &i8)| if side == field.side { value } else { f64::NAN };
+            return field.values.iter().zip(&self.point_sides).map(on_side).collect();
+        }
         let mut values = vec![f64::NAN; field.values.len()];
         self.simplices_on(field.side)
             .flatten()
@@ -141,10 +145,10 @@ impl Shape {
         }
     }
 
-    fn check(&self, corners: usize, sided: bool) -> Result<(), &'static str> {
+    fn check(&self, corners: usize, points: usize, sided: bool) -> Result<(), &'static str> {
         if !self.cells.is_empty() && (self.corners != corners || !self.cells.len().is_multiple_of(corners)) {
             Err("the cells have the wrong number of corners")
-        } else if self.cells.iter().any(|&point| point as usize >= self.points.len()) {
+        } else if self.cells.iter().any(|&point| point as usize >= points) {
             Err("a cell names a point that is not there")
         } else if !self.points.as_flattened().iter().all(|x| x.is_finite()) {
             Err("a point is not finite")
@@ -166,100 +170,6 @@ impl Shape {
 /// The name of a species' dataset.
 pub fn field_link(name: &str) -> String {
     h5::link_name(name, &["points", "cells", "side"])
-}
-
-/// Writes a frame, and gives its outline and the size of its file.
-pub fn write(path: &Path, number: usize, frame: &Frame, state: &State) -> Result<(Outline, u64)> {
-    frame.check().map_err(|why| Error::run(format!("cannot write {}: {why}", path.display())))?;
-    let outline_of = |shape: &Shape, corners| ShapeOutline {
-        points: shape.points.len(),
-        cells: shape.cells.len() / corners,
-        corners,
-        fields: shape
-            .fields
-            .iter()
-            .filter(|field| field.axis().is_none())
-            .map(|field| field.name.clone())
-            .collect(),
-        copied: shape.one_sided_fields().map(|field| field.name.clone()).collect(),
-        has_velocity: shape.fields.iter().any(|field| field.axis().is_some()),
-    };
-    let bulk = (!frame.bulk.fields.is_empty()).then(|| outline_of(&frame.bulk, frame.dimension + 1));
-    let surface = outline_of(&frame.surface, frame.dimension);
-    let size = h5::write(path, |root| {
-        h5::put_number(root, "time", frame.time)?;
-        h5::put_number(root, "dimension", frame.dimension as u64)?;
-        h5::put_numbers(root, "bounds", &[2, 3], frame.bounds.as_flattened())?;
-        if frame.is_axisymmetric {
-            h5::put_number(root, "axisymmetric", 1_u64)?;
-        }
-        if frame.fields().any(|field| !field.gradients.is_empty()) {
-            let group = root.create_group("gradients")?;
-            for Field { name, gradients, .. } in frame.fields() {
-                h5::put_array(&group, &field_link(name), &[gradients.len(), 3], gradients.as_flattened())?;
-            }
-        }
-        if let Some(outline) = &bulk {
-            let group = root.create_group("bulk")?;
-            put_shape(&group, &frame.bulk, outline)?;
-            h5::put_array(&group, "side", &[outline.cells], &frame.bulk.side)?;
-            if !outline.copied.is_empty() {
-                let group = root.create_group(FOR_VIEWERS)?;
-                for field in frame.bulk.one_sided_fields() {
-                    h5::put_array(
-                        &group,
-                        &field_link(&field.name),
-                        &[outline.points],
-                        &frame.bulk.on_own_side(field),
-                    )?;
-                }
-            }
-        }
-        put_shape(&root.create_group("surface")?, &frame.surface, &surface)?;
-        put_state(root, state)
-    })?;
-    Ok((Outline { number, time: frame.time, bulk, surface }, size))
-}
-
-pub fn write_checkpoint(path: &Path, state: &State) -> Result<u64> {
-    h5::write(path, |root| put_state(root, state))
-}
-
-fn put_shape(group: &Group, shape: &Shape, outline: &ShapeOutline) -> hdf5::Result<()> {
-    h5::put_array(group, "points", &[outline.points, 3], shape.points.as_flattened())?;
-    h5::put_array(group, "cells", &[outline.cells, outline.corners], &shape.cells)?;
-    if let Some(velocities) = shape.velocities() {
-        h5::put_array(group, VELOCITY, &[outline.points, 3], velocities.as_flattened())?;
-    }
-    for (order, field) in shape.fields.iter().filter(|field| field.axis().is_none()).enumerate() {
-        let dataset = h5::put_array(group, &field_link(&field.name), &[outline.points], &field.values)?;
-        h5::put_number(&dataset, "side", field.side)?;
-        h5::put_number(&dataset, "order", order as u64)?;
-    }
-    Ok(())
-}
-
-fn put_state(root: &Group, state: &State) -> hdf5::Result<()> {
-    let group = root.create_group("state")?;
-    h5::put_number(&group, "time", state.time)?;
-    h5::put_number(&group, "slabs", state.slabs as u64)?;
-    h5::put_number(&group, "checksum", checksum(state))?;
-    for (name, values) in &state.arrays {
-        if name.is_empty() {
-            return Err("an array of the state has an empty name".into());
-        }
-        h5::put_array(&group, &h5::link_name(name, &[]), &[values.len()], values)?;
-    }
-    Ok(())
-}
-
-fn checksum(state: &State) -> u32 {
-    let mut checksum = Checksum::default();
-    checksum.add("", &[state.time, state.slabs as f64]);
-    for (name, values) in &state.arrays {
-        checksum.add(name, values);
-    }
-    checksum.value()
 }
 
 pub fn read(path: &Path) -> Result<Frame> {
@@ -286,7 +196,7 @@ pub fn read(path: &Path) -> Result<Frame> {
             let values: Vec<f64> = root.group("gradients")?.dataset(&field_link(&field.name))?.read_raw()?;
             field.gradients = values.as_chunks().0.to_vec();
         }
-        frame.check()?;
+        frame.check([frame.bulk.points.len(), frame.surface.points.len()])?;
         Ok(frame)
     })
 }
@@ -304,19 +214,6 @@ pub fn read_outline(path: &Path, number: usize) -> Result<Outline> {
 
 pub fn read_time(path: &Path) -> Result<f64> {
     h5::read(path, |root| h5::number(root, "time"))
-}
-
-pub fn read_state(path: &Path) -> Result<State> {
-    h5::read(path, |root| {
-        let group = root.group("state")?;
-        let array = |link: &String| Ok((h5::user_name(link), group.dataset(link)?.read_raw()?));
-        let arrays = group.member_names()?.iter().map(array).collect::<hdf5::Result<_>>()?;
-        let state = State { time: h5::number(&group, "time")?, slabs: h5::number(&group, "slabs")?, arrays };
-        if checksum(&state) != h5::number::<u32>(&group, "checksum")? {
-            return Err("its state does not match its checksum".into());
-        }
-        Ok(state)
-    })
 }
 
 fn bulk_group(root: &Group) -> hdf5::Result<Option<Group>> {
@@ -361,6 +258,7 @@ fn read_shape(group: &Group) -> hdf5::Result<Shape> {
         cells: group.dataset("cells")?.read_raw()?,
         side: if group.link_exists("side") { group.dataset("side")?.read_raw()? } else { Vec::new() },
         fields,
+        point_sides: Vec::new(),
     })
 }
 

@@ -3,6 +3,7 @@
 use std::io::{self, Seek, Write};
 use std::path::Path;
 
+use hdf5::plist::FileAccessBuilder;
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, File, Group, H5Type, Location};
 
@@ -16,12 +17,23 @@ const PAGE: usize = 1 << 16;
 /// HDF5 does not recover from a write that fails while it closes something. So the file is built in
 /// memory and reaches the disk in one flush, and is closed only if that worked.
 pub fn write(path: &Path, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Result<u64> {
+    write_with(path, |access| access.core_options(PAGE, true).write_tracking(PAGE), fill)
+}
+
+/// The same for a file that may not fit in memory.
+pub fn write_large(path: &Path, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Result<u64> {
+    write_with(path, |access| access.sec2().sieve_buf_size(0), fill)
+}
+
+fn write_with(
+    path: &Path,
+    driver: fn(&mut FileAccessBuilder) -> &mut FileAccessBuilder,
+    fill: impl FnOnce(&Group) -> hdf5::Result<()>,
+) -> Result<u64> {
     file::replace(path, |partial, mut plain| {
         let file = File::with_options()
             // The 1.8 format has checksums on its metadata, and every reader knows it.
-            .with_fapl(|access| {
-                access.core_options(PAGE, true).write_tracking(PAGE).libver_v18().file_locking(false)
-            })
+            .with_fapl(|access| driver(access).libver_v18().file_locking(false))
             .create(partial)
             .map_err(io_error)?;
         if let Err(error) = fill(&file).and_then(|()| file.flush()) {
@@ -119,9 +131,25 @@ pub fn user_name(link: &str) -> String {
 pub struct Checksum(crc32fast::Hasher);
 
 impl Checksum {
+    pub fn of_state(time: f64, slabs: usize) -> Self {
+        let mut checksum = Self::default();
+        checksum.add("", &[time, slabs as f64]);
+        checksum
+    }
+
     pub fn add(&mut self, name: impl AsRef<[u8]>, values: &[f64]) {
+        self.append(name, values.len(), &Self::default());
+        self.extend(values);
+    }
+
+    /// As [`Self::add`], for values that another checksum was extended with.
+    pub fn append(&mut self, name: impl AsRef<[u8]>, length: usize, of_values: &Self) {
         self.0.update(name.as_ref());
-        self.0.update(&(values.len() as u64).to_le_bytes());
+        self.0.update(&(length as u64).to_le_bytes());
+        self.0.combine(&of_values.0);
+    }
+
+    pub fn extend(&mut self, values: &[f64]) {
         for values in values.chunks(1024) {
             let bytes: Vec<[u8; 8]> = values.iter().map(|value| value.to_le_bytes()).collect();
             self.0.update(bytes.as_flattened());

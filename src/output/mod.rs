@@ -7,13 +7,16 @@ mod folder;
 mod frame;
 mod h5;
 mod layout;
+mod pieces;
 pub mod probe;
 mod record;
 mod results;
 mod resume;
 mod saver;
 mod series;
+mod shared;
 pub mod slice;
+mod state;
 pub mod table;
 pub mod vtu;
 mod xdmf;
@@ -23,7 +26,8 @@ pub mod samples;
 #[cfg(test)]
 mod tests;
 
-pub use folder::Folder;
 pub use record::*;
 pub use results::Results;
 pub use series::{Column, Header, Series};
+pub use shared::SharedFolder;
+pub use state::StateFile;

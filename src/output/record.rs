@@ -2,6 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use serde::{Deserialize, Serialize};
+
+use super::StateFile;
+
 /// The cut geometry at one time, with the species on it.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Frame {
@@ -27,6 +31,8 @@ pub struct Shape {
     /// Per cell of the bulk, −1 inside and 1 outside. The two sides share no point. Empty for the surface.
     pub side: Vec<i8>,
     pub fields: Vec<Field>,
+    /// In one rank's part of a shape, each point's side. Its cells then name the points of all ranks in turn.
+    pub point_sides: Vec<i8>,
 }
 
 /// The side of the flow's fields, which live inside and outside.
@@ -59,12 +65,14 @@ impl Field {
 }
 
 /// Enough to resume a run: named arrays, whose meaning is up to the system that saved them.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct State {
     pub time: f64,
     /// Slabs solved so far, so the series has one row more than this.
     pub slabs: usize,
+    /// On several ranks, each saves a stretch of these, and reads from `file` instead.
     pub arrays: BTreeMap<String, Vec<f64>>,
+    pub file: Option<StateFile>,
 }
 
 /// One row of the series. A column is named by its path, such as `["species", "u_B", "mass"]`.

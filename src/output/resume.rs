@@ -9,11 +9,12 @@ use super::frame::{self, Outline};
 use super::layout::{self, Contents};
 use super::record::{Row, State};
 use super::series::{Header, Series};
+use super::state::{self, Keeping};
 use super::{file, xdmf};
 use crate::error::{Error, Result};
 
 /// Where a resumed run takes up.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Resumed {
     /// `None` if the run starts afresh. Otherwise the series ends with this state's row.
     pub state: Option<State>,
@@ -24,7 +25,7 @@ pub struct Resumed {
 }
 
 /// Leaves in `dir` what an unbroken run had written at its latest usable state. A refusal changes nothing.
-pub fn rewind(dir: &Path, header: Header) -> Result<(Series, Vec<Outline>, Resumed)> {
+pub fn rewind(dir: &Path, header: Header, keeping: Keeping) -> Result<(Series, Vec<Outline>, Resumed)> {
     let contents = Contents::of(dir)?;
     let mut series = Series::new(header);
     if !contents.results.is_empty() {
@@ -38,10 +39,10 @@ pub fn rewind(dir: &Path, header: Header) -> Result<(Series, Vec<Outline>, Resum
 
     let mut inventory = Inventory { rows: series.rows(), ..Inventory::default() };
     for &number in contents.frames.iter().rev() {
-        inventory.look_at_frame(dir.join(layout::frame(number)), number);
+        inventory.look_at_frame(dir.join(layout::frame(number)), number, keeping);
     }
     inventory.frames.reverse();
-    inventory.look_at_checkpoint(dir.join(layout::CHECKPOINT));
+    inventory.look_at_checkpoint(dir.join(layout::CHECKPOINT), keeping);
     let Inventory { state, frames, damaged, superseded, .. } = inventory;
 
     let mut warnings = Vec::new();
@@ -90,9 +91,13 @@ struct Inventory {
 }
 
 impl Inventory {
-    fn look_at_frame(&mut self, path: PathBuf, number: usize) {
+    fn look_at_frame(&mut self, path: PathBuf, number: usize, keeping: Keeping) {
         if self.state.is_none() {
-            match frame::read(&path).and_then(|_| frame::read_state(&path)) {
+            let is_readable = match keeping {
+                Keeping::InMemory => frame::read(&path).map(drop),
+                Keeping::InFile => frame::read_outline(&path, number).map(drop),
+            };
+            match is_readable.and_then(|()| state::read(&path, keeping)) {
                 Ok(state) if state.slabs < self.rows => self.state = Some(state),
                 Ok(_) => return self.superseded.push(path),
                 Err(error) => return self.damaged.push((path, error)),
@@ -104,12 +109,12 @@ impl Inventory {
         }
     }
 
-    fn look_at_checkpoint(&mut self, path: PathBuf) {
+    fn look_at_checkpoint(&mut self, path: PathBuf, keeping: Keeping) {
         if !path.exists() {
             return;
         }
         let useful = self.state.as_ref().map_or(0, |state| state.slabs + 1)..self.rows;
-        match frame::read_state(&path) {
+        match state::read(&path, keeping) {
             Ok(state) if useful.contains(&state.slabs) => self.state = Some(state),
             Ok(_) => self.superseded.push(path),
             Err(error) => self.damaged.push((path, error)),

@@ -6,6 +6,7 @@ use std::path::Path;
 use nalgebra::Vector3;
 
 use super::{Field, Folder, Frame, Header, Row, Shape, State};
+use crate::ranks::Ranks;
 
 type Point = Vector3<f64>;
 
@@ -142,11 +143,11 @@ pub fn row_after(slabs: usize) -> Row {
 
 /// Writes the result of four slabs, with a frame after every second one.
 pub fn write_result(dir: &Path, frame_at: impl Fn(f64) -> Frame) {
-    let mut folder = Folder::create(dir, header(), false).unwrap();
+    let mut folder = SharedFolder::create(&Ranks::default(), dir, header(), false).unwrap();
     for slabs in 0..=4 {
         folder.push_row(row_after(slabs)).unwrap();
         if slabs % 2 == 0 {
-            folder.save_frame(frame_at(state(slabs).time), state(slabs)).unwrap();
+            folder.save(Some(frame_at(state(slabs).time)), state(slabs)).unwrap();
         }
     }
     folder.finish().unwrap();

@@ -10,8 +10,8 @@ use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use super::frame::{self, Outline};
-use super::record::{Frame, State};
+use super::frame::Outline;
+use super::pieces::{Piece, Plan};
 use super::series::Series;
 use super::{file, layout, xdmf};
 use crate::error::Result;
@@ -20,10 +20,8 @@ use crate::error::Result;
 const ALLOWANCE: u64 = 64 << 10;
 const IDLE: Duration = Duration::from_secs(1);
 
-pub enum Job {
-    Frame(Box<Frame>, State),
-    Checkpoint(State),
-}
+/// A frame or a checkpoint, and the queue that its pieces come through.
+pub type Job = (Box<Plan>, Receiver<Piece>);
 
 /// The series, to which the run adds while the saver writes.
 #[derive(Clone)]
@@ -62,8 +60,10 @@ impl Saver {
     pub fn run(mut self, jobs: &Receiver<Job>) -> Result<()> {
         loop {
             let outcome = match jobs.recv_timeout(IDLE) {
-                Ok(Job::Frame(frame, state)) => self.save_frame(&frame, &state),
-                Ok(Job::Checkpoint(state)) => self.save_checkpoint(&state),
+                Ok((plan, pieces)) => match &plan.frame {
+                    Some(frame) => self.save_frame(&plan, &frame.outline, pieces),
+                    None => self.save_checkpoint(&plan, pieces),
+                },
                 Err(RecvTimeoutError::Timeout) if self.behind => self.catch_up(),
                 Err(RecvTimeoutError::Timeout) => Ok(()),
                 Err(RecvTimeoutError::Disconnected) => return self.catch_up(),
@@ -78,14 +78,14 @@ impl Saver {
         }
     }
 
-    fn save_frame(&mut self, frame: &Frame, state: &State) -> Result<()> {
+    fn save_frame(&mut self, plan: &Plan, outline: &Outline, pieces: Receiver<Piece>) -> Result<()> {
         let due = self.debt == 0;
         if due {
             self.write_series()?;
         }
         let number = self.frames.last().map_or(0, |last| last.number + 1);
-        let (outline, size) = frame::write(&self.dir.join(layout::frame(number)), number, frame, state)?;
-        self.frames.push(outline);
+        let size = plan.write(&self.dir.join(layout::frame(number)), pieces.into_iter())?;
+        self.frames.push(Outline { number, ..outline.clone() });
         (self.behind, self.checkpoint_is_stale) = (true, true);
         if due {
             self.publish_frames()?;
@@ -94,9 +94,9 @@ impl Saver {
         Ok(())
     }
 
-    fn save_checkpoint(&mut self, state: &State) -> Result<()> {
+    fn save_checkpoint(&mut self, plan: &Plan, pieces: Receiver<Piece>) -> Result<()> {
         self.write_series()?;
-        frame::write_checkpoint(&self.dir.join(layout::CHECKPOINT), state)?;
+        plan.write(&self.dir.join(layout::CHECKPOINT), pieces.into_iter())?;
         self.checkpoint_is_stale = false;
         self.publish_frames()
     }

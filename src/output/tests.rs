@@ -10,6 +10,7 @@ use super::results::Entry;
 use super::samples::{self, header, layers, row, row_after, state};
 use super::*;
 use crate::error::Result;
+use crate::ranks::Ranks;
 
 /// Three frames, after slabs 0, 2 and 4.
 fn finished() -> TempDir {
@@ -70,7 +71,7 @@ fn a_scene_without_bulk_species_has_no_bulk() {
 #[test]
 fn odd_names_stay_text_and_missing_values_are_nan() {
     let dir = tempdir().unwrap();
-    let mut folder = Folder::create(dir.path(), Header::default(), false).unwrap();
+    let mut folder = SharedFolder::create(&Ranks::default(), dir.path(), Header::default(), false).unwrap();
     let odd = ["a/b", ".", "..", "%2F", "points", "Γ <\"&>: \0"];
     let mut frame = layers(2, 0.0);
     frame.surface.fields =
@@ -81,8 +82,8 @@ fn odd_names_stay_text_and_missing_values_are_nan() {
     assert_refused(folder.push_row(row(&[(&["a", "b", "c"], 0.0)])), "both a column and a group");
     assert_refused(folder.push_row(row(&[(&["a", ""], 0.0)])), "empty");
     assert_refused(folder.push_row(row(&[(&["x"], 0.0), (&["x"], 0.0)])), "twice");
-    assert_refused(folder.save_checkpoint(state(2)), "before its row");
-    folder.save_frame(frame.clone(), state(1)).unwrap();
+    assert_refused(folder.save(None, state(2)), "before its row");
+    folder.save(Some(frame.clone()), state(1)).unwrap();
     folder.finish().unwrap();
 
     let results = Results::open(dir.path()).unwrap();
@@ -102,53 +103,59 @@ fn only_force_replaces_a_result_and_it_spares_other_files() {
         fs::write(dir.path().join(name), "text").unwrap();
     }
     let before = files(dir.path());
-    assert_refused(Folder::create(dir.path(), header(), false), "already holds a result");
+    assert_refused(
+        SharedFolder::create(&Ranks::default(), dir.path(), header(), false),
+        "already holds a result",
+    );
     assert_eq!(files(dir.path()), before);
-    Folder::create(dir.path(), header(), true).unwrap().finish().unwrap();
+    SharedFolder::create(&Ranks::default(), dir.path(), header(), true).unwrap().finish().unwrap();
     assert_eq!(names(dir.path()), foreign);
-    Folder::create(dir.path(), header(), false).unwrap();
+    SharedFolder::create(&Ranks::default(), dir.path(), header(), false).unwrap();
 }
 
 #[test]
 fn a_second_run_is_refused_until_the_first_ends() {
     let dir = finished();
-    let first = Folder::resume(dir.path(), header()).unwrap();
+    let first = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
     let before = files(dir.path());
-    assert_refused(Folder::create(dir.path(), header(), true), "another run");
-    assert_refused(Folder::resume(dir.path(), header()), "another run");
+    assert_refused(SharedFolder::create(&Ranks::default(), dir.path(), header(), true), "another run");
+    assert_refused(SharedFolder::resume(&Ranks::default(), dir.path(), header()), "another run");
     assert_eq!(files(dir.path()), before);
     drop(first);
-    Folder::resume(dir.path(), header()).unwrap();
+    SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
 }
 
 #[test]
 fn a_failed_save_is_reported_and_loses_nothing() {
     let dir = finished();
-    let (mut folder, _) = Folder::resume(dir.path(), header()).unwrap();
+    let (mut folder, _) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
     let before = names(dir.path());
     fs::create_dir(dir.path().join("frames/000003.h5")).unwrap();
     folder.push_row(row_after(5)).unwrap();
-    folder.save_frame(layers(2, 1.25), state(5)).unwrap();
+    folder.save(Some(layers(2, 1.25)), state(5)).unwrap();
     assert_refused(folder.finish(), "000003.h5");
     assert_eq!(names(dir.path()), before);
-    assert_eq!(Folder::resume(dir.path(), header()).unwrap().1.state, Some(state(4)));
+    assert_eq!(
+        SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap().1.state,
+        Some(state(4))
+    );
 }
 
 #[test]
 fn a_checkpoint_serves_until_a_later_frame_is_saved() {
     let dir = finished();
-    let (mut folder, _) = Folder::resume(dir.path(), header()).unwrap();
+    let (mut folder, _) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
     folder.push_row(row_after(5)).unwrap();
     folder.push_warning("coarse".into());
-    folder.save_checkpoint(state(5)).unwrap();
+    folder.save(None, state(5)).unwrap();
     folder.push_row(row_after(6)).unwrap();
     drop(folder);
     fs::write(dir.path().join("series.h5.partial"), "half").unwrap();
 
-    let (mut folder, resumed) = Folder::resume(dir.path(), header()).unwrap();
+    let (mut folder, resumed) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
     assert_eq!((resumed.state, resumed.last_row), (Some(state(5)), Some(row_after(5))));
     folder.push_row(row_after(6)).unwrap();
-    folder.save_frame(layers(2, 1.5), state(6)).unwrap();
+    folder.save(Some(layers(2, 1.5)), state(6)).unwrap();
     folder.finish().unwrap();
     assert!(!names(dir.path()).iter().any(|name| name.contains("checkpoint") || name.contains("partial")));
     let results = Results::open(dir.path()).unwrap();
@@ -164,7 +171,7 @@ fn resume_steps_back_over_damage_and_sets_it_aside() {
     flip(&dir.path().join("frames/000001.h5"), 2.123);
     assert_eq!(Results::open(dir.path()).unwrap().unreadable.len(), 1);
 
-    let (_, resumed) = Folder::resume(dir.path(), header()).unwrap();
+    let (_, resumed) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
     assert_eq!((resumed.state, resumed.warnings.len()), (Some(state(0)), 3));
     assert_eq!(names(dir.path()).iter().filter(|name| name.ends_with(".h5.damaged-1")).count(), 3);
     let results = Results::open(dir.path()).unwrap();
@@ -172,7 +179,7 @@ fn resume_steps_back_over_damage_and_sets_it_aside() {
     assert!(!fs::read_to_string(dir.path().join("bulk.xdmf")).unwrap().contains("000001.h5"));
 
     flip(&dir.path().join("frames/000000.h5"), 0.123);
-    let (_, resumed) = Folder::resume(dir.path(), header()).unwrap();
+    let (_, resumed) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
     assert_eq!((resumed.state, resumed.last_row), (None, None));
 }
 
@@ -182,7 +189,10 @@ fn resume_uses_only_a_state_that_the_series_reaches() {
     let mut series = Results::open(dir.path()).unwrap().series;
     series.resize(4);
     series.write(&dir.path().join("series.h5")).unwrap();
-    assert_eq!(Folder::resume(dir.path(), header()).unwrap().1.state, Some(state(2)));
+    assert_eq!(
+        SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap().1.state,
+        Some(state(2))
+    );
     assert_eq!(Results::open(dir.path()).unwrap().frames.len(), 2);
 }
 
@@ -190,7 +200,10 @@ fn resume_uses_only_a_state_that_the_series_reaches() {
 fn resume_starts_afresh_in_a_missing_folder() {
     let dir = tempdir().unwrap();
     assert_refused(Results::open(dir.path()), "has no series.h5");
-    assert_eq!(Folder::resume(&dir.path().join("a b/é"), header()).unwrap().1, Default::default());
+    assert_eq!(
+        SharedFolder::resume(&Ranks::default(), &dir.path().join("a b/é"), header()).unwrap().1,
+        Default::default()
+    );
 }
 
 #[test]
@@ -199,7 +212,7 @@ fn resume_refuses_changed_physics_a_damaged_series_and_a_newer_format() {
     let series = dir.path().join("series.h5");
     let assert_left_alone = |header, words| {
         let before = files(dir.path());
-        assert_refused(Folder::resume(dir.path(), header), words);
+        assert_refused(SharedFolder::resume(&Ranks::default(), dir.path(), header), words);
         assert_eq!(files(dir.path()), before);
     };
     let physics = [("bulk.u".into(), 1), ("mesh".into(), u64::MAX), ("velocity".into(), 3)].into();
@@ -213,12 +226,15 @@ fn resume_refuses_changed_physics_a_damaged_series_and_a_newer_format() {
 #[test]
 fn a_long_run_ends_with_every_frame_listed() {
     let dir = tempdir().unwrap();
-    let mut folder = Folder::create(dir.path(), header(), false).unwrap();
+    let mut folder = SharedFolder::create(&Ranks::default(), dir.path(), header(), false).unwrap();
     for slabs in 0..150 {
         folder.push_row(row_after(slabs)).unwrap();
-        folder.save_frame(layers(2, state(slabs).time), state(slabs)).unwrap();
+        folder.save(Some(layers(2, state(slabs).time)), state(slabs)).unwrap();
     }
     folder.finish().unwrap();
     assert_eq!(fs::read_to_string(dir.path().join("surface.xdmf")).unwrap().matches("<Time ").count(), 150);
-    assert_eq!(Folder::resume(dir.path(), header()).unwrap().1.state, Some(state(149)));
+    assert_eq!(
+        SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap().1.state,
+        Some(state(149))
+    );
 }

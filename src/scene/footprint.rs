@@ -3,6 +3,12 @@
 use super::{Initial, LevelSetSource, Region, Scene, Solver};
 use crate::error::{Error, Result};
 use crate::memory;
+use crate::ranks::Ranks;
+
+/// What a rank needs beyond an equal share, for its ghosts and for PETSc's copies of the matrices.
+const SHARING: f64 = 1.5;
+/// Within one process, the entries of any list are numbered in 32 bits. This leaves room for shares that are not equal.
+const MOST_ENTRIES: f64 = 2e9;
 
 impl Scene {
     /// The peak bytes of a run, from a fit to measured runs with a drop half as wide as the box.
@@ -25,6 +31,13 @@ impl Scene {
             0.0
         };
         2.5e7 + mesh + band + rows * per_row + factors + self.memory_of_flow() + self.memory_of_inputs()
+    }
+
+    /// About those of the longest list, which is the pattern of a matrix or the nodes of the cells.
+    fn most_entries(&self) -> f64 {
+        let per_cell = [[6.0, 23.0, 77.0], [10.0, 39.0, 221.0]][self.dimension - 2];
+        let species = per_cell[self.space.degree - 1] * (self.species.len() as f64 / 2.0).max(1.0);
+        self.cell_count() as f64 * species.max(per_cell[self.level_set_degree() - 1])
     }
 
     fn memory_of_inputs(&self) -> f64 {
@@ -60,18 +73,35 @@ impl Scene {
     }
 
     /// Refuses a scene that cannot fit, before anything large is allocated.
-    pub fn check_memory(&self) -> Result<()> {
-        let (needed, available) = (self.estimated_memory() / 1e9, memory::available() / 1e9);
+    pub fn check_memory(&self, ranks: &Ranks) -> Result<()> {
+        let of_rank = match ranks.is_alone() {
+            true => self.estimated_memory(),
+            false => {
+                let inputs = self.memory_of_inputs();
+                (self.estimated_memory() - inputs) * SHARING / ranks.count() as f64 + inputs
+            }
+        };
+        let (needed, available) =
+            (of_rank * ranks.count_on_this_machine() as f64 / 1e9, memory::available() / 1e9);
         if needed <= available {
-            return Ok(());
+            return self.check_indices(ranks);
         }
         let message =
             format!("the run needs about {needed:.1} GB of memory, and this machine has {available:.1} GB");
-        let cure = if self.solver == Solver::Direct {
-            "use `solver: Auto`, or fewer cells"
-        } else {
-            "use fewer cells"
+        let cure = match (self.solver, ranks.is_launched()) {
+            (Solver::Direct, _) => "use `solver: Auto`, or fewer cells",
+            (_, true) => "use fewer cells, or more machines",
+            (_, false) => "use fewer cells, or share the run among machines with MPI",
         };
         Err(Error::input(message).with_help(cure))
+    }
+
+    fn check_indices(&self, ranks: &Ranks) -> Result<()> {
+        let least_ranks = (self.most_entries() / MOST_ENTRIES).ceil();
+        if least_ranks <= ranks.count() as f64 {
+            return Ok(());
+        }
+        Err(Error::input("the mesh is too large for the indices of one process, which have 32 bits")
+            .with_help(format!("use fewer cells, or share the run among {least_ranks} ranks or more")))
     }
 }

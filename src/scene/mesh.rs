@@ -8,9 +8,10 @@ use super::names::Names;
 use super::node::Node;
 use super::{MeshSource, Range, Remarks, files, periodic};
 use crate::error::{Error, Result};
-use crate::mesh::{RawMesh, gmsh};
+use crate::mesh::{BoxMesh, RawMesh, gmsh};
 
-const MAX_CELLS: f64 = 1e8;
+/// Up to here, the vertices of the whole mesh can be numbered in 32 bits.
+const MAX_CELLS: f64 = 2e9;
 
 /// The sides of a box, each with its other name.
 const BOX_SIDES: [(&str, &str); 6] = [
@@ -61,7 +62,7 @@ fn read_box(node: &Node, names: &Names) -> Result<MeshSource> {
         return Err(error.with_help("move the box to the origin"));
     }
     let periodic = periodic::read_axes(periodic, &counts[..dimension])?;
-    Ok(MeshSource::Box { min, max, cells: counts.map(|count| count as usize), periodic })
+    Ok(MeshSource::Box(BoxMesh { min, max, cells: counts.map(|count| count as usize), periodic }))
 }
 
 /// The lower and upper corner of a box.
@@ -82,8 +83,7 @@ fn simplex_count(boxes_per_axis: &[f64]) -> f64 {
 
 fn check_cell_count(count: f64, error: impl Fn(String) -> Error) -> Result<()> {
     if count > MAX_CELLS {
-        let message =
-            format!("the mesh would have {count:.2e} cells, and the limit is {} million", MAX_CELLS / 1e6);
+        let message = format!("the mesh would have {count:.2e} cells, and the limit is {MAX_CELLS:e}");
         return Err(error(message).with_help("use a coarser mesh"));
     }
     Ok(())
@@ -96,9 +96,9 @@ fn cell_corners(mesh: &RawMesh) -> impl Iterator<Item = [[f64; 3]; 4]> {
 }
 
 impl MeshSource {
-    pub(super) fn dimension(&self) -> usize {
+    pub fn dimension(&self) -> usize {
         match self {
-            Self::Box { cells, .. } => cells.iter().filter(|&&count| count > 0).count(),
+            Self::Box(mesh) => mesh.dimension(),
             Self::File { mesh, .. } => mesh.dimension,
         }
     }
@@ -111,7 +111,7 @@ impl MeshSource {
     /// The `h` of formulas: the longest side of a box's cells, or the longest edge in a file.
     pub fn h(&self) -> f64 {
         match self {
-            Self::Box { min, max, cells, .. } => (0..self.dimension())
+            Self::Box(BoxMesh { min, max, cells, .. }) => (0..self.dimension())
                 .map(|axis| (max[axis] - min[axis]) / cells[axis] as f64)
                 .fold(0.0, f64::max),
             Self::File { mesh, .. } => cell_corners(mesh)
@@ -125,7 +125,7 @@ impl MeshSource {
     /// The corners of the smallest box around the cells.
     pub(super) fn bounds(&self) -> ([f64; 3], [f64; 3]) {
         match self {
-            Self::Box { min, max, .. } => (*min, *max),
+            Self::Box(BoxMesh { min, max, .. }) => (*min, *max),
             Self::File { mesh, .. } => {
                 cell_corners(mesh).flatten().fold(([f64::MAX; 3], [f64::MIN; 3]), |(min, max), point| {
                     (array::from_fn(|i| min[i].min(point[i])), array::from_fn(|i| max[i].max(point[i])))
@@ -137,7 +137,7 @@ impl MeshSource {
     /// The names that a scene may use for parts of the boundary, each with the part's own name.
     pub(super) fn part_names(&self) -> Vec<(&str, &str)> {
         match self {
-            Self::Box { .. } => {
+            Self::Box(_) => {
                 let sides = BOX_SIDES[..2 * self.dimension()].iter();
                 sides.clone().map(|side| (side.0, side.0)).chain(sides.map(|side| (side.1, side.0))).collect()
             }
@@ -148,7 +148,9 @@ impl MeshSource {
     /// In floating point, so that a count beyond the limit cannot overflow.
     pub(super) fn cell_count(&self) -> f64 {
         match self {
-            Self::Box { cells, .. } => simplex_count(&cells.map(|count| count as f64)[..self.dimension()]),
+            Self::Box(BoxMesh { cells, .. }) => {
+                simplex_count(&cells.map(|count| count as f64)[..self.dimension()])
+            }
             Self::File { mesh, refinements } => mesh.cell_to_points.len() as f64 * self.growth(*refinements),
         }
     }
@@ -161,8 +163,8 @@ impl MeshSource {
     pub(super) fn refined(&self, halvings: u32) -> Result<Self> {
         check_cell_count(self.cell_count() * self.growth(halvings), Error::input)?;
         Ok(match self.clone() {
-            Self::Box { min, max, cells, periodic } => {
-                Self::Box { min, max, cells: cells.map(|count| count << halvings), periodic }
+            Self::Box(BoxMesh { min, max, cells, periodic }) => {
+                Self::Box(BoxMesh { min, max, cells: cells.map(|count| count << halvings), periodic })
             }
             Self::File { mesh, refinements } => Self::File { mesh, refinements: refinements + halvings },
         })

@@ -8,7 +8,7 @@ use super::names::Names;
 pub use crate::cut::Region;
 use crate::error::Origin;
 use crate::formula::{Expr, Var};
-use crate::mesh::RawMesh;
+use crate::mesh::{BoxMesh, RawMesh};
 
 /// The most quadrature times that a slab can have.
 pub const MAX_TIMES: usize = 8;
@@ -70,10 +70,12 @@ pub struct Formula {
 
 #[derive(Clone, Debug)]
 pub enum MeshSource {
-    /// In 2D the third entries are zero.
-    Box { min: [f64; 3], max: [f64; 3], cells: [usize; 3], periodic: [bool; 3] },
+    Box(BoxMesh),
     /// A mesh from a file, split uniformly `refinements` times.
-    File { mesh: Arc<RawMesh>, refinements: u32 },
+    File {
+        mesh: Arc<RawMesh>,
+        refinements: u32,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -10,7 +10,7 @@ use super::{Formula, LevelSetSource, MeshSource, Scene, Velocity};
 use crate::error::{Error, Result};
 use crate::formula::{Expr, Tape, Var};
 use crate::geometry::describe;
-use crate::mesh::{Periods, RawMesh};
+use crate::mesh::{BoxMesh, Periods, RawMesh};
 use crate::text::number;
 
 /// Formulas are compared across the seams at this many times and, on a box, at this many places along each axis.
@@ -73,9 +73,9 @@ impl Seams {
         };
         match mesh {
             MeshSource::File { mesh, .. } => of_raw(mesh),
-            MeshSource::Box { min, max, cells, periodic } => {
+            MeshSource::Box(BoxMesh { min, max, cells, periodic }) => {
                 let cells = cells.map(|count| if count > 0 { PLACES } else { 0 });
-                of_raw(&RawMesh::of_box(mesh.dimension(), *min, *max, cells).joined(cells, *periodic))
+                of_raw(&BoxMesh { min: *min, max: *max, cells, periodic: *periodic }.raw())
             }
         }
     }
@@ -150,9 +150,9 @@ impl Scene {
     fn check_joined_sides(&mut self) -> Result<()> {
         let mut conditions = self.species.iter().flat_map(|species| &species.boundary);
         match &mut self.mesh {
-            MeshSource::Box { periodic, .. } => {
+            MeshSource::Box(BoxMesh { periodic, .. }) => {
                 let is_joined = |name: &str| {
-                    RawMesh::SIDES
+                    BoxMesh::SIDES
                         .iter()
                         .zip(*periodic)
                         .any(|(sides, is_periodic)| is_periodic && sides.contains(&name))

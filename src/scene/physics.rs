@@ -9,6 +9,7 @@ use super::{Bounds, Fluid, Fluids, Reinitialize, Scene, Species, Stabilization, 
 use super::{
     Condition, Coupling, Formula, Initial, Law, LevelSetSource, MeshSource, ModelSignature, Reaction,
 };
+use crate::mesh::BoxMesh;
 
 impl Scene {
     /// A fingerprint for each named piece of all that affects the solution, the contents of files included.
@@ -63,7 +64,7 @@ impl Scene {
             .map(|degree| ("the degree in space", START.counts([degree])));
         let axisymmetric = self.space.is_axisymmetric.then_some(("axisymmetric", START));
         let periodic = match &self.mesh {
-            MeshSource::Box { periodic, .. } => {
+            MeshSource::Box(BoxMesh { periodic, .. }) => {
                 periodic.contains(&true).then(|| START.counts(periodic.map(usize::from)))
             }
             MeshSource::File { mesh, .. } => (!mesh.twins.is_empty()).then_some(START),
@@ -183,7 +184,9 @@ impl Hash {
 
     fn mesh(self, mesh: &MeshSource) -> Self {
         match mesh {
-            MeshSource::Box { min, max, cells, .. } => self.numbers(*min).numbers(*max).counts(*cells),
+            MeshSource::Box(BoxMesh { min, max, cells, .. }) => {
+                self.numbers(*min).numbers(*max).counts(*cells)
+            }
             MeshSource::File { mesh, refinements } => {
                 let indices =
                     |hash: Self, indices: &[u32]| hash.words(indices.iter().map(|&index| index.into()));

@@ -7,7 +7,6 @@ use super::inputs::{GivenArray, Inputs};
 use super::{MeshSource, Motion, Scene, Velocity, interface, syntax};
 use crate::error::{Error, Result};
 use crate::formula::Var;
-use crate::mesh::RawMesh;
 
 impl Scene {
     /// The scene with the velocity in `text`, which is `(velocity: …)`, from `time` on.
@@ -48,9 +47,7 @@ impl Scene {
     /// In the order of data on the mesh.
     pub fn mesh_nodes(&self) -> Vec<[f64; 3]> {
         match &self.mesh {
-            MeshSource::Box { min, max, cells, .. } => {
-                RawMesh::of_box(self.dimension, *min, *max, *cells).points
-            }
+            MeshSource::Box(mesh) => mesh.raw().points,
             MeshSource::File { mesh, .. } => mesh.points.clone(),
         }
     }

@@ -11,6 +11,7 @@ use bevy_ecs::system::RunSystemOnce;
 use crate::error::{Error, Result};
 use crate::geometry::with_dimension;
 use crate::output::{Frame, State};
+use crate::ranks::Ranks;
 use crate::scene::{ModelSignature, Scene};
 use crate::systems::{FlowPlugin, Pace, Survey, frame, survey};
 use crate::text::number;
@@ -38,22 +39,34 @@ pub struct Simulation {
 }
 
 /// Plugins that are built, and so know their models, but have no scene yet.
-pub(crate) struct Engine(App);
+pub(crate) struct Engine {
+    app: App,
+    ranks: Ranks,
+}
 
 impl Engine {
     pub fn new(plugins: impl PluginGroup) -> Self {
         let mut app = App::empty();
         app.add_plugins(plugins);
-        Self(app)
+        Self { app, ranks: Ranks::default() }
+    }
+
+    /// Makes the run one that these ranks share. All that it does is then collective.
+    pub fn on(self, ranks: &Ranks) -> Self {
+        Self { ranks: ranks.clone(), ..self }
+    }
+
+    pub fn ranks(&self) -> &Ranks {
+        &self.ranks
     }
 
     pub fn models(&self) -> Vec<ModelSignature> {
-        self.0.world().get_resource::<Models>().map(Models::signatures).unwrap_or_default()
+        self.app.world().get_resource::<Models>().map(Models::signatures).unwrap_or_default()
     }
 
     /// Sets `scene` up at t = 0, or where `state` left off. It must have been read with [`Self::models`].
     pub fn start(self, scene: Scene, state: Option<State>) -> Result<Simulation> {
-        let mut app = self.0;
+        let Self { mut app, ranks } = self;
         if !app.is_plugin_added::<WorldPlugin>() {
             return Err(Error::run("tenside's own plugins are missing")
                 .with_help("add yours to `TensidePlugins.build()`"));
@@ -64,10 +77,11 @@ impl Engine {
                 .error("this program has no `FlowPlugin`")
                 .with_help("enable it, or give a `velocity`"));
         }
-        scene.check_memory()?;
+        ranks.agree(scene.check_memory(&ranks))?;
         let (time, occasion) =
             state.as_ref().map_or((0.0, Occasion::Start), |state| (state.time, Occasion::Resume));
-        app.insert_resource(Clock::opening(&scene, time, occasion)).insert_resource(Setup::new(scene)?);
+        app.insert_resource(Clock::opening(&scene, time, occasion))
+            .insert_resource(Setup::new(scene, &ranks)?);
         app.init_resource::<Pace>();
         app.finish();
         app.cleanup();
@@ -90,13 +104,15 @@ impl Engine {
         })?;
         if let Some(state) = state {
             simulation.slabs = state.slabs;
-            simulation.world.insert_resource(SavedState(state.arrays));
+            simulation.world.insert_resource(SavedState::of(&ranks, state));
             simulation.world.run_schedule(Restore);
+            simulation.world.insert_resource(SavedState::default());
         }
         match rayon::scope(|_| simulation.run_slab()) {
             Some(Failure::Final(error) | Failure::TooLong(_, error)) => Err(error),
             None => {
                 simulation.world.insert_resource(Timings::default());
+                ranks.take_traffic();
                 Ok(simulation)
             }
         }
@@ -205,6 +221,10 @@ impl Simulation {
         &self.world.resource::<Setup>().scene
     }
 
+    pub(crate) fn ranks(&self) -> &Ranks {
+        self.world.resource::<Setup>().ranks()
+    }
+
     pub(crate) fn mean_cell_size(&self) -> f64 {
         let mesh = &self.world.resource::<Setup>().mesh;
         (0..mesh.cell_count()).map(|cell| mesh.cell_size(cell)).sum::<f64>() / mesh.cell_count() as f64
@@ -216,7 +236,7 @@ impl Simulation {
 
     pub(crate) fn frame(&mut self) -> Result<Frame> {
         let frame = with_dimension!(self.scene().dimension, D => self.world.run_system_once(frame::<D>));
-        frame.map_err(|error| Error::run(format!("a plugin removed something that frames need: {error}")))
+        frame.map_err(|error| Error::run(format!("a plugin removed something that frames need: {error}")))?
     }
 
     pub(crate) fn survey(&mut self) -> Result<Survey> {
@@ -225,11 +245,11 @@ impl Simulation {
             .map_err(|error| Error::run(format!("a plugin removed something that a check needs: {error}")))?
     }
 
-    pub(crate) fn state(&mut self) -> State {
-        self.world.insert_resource(SavedState::default());
+    pub(crate) fn state(&mut self) -> Result<State> {
+        self.world.insert_resource(SavedState::new(self.ranks()));
         self.world.run_schedule(Save);
-        let arrays = std::mem::take(&mut self.world.resource_mut::<SavedState>().0);
-        State { time: self.time(), slabs: self.slabs, arrays }
+        let arrays = std::mem::take(&mut *self.world.resource_mut::<SavedState>()).into_arrays()?;
+        Ok(State { time: self.time(), slabs: self.slabs, arrays, file: None })
     }
 
     /// Tries one slab as a transaction.
@@ -255,15 +275,17 @@ impl Simulation {
 
     /// Runs the stages, and commits unless one of them objects.
     fn run_slab(&mut self) -> Option<Failure> {
-        let world = &mut self.world;
-        world.resource_mut::<Series>().0.clear();
+        let (ranks, world) = (self.ranks().clone(), &mut self.world);
+        let combine_columns =
+            |world: &mut World| world.resource_mut::<Series>().combine(&ranks).err().map(Failure::Final);
+        world.insert_resource(Series::default());
         world.run_schedule(Slab);
-        let failure = world.resource::<Reports>().take_failure();
-        if failure.is_none() {
-            world.run_schedule(Commit);
-            world.resource::<Reports>().commit();
+        if let Some(failure) = world.resource::<Reports>().take_failure().or_else(|| combine_columns(world)) {
+            return Some(failure);
         }
-        failure
+        world.run_schedule(Commit);
+        world.resource::<Reports>().commit();
+        combine_columns(world)
     }
 }
 

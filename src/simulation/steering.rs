@@ -37,8 +37,8 @@ impl Simulation {
             || [&scene, self.scene()].into_iter().any(Scene::has_velocity_formulas_in_time);
         if needs_new_systems {
             let mut engine = engine();
-            engine.0.insert_resource(past);
-            *self = engine.start(scene, Some(self.state()))?;
+            engine.app.insert_resource(past);
+            *self = engine.start(scene, Some(self.state()?))?;
             return Ok(());
         }
         self.world.resource::<Reports>().pass_on(&scene.remarks.warnings);

@@ -5,6 +5,7 @@ use fixedbitset::FixedBitSet;
 use nalgebra::Vector4;
 
 use super::{Phase, Setup};
+use crate::mesh::Mesh;
 
 /// The cells where the level set may have changed sign in this slab. It is all of them unless Advect narrows it.
 #[derive(Resource)]
@@ -30,7 +31,7 @@ pub struct Band {
     pub changed: Vec<u32>,
     /// The cells that stay inside all through the slab.
     pub inside_cells: FixedBitSet,
-    /// The moments of those, in quanta. Integers add and subtract without drift.
+    /// The moments of those that this rank owns, in quanta. Integers add and subtract without drift.
     inside_quanta: [i128; 4],
     quanta: Moments,
 }
@@ -39,7 +40,7 @@ impl Band {
     pub fn new(setup: &Setup) -> Self {
         let (mesh, volume) =
             (&setup.mesh, (0..setup.mesh.cell_count()).map(|cell| setup.cell_measure(cell)).sum::<f64>());
-        let reach = mesh.bounds().iter().map(|corner| corner.amax()).fold(0.0, f64::max);
+        let reach = mesh.whole.bounds.iter().map(|corner| corner.amax()).fold(0.0, f64::max);
         let largest = Moments::new(reach, reach, reach, 1.0) * volume;
         Self {
             cells: Vec::new(),
@@ -53,6 +54,15 @@ impl Band {
         }
     }
 
+    /// The places in `cells` of those that this rank owns.
+    pub fn own_places(&self, mesh: &Mesh) -> impl Iterator<Item = usize> + Clone {
+        (0..self.cells.len()).filter(move |&place| mesh.owns(self.cells[place] as usize))
+    }
+
+    pub fn own_cells(&self, mesh: &Mesh) -> impl Iterator<Item = u32> + Clone {
+        self.cells.iter().copied().filter(move |&cell| mesh.owns(cell as usize))
+    }
+
     /// Counts a cell as inside, or with its moments negated, no longer.
     pub fn add_inside(&mut self, cell: u32, moments: Moments) {
         self.inside_cells.toggle(cell as usize);
@@ -60,7 +70,7 @@ impl Band {
         self.inside_quanta.iter_mut().zip(&counts).for_each(|(sum, &count)| *sum += count as i128);
     }
 
-    /// Those of the cells that stay inside all through the slab.
+    /// Those of this rank's own cells that stay inside all through the slab.
     pub fn inside_moments(&self) -> Moments {
         Moments::from(self.inside_quanta.map(|count| count as f64)).component_mul(&self.quanta)
     }

@@ -66,6 +66,13 @@ impl LevelSet {
         self.0 = [self.0[time]; _];
     }
 
+    /// Gives each ghost node its owner's level at a quadrature time, from that time on. Collective.
+    pub(crate) fn share(levels: &mut [Self], mesh: &Mesh, time: usize) {
+        for (node, level) in mesh.nodes.ownership.tell(|node| levels[node].at(time)) {
+            levels[node as usize].set_from(time, level);
+        }
+    }
+
     /// The values at the nodes of a cell.
     #[inline(always)]
     pub(crate) fn of_cell(levels: &[Self], mesh: &Mesh, cell: usize, time: usize) -> CellLevels {
@@ -170,18 +177,21 @@ pub struct Site {
     pub(crate) cell: u32,
     pub(crate) time: Option<u8>,
     pub(crate) region: Region,
+    /// Another rank counts its element.
+    pub(crate) is_ghost: bool,
 }
 
 impl Default for Site {
     fn default() -> Self {
-        Self { cell: 0, time: None, region: Region::Surface }
+        Self { cell: 0, time: None, region: Region::Surface, is_ghost: false }
     }
 }
 
 impl Site {
-    /// Whether the point is in use for `region` at the quadrature time with this index.
+    /// Whether the point is in use for `region` at the quadrature time with this index. In a run on several ranks, each place
+    /// is in use on one of them only.
     pub fn is(&self, region: Region, time: usize) -> bool {
-        self.region == region && self.time.map(usize::from) == Some(time)
+        self.region == region && self.time.map(usize::from) == Some(time) && !self.is_ghost
     }
 }
 

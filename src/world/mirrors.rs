@@ -10,7 +10,7 @@ const ROUNDING: f64 = 1e-6;
 #[derive(Resource, Default)]
 pub struct Mirrors(pub Vec<Mirror>);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Mirror {
     /// Out of the mesh.
     pub normal: Vector3<f64>,

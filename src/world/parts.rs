@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 use bevy_ecs::prelude::*;
@@ -9,6 +10,7 @@ use bevy_ecs::prelude::*;
 use crate::cut::Region;
 use crate::fem::{Space, Stencil};
 use crate::mesh::MAX_NODES;
+use crate::ranks::Ownership;
 
 pub type Dofs = ArrayVec<u32, MAX_NODES>;
 
@@ -26,6 +28,10 @@ pub struct Parts {
     pub copies: Vec<(u32, Region)>,
     /// For each dof of a divided cell and each region, the dof of the last slab whose values it takes over, if any.
     pub origins: BTreeMap<(u32, usize), Option<u32>>,
+    /// That of the dofs and the copies.
+    pub ownership: Arc<Ownership>,
+    /// Some rank has a copy.
+    pub has_copies_anywhere: bool,
 }
 
 /// Children of a cell that share their dofs.
@@ -55,7 +61,27 @@ impl Parts {
                 }
             }
         }
-        Self { cell_count, dof_count, list, of_cells, copies, origins }
+        Self { cell_count, dof_count, list, of_cells, copies, origins, ..Self::default() }
+    }
+
+    /// Tells the ranks of each other's copies. Collective.
+    pub fn shared(mut self, space: &Space) -> Self {
+        self.has_copies_anywhere = space.mesh.ranks().any(!self.copies.is_empty());
+        let with_copies = |dof: u32| std::iter::once(dof).chain(self.copies_of(dof));
+        self.ownership = match self.has_copies_anywhere {
+            true => Arc::new(space.ownership().attach(
+                |dof| with_copies(dof).zip(0..),
+                |dof, which: usize| with_copies(dof).nth(which).unwrap_or(dof),
+            )),
+            false => space.ownership().clone(),
+        };
+        self
+    }
+
+    fn copies_of(&self, dof: u32) -> Range<u32> {
+        let first_from =
+            |dof: u32| (self.dof_count + self.copies.partition_point(|copy| copy.0 < dof)) as u32;
+        first_from(dof)..first_from(dof + 1)
     }
 
     /// Those of one quadrature time, for the solution there. A cell whose parts have no copy is whole again.
@@ -68,11 +94,12 @@ impl Parts {
             .filter(is_needed)
             .flatten()
             .filter(|part| part.time == Some(time));
-        Self::new(
-            space,
-            own.map(|part| Part { time: None, before: Default::default(), ..part.clone() }).collect(),
-            self.copies.clone(),
-        )
+        let list = own.map(|part| Part { time: None, before: Default::default(), ..part.clone() }).collect();
+        Self {
+            ownership: self.ownership.clone(),
+            has_copies_anywhere: self.has_copies_anywhere,
+            ..Self::new(space, list, self.copies.clone())
+        }
     }
 
     pub fn is_empty(&self) -> bool {
@@ -165,43 +192,6 @@ impl Parts {
                 visit(&near.iter().chain(beyond).copied().collect::<Vec<_>>());
             }
         }
-    }
-
-    /// Those of a solution, as numbers: the copies, and then each part's cell, children and dofs.
-    pub fn to_numbers(&self) -> [Vec<f64>; 2] {
-        let copies = self.copies.iter().flat_map(|&(dof, region)| [dof, region as u32]);
-        let of_part = |part: &Part| {
-            let lists = part
-                .dofs
-                .iter()
-                .flat_map(|dofs| std::iter::once(dofs.len() as u32).chain(dofs.iter().copied()));
-            [part.cell, part.children].into_iter().chain(lists).collect::<Vec<_>>()
-        };
-        [copies.map(f64::from).collect(), self.list.iter().flat_map(of_part).map(f64::from).collect()]
-    }
-
-    /// The inverse of that, or `None` if the numbers do not fit the space.
-    pub fn from_numbers(space: &Space, [copies, parts]: [Vec<f64>; 2]) -> Option<Self> {
-        let below = |number: f64, count: usize| Some(number as u32).filter(|&index| (index as usize) < count);
-        let copy = |&[dof, region]: &[f64; 2]| {
-            Some((below(dof, space.dof_count())?, *Region::ALL.get(region as usize)?))
-        };
-        let copies: Vec<_> = copies.as_chunks().0.iter().map(copy).collect::<Option<_>>()?;
-        let (mut numbers, mut list) = (parts.into_iter(), Vec::new());
-        while let Some(cell) = numbers.next() {
-            let mut part = Part {
-                cell: below(cell, space.mesh.cell_count())?,
-                children: numbers.next()? as u32,
-                ..Part::default()
-            };
-            for dofs in &mut part.dofs {
-                for _ in 0..below(numbers.next()?, space.element.lattice.node_count() + 1)? {
-                    dofs.push(below(numbers.next()?, space.dof_count() + copies.len())?);
-                }
-            }
-            list.push(part);
-        }
-        list.is_sorted_by_key(|part| part.cell).then(|| Self::new(space, list, copies))
     }
 }
 

@@ -4,22 +4,29 @@ use std::collections::HashSet;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use bevy_ecs::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result};
+use crate::ranks::Ranks;
 
 /// Failures and warnings. It takes them through a shared reference, so reporting never makes an order ambiguous.
+/// What one rank reports reaches them all.
 #[derive(Resource, Default)]
-pub struct Reports(Mutex<Inbox>);
+pub struct Reports {
+    inbox: Mutex<Inbox>,
+    pub(super) ranks: Ranks,
+}
 
 #[derive(Default)]
 struct Inbox {
     failure: Option<Failure>,
     /// The topics and warnings of the attempt under way.
-    pending: Vec<(&'static str, String)>,
+    pending: Vec<(String, String)>,
     warnings: Vec<String>,
-    topics: HashSet<&'static str>,
+    topics: HashSet<String>,
 }
 
+#[derive(Serialize, Deserialize)]
 pub enum Failure {
     Final(Error),
     /// A shorter slab may succeed. The error ends the run if none does.
@@ -27,7 +34,7 @@ pub enum Failure {
 }
 
 /// Why a slab is too long, which decides how it is shortened.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Refusal {
     /// A stage or plugin cannot cope with it.
     Halve,
@@ -44,8 +51,9 @@ impl Reports {
     /// takes its warnings with it.
     pub fn warn(&self, topic: &'static str, message: impl FnOnce() -> String) {
         let mut inbox = self.inbox();
-        if inbox.topics.insert(topic) {
-            inbox.pending.push((topic, message()));
+        if !inbox.topics.contains(topic) {
+            inbox.topics.insert(topic.to_owned());
+            inbox.pending.push((topic.to_owned(), message()));
         }
     }
 
@@ -72,27 +80,41 @@ impl Reports {
         self.inbox().failure.get_or_insert(Failure::Final(error));
     }
 
-    pub(crate) fn take_failure(&self) -> Option<Failure> {
-        self.inbox().failure.take()
+    /// Makes the first rank's failure that of all, and one that is final before any other. Collective.
+    fn agree_on_failure(&self) -> MutexGuard<'_, Inbox> {
+        let mut inbox = self.inbox();
+        let failures = self.ranks.join(Vec::from_iter(inbox.failure.take()));
+        inbox.failure = failures.into_iter().min_by_key(|failure| !matches!(failure, Failure::Final(_)));
+        inbox
     }
 
+    /// Collective.
+    pub(crate) fn take_failure(&self) -> Option<Failure> {
+        self.agree_on_failure().failure.take()
+    }
+
+    /// Keeps all ranks' pending warnings, one for each topic. Collective.
     pub(crate) fn commit(&self) {
-        let Inbox { pending, warnings, .. } = &mut *self.inbox();
-        warnings.extend(pending.drain(..).map(|(_, warning)| warning));
+        let Inbox { pending, warnings, topics, .. } = &mut *self.inbox();
+        pending.iter().for_each(|(topic, _)| _ = topics.remove(topic));
+        for (topic, warning) in self.ranks.join(std::mem::take(pending)) {
+            warnings.extend(topics.insert(topic).then_some(warning));
+        }
     }
 
     pub(crate) fn roll_back(&self) {
         let Inbox { pending, topics, .. } = &mut *self.inbox();
-        pending.drain(..).for_each(|(topic, _)| _ = topics.remove(topic));
+        pending.drain(..).for_each(|(topic, _)| _ = topics.remove(&topic));
     }
 
+    /// Collective.
     pub(crate) fn take_warnings(&self) -> Vec<String> {
         self.commit();
         std::mem::take(&mut self.inbox().warnings)
     }
 
     fn inbox(&self) -> MutexGuard<'_, Inbox> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        self.inbox.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -103,6 +125,7 @@ pub fn report(In(result): In<Result<()>>, reports: Res<Reports>) {
     }
 }
 
+/// Whether no rank has refused the slab or failed. Collective.
 pub fn proceeding(reports: Res<Reports>) -> bool {
-    reports.inbox().failure.is_none()
+    reports.agree_on_failure().failure.is_none()
 }

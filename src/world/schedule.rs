@@ -6,7 +6,7 @@ use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel};
 use bevy_ecs::system::ScheduleSystem;
 
 use super::column::check_order;
-use super::{Begin, Commit, RollBack, Timings, has_length, proceeding, report};
+use super::{Begin, Commit, RollBack, Series, Setup, Timings, has_length, proceeding, report};
 
 /// Runs once per attempt at a slab. It also runs once at the start, as a slab of no length that only sets up and measures.
 #[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -92,6 +92,8 @@ pub(super) fn configure(app: &mut App) {
             None => slab.add_systems(between),
         };
     }
+    let combine = |setup: Res<Setup>, mut series: ResMut<Series>| series.combine(setup.ranks());
+    slab.add_systems(combine.pipe(report).after(Stage::Measure).before(Review).ambiguous_with_all());
     slab.configure_sets(Review.run_if(proceeding).after(Stage::Measure).before(Stage::Output));
     slab.configure_sets((Stage::Stabilize, Stage::Assemble).run_if(has_length));
     app.add_schedule(slab).init_schedule(Save).init_schedule(Restore);

@@ -10,8 +10,11 @@ use super::*;
 use crate::cut::{CutQuadrature, Region};
 use crate::error::Result;
 use crate::fem::Space;
-use crate::linear::{self, Elements, LinearSolver};
-use crate::mesh::{Mesh, RawMesh};
+use crate::fields::{Interpolator, Locator};
+use crate::linear::{self, Elements, Hierarchy, LinearSolver, Purpose};
+use crate::mesh::Mesh;
+use crate::ranks::Ranks;
+use crate::scene::data::DataField;
 use crate::scene::{MeshSource, Scene, Solver, Spatial};
 
 /// The scene and its mesh, which never change during a run. It exists from [`Plugin::finish`] on.
@@ -21,14 +24,16 @@ pub struct Setup {
     pub(crate) mesh: Arc<Mesh>,
     pub(crate) space: Arc<Space>,
     pub(crate) quadrature: Arc<CutQuadrature>,
+    pub(crate) locator: Arc<Locator>,
 }
 
 impl Setup {
-    pub(crate) fn new(mut scene: Scene) -> Result<Self> {
+    /// Collective.
+    pub(crate) fn new(mut scene: Scene, ranks: &Ranks) -> Result<Self> {
+        let locator = Arc::new(Locator::new(&scene.mesh));
         let mesh = match &scene.mesh {
-            MeshSource::Box { min, max, cells, periodic } => Mesh::in_order(
-                &RawMesh::of_box(scene.dimension, *min, *max, *cells).joined(*cells, *periodic),
-            )?,
+            _ if ranks.is_launched() => super::partition::share_mesh(&mut scene, &locator, ranks)?,
+            MeshSource::Box(mesh) => Mesh::in_order(&mesh.raw())?,
             MeshSource::File { mesh, refinements } => {
                 let mesh = Mesh::renumbered(mesh)?;
                 scene.remarks.warnings.extend(scene.check_walls(&mesh)?);
@@ -45,7 +50,16 @@ impl Setup {
             space: Arc::new(Space::new(mesh.clone(), degree)),
             mesh,
             quadrature,
+            locator,
         })
+    }
+
+    pub(crate) fn ranks(&self) -> &Ranks {
+        self.mesh.ranks()
+    }
+
+    pub(crate) fn interpolator(&self, field: &Arc<DataField>) -> Interpolator {
+        Interpolator::new(field.clone(), self.locator.clone(), self.mesh.clone())
     }
 
     /// A cell's volume, or that of its ring round the axis.
@@ -80,11 +94,20 @@ impl Setup {
             .map(|(index, species)| (index, species.name.as_str()))
     }
 
-    pub(crate) fn linear_solver(&self) -> Box<dyn LinearSolver> {
+    pub(crate) fn linear_solver(&self, purpose: Purpose) -> Box<dyn LinearSolver> {
         let elements = Elements { dimension: self.dimension(), degree: self.scene.space.degree };
-        match self.scene.solver {
-            Solver::Auto => Box::new(linear::automatic(elements)),
-            Solver::Direct => Box::new(linear::direct(elements)),
+        linear::solver(self.ranks(), purpose, elements, self.scene.solver == Solver::Direct)
+    }
+
+    /// The coarse levels below a space's dofs. PETSc finds its own.
+    pub(crate) fn hierarchy(&self, space: &Space) -> Hierarchy {
+        if self.ranks().is_launched() {
+            return Hierarchy::default();
+        }
+        let of_vertices = Hierarchy::new(&self.mesh.vertex_to_neighbours);
+        match space.linear_parents() {
+            Some(parents) => of_vertices.below_dofs(parents, self.mesh.vertices.len()),
+            None => of_vertices,
         }
     }
 
@@ -121,6 +144,7 @@ impl Plugin for WorldPlugin {
     fn finish(&self, app: &mut App) {
         let setup = Setup::of(app);
         let Setup { scene, mesh, space, .. } = &setup;
+        app.world_mut().resource_mut::<Reports>().ranks = setup.ranks().clone();
         app.world().resource::<Reports>().pass_on(&scene.remarks.warnings);
         let velocity = Velocity::new(&setup, app.world());
         let mut everywhere = FixedBitSet::with_capacity(mesh.cell_count());

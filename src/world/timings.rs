@@ -17,7 +17,7 @@ pub struct Timings {
     pub level_set_iterations: usize,
     pub direct_fallbacks: usize,
     pub halvings: usize,
-    /// The sum of the slabs' numbers of unknowns.
+    /// The sum of the slabs' numbers of unknowns, on all ranks.
     pub unknowns: usize,
     /// The flow's own, which the stages' seconds leave out.
     pub flow_seconds: f64,

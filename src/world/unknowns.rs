@@ -1,6 +1,7 @@
 //! The numbering of the slab's unknowns.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 use bevy_ecs::prelude::*;
@@ -10,6 +11,7 @@ use crate::cut::Region;
 use crate::graph::NONE;
 use crate::mesh::MAX_NODES;
 use crate::parallel;
+use crate::ranks::Ownership;
 use crate::scene::Scene;
 
 /// A row for each species at each dof where it is active, dof by dof.
@@ -27,6 +29,9 @@ pub struct Unknowns {
     /// are the three phases, and then the copies for each region.
     active: [Vec<u32>; 6],
     ranks: [Vec<u32>; 6],
+    pub ownership: Ownership,
+    /// That of the dofs and their copies.
+    of_dofs: Arc<Ownership>,
     /// The work on a row, relative to degree 1.
     cost: usize,
 }
@@ -54,10 +59,13 @@ impl Unknowns {
             firsts: vec![(NONE, 0); dofs],
             active,
             ranks,
+            ownership: Ownership::default(),
+            of_dofs: Arc::default(),
             cost: scene.space.degree.pow(3),
         }
     }
 
+    /// Collective.
     pub fn renumber(&mut self, band: &Band, parts: &Parts) {
         self.labels.clear();
         self.band_rows.clear();
@@ -82,6 +90,16 @@ impl Unknowns {
             self.original_labels
                 .extend(self.labels.iter().map(|&[dof, species]| [parts.original(dof), species]));
         }
+        let rows_at = |dof: u32| {
+            let kind = dof.checked_sub(dof_count).map_or_else(
+                || band.dof_phases[dof as usize] as usize,
+                |copy| 3 + parts.copies[copy as usize].1 as usize,
+            );
+            (self.firsts[dof as usize].0..u32::MAX).zip(self.active[kind].iter().copied())
+        };
+        self.ownership =
+            parts.ownership.attach(rows_at, |dof, species| self.row(dof, species as usize) as u32);
+        self.of_dofs = parts.ownership.clone();
     }
 
     /// The labels, with the space's dof in place of each copy.
@@ -112,12 +130,23 @@ impl Unknowns {
         dofs.iter().map(|&dof| self.row(dof, species)).collect()
     }
 
-    /// Whether some of `dofs` may have one of `rows`.
+    #[inline(always)]
+    pub fn owns(&self, row: usize) -> bool {
+        self.ownership.owns(row)
+    }
+
+    /// Those of `rows` that this rank owns.
+    pub fn own(&self, rows: Range<usize>) -> impl Iterator<Item = usize> + Clone {
+        rows.filter(|&row| self.owns(row))
+    }
+
+    /// Whether some of `dofs` may have one of `rows`, and one that this rank owns.
     #[inline]
     pub fn may_touch(&self, rows: &Range<usize>, dofs: &[u32]) -> bool {
         !rows.is_empty() && {
             let own = self.labels[rows.start][0]..=self.labels[rows.end - 1][0];
             dofs.iter().any(|dof| own.contains(dof))
+                && dofs.iter().any(|&dof| self.of_dofs.owns(dof as usize))
         }
     }
 

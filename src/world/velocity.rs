@@ -10,8 +10,7 @@ use super::{Reports, Setup};
 use crate::cut::Region;
 use crate::error::{Error, Result};
 use crate::fields::{
-    Detail, Differenced, Flow, Formulas, Interpolator, NodalVelocity, Sampled, Sampler, Succession,
-    VelocityField,
+    Detail, Differenced, Flow, Formulas, NodalVelocity, Sampled, Sampler, Succession, VelocityField,
 };
 use crate::geometry::{describe, with_dimension};
 use crate::mesh::Periods;
@@ -110,7 +109,7 @@ impl Velocity {
                 (Arc::new(Differenced::new(field.clone(), &setup.mesh)), false)
             }
             (scene::Velocity::Data(field), None) => {
-                let data = Interpolator::new(field.clone(), setup.mesh.clone());
+                let data = setup.interpolator(field);
                 grid_spacing = data.grid_spacing();
                 (Arc::new(Sampled(data, dimension)), false)
             }

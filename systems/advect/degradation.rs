@@ -140,7 +140,7 @@ impl BandLevels<'_> {
         let Self { mesh, band, positions, levels, slot, .. } = self;
         let sums = parallel::total(parallel::map(parallel::even_ranges(band.nodes.len(), 10), |rows| {
             let (mut rise, mut run) = (0.0, 0.0);
-            for row in rows.filter(|&row| band.depths[row] <= SLACK + band.travel) {
+            for row in rows.filter(|&row| band.depths[row] <= SLACK + band.travel && band.rows.owns(row)) {
                 let node = band.nodes[row] as usize;
                 if !is_inside(levels[node].at(slot)) {
                     continue;
@@ -157,6 +157,7 @@ impl BandLevels<'_> {
             }
             vec![rise, run]
         }));
+        let sums = mesh.ranks().sums(sums);
         sums[0] / sums[1]
     }
 
@@ -164,7 +165,7 @@ impl BandLevels<'_> {
         let Self { mesh, band, levels, slot, .. } = self;
         let sums = parallel::total(parallel::map(parallel::even_ranges(band.cells.len(), 20), |range| {
             let (mut measure, mut powers) = (0.0, 0.0);
-            let cells = band.cells[range].iter().map(|&cell| cell as usize);
+            let cells = band.cells[range].iter().map(|&cell| cell as usize).filter(|&cell| mesh.owns(cell));
             for cell in cells.filter(|&cell| Phase::of_cell(levels, mesh, cell, slot) == Phase::Cut) {
                 let (simplex, values) =
                     (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
@@ -181,7 +182,7 @@ impl BandLevels<'_> {
             }
             vec![measure, powers]
         }));
-        let (measure, powers) = (sums[0], sums[1]);
+        let [measure, powers] = mesh.ranks().sums([sums[0], sums[1]]);
         Reading { measure, unevenness: if measure > 0.0 { (powers / measure).sqrt().sqrt() } else { 0.0 } }
     }
 }

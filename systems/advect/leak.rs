@@ -120,7 +120,7 @@ fn edges_within_sides<const D: usize>(
         side: side_of(values[pair[0]]),
         nodes: pair.map(|node| mesh.nodes_of(cell)[node]),
         ends: pair.map(|node| simplex.point(&lattice.coordinates[node])),
-        is_at_boundary: mesh.neighbours_of(cell).any(|other| other.is_none()),
+        is_at_boundary: mesh.touches_boundary(cell),
     };
     pairs
         .filter(|&[a, b]| adjacency[a] >> b & 1 == 1 && side_of(values[a]) == side_of(values[b]))

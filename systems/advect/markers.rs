@@ -19,7 +19,7 @@ const REACHES: [f64; 3] = [1.0, 0.2, 0.02];
 /// Enough to place a marker well within [`CONTACT`].
 const BISECTIONS: usize = 18;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Marker {
     pub point: Vector3<f64>,
     /// The size of the cell that it started in.
@@ -31,7 +31,7 @@ pub struct Marker {
     pub travel: f64,
 }
 
-/// Up to `count` markers, spread over the edges on which the level set changes sign at `time`.
+/// Up to `count` markers, spread over the edges on which the level set changes sign at `time`. All ranks get them all.
 pub fn place_markers(mesh: &Mesh, source: &GivenLevelSet, time: f64, count: usize) -> Vec<Marker> {
     let points: Vec<[f64; 3]> = mesh.vertices.iter().map(|&vertex| vertex.into()).collect();
     let hosts: Vec<u32> = (0..points.len()).map(|vertex| mesh.vertex_to_cells.row(vertex)[0]).collect();
@@ -48,12 +48,14 @@ pub fn place_markers(mesh: &Mesh, source: &GivenLevelSet, time: f64, count: usiz
         }
     }
     let mut edges = Vec::new();
-    for inner in (0..levels.len()).filter(|&vertex| is_inside(levels[vertex])) {
+    for inner in mesh.share.vertices.own(levels.len()).filter(|&vertex| is_inside(levels[vertex])) {
         let neighbours = mesh.vertex_to_neighbours.row(inner).iter().map(|&outer| outer as usize);
         edges.extend(neighbours.filter(|&outer| levels[outer] >= 0.0).map(|outer| [inner, outer]));
     }
-    let count = count.min(edges.len());
-    let chosen: Vec<[usize; 2]> = (0..count).map(|index| edges[index * edges.len() / count]).collect();
+    let (before, total) = mesh.ranks().offset(edges.len());
+    let count = count.min(total);
+    let own = |index: usize| edges.get((index * total / count).checked_sub(before)?).copied();
+    let chosen: Vec<[usize; 2]> = (0..count).filter_map(own).collect();
     let brackets = chosen
         .iter()
         .map(|&[inner, outer]| {
@@ -66,7 +68,7 @@ pub fn place_markers(mesh: &Mesh, source: &GivenLevelSet, time: f64, count: usiz
         drift: 0.0,
         travel: 0.0,
     };
-    bisect(source, time, brackets).into_iter().zip(chosen).map(marker).collect()
+    mesh.ranks().join(bisect(source, time, brackets).into_iter().zip(chosen).map(marker).collect())
 }
 
 /// Carries the markers from one time to another, and puts them back on the interface. It is looked for within

@@ -7,6 +7,7 @@ use nalgebra::Vector3;
 
 use super::markers::{Marker, carry_markers, place_markers};
 use super::source::GivenLevelSet;
+use crate::fields::Locator;
 use crate::geometry::describe;
 use crate::mesh::Mesh;
 use crate::parallel;
@@ -88,6 +89,7 @@ pub fn check_motion<const D: usize>(
     let slabs = (scene.time.end / scene.time.slab_length()) as usize;
     let check = Check {
         mesh: &setup.mesh,
+        locator: &setup.locator,
         source: &source,
         velocity: &velocity,
         allowance: Allowance::of(scene, &source, &velocity),
@@ -126,6 +128,7 @@ pub fn slip_warning(scene: &Scene, source: &GivenLevelSet, place: &str) -> Strin
 
 struct Check<'a> {
     mesh: &'a Mesh,
+    locator: &'a Locator,
     source: &'a GivenLevelSet,
     velocity: &'a Velocity,
     allowance: Allowance,
@@ -136,7 +139,7 @@ struct Check<'a> {
 impl Check<'_> {
     /// A place and time at which the interface and the flow part.
     fn find_slip<const D: usize>(&self) -> Option<(Vector3<f64>, f64)> {
-        let cohorts = parallel::map(0..COHORTS, |cohort| {
+        let cohorts: [_; COHORTS] = std::array::from_fn(|cohort| {
             let step = cohort * self.steps / (COHORTS - 1);
             (step, place_markers(self.mesh, self.source, self.time(step), COHORT_SIZES[D - 2]))
         });
@@ -155,13 +158,11 @@ impl Check<'_> {
         cohorts: &[(usize, Vec<Marker>)],
         steps: &[usize],
     ) -> Option<(Vector3<f64>, f64)> {
-        let bounds = self.mesh.bounds();
+        let bounds = self.mesh.whole.bounds;
         let is_in_box = |point: Vector3<f64>| {
             (0..D).all(|axis| (bounds[0][axis]..=bounds[1][axis]).contains(&point[axis]))
         };
-        let is_in_mesh = |marker: &Marker| {
-            self.mesh.cell_locator().find(marker.point.into()).is_some_and(|hit| hit.distance == 0.0)
-        };
+        let is_in_mesh = |marker: &Marker| self.locator.holds(marker.point.into());
         let (mut markers, mut placed, mut astray) = (Vec::new(), 0, 0);
         for pair in steps.windows(2) {
             for (_, cohort) in cohorts.iter().filter(|(step, _)| *step == pair[0]) {

@@ -9,6 +9,7 @@ use crate::cut::is_inside;
 use crate::graph::{Graph, NONE};
 use crate::mesh::{Facet, MAX_NODES, Mesh};
 use crate::parallel;
+use crate::ranks::Ownership;
 use crate::world::{LevelSet, Position};
 
 /// Layers of cells whose values are carried over to the next band. Beyond them the level set is extended linearly.
@@ -20,8 +21,8 @@ const TRUSTED_AS_DISTANCE: u16 = 3;
 pub const SLACK: u16 = 2;
 /// Layers that keep the rim's errors from the values that are carried over.
 const BUFFER: u16 = 1;
-const FAR: u16 = u16::MAX;
 
+/// On several ranks, each has all the nodes of the whole band that lie in its mesh.
 #[derive(Default)]
 pub struct NarrowBand {
     /// The cells that were cut when it was built, and the layers that a step may cross.
@@ -35,12 +36,15 @@ pub struct NarrowBand {
     /// For each of `nodes`, a cell that holds it.
     pub hosts: Vec<u32>,
     pub node_to_row: Vec<u32>,
+    pub rows: Ownership,
+    /// The least size of a seed on any rank, which is infinite if there is none.
+    pub finest: f64,
     /// The nodes that share a child, or for a higher degree a cell, by row.
     pub pattern: Graph,
     /// Its boundary, and whether each facet is on that of the mesh.
     pub rim: Vec<(Facet, bool)>,
     trusted: u16,
-    vertex_depths: Vec<u16>,
+    vertex_depths: Vec<u32>,
     neighbours: Neighbours,
 }
 
@@ -58,7 +62,7 @@ impl NarrowBand {
         Self {
             node_to_row: vec![NONE; mesh.nodes.count()],
             trusted: if stays_a_distance { TRUSTED_AS_DISTANCE } else { TRUSTED[mesh.dimension - 2] },
-            vertex_depths: vec![FAR; vertices],
+            vertex_depths: vec![NONE; vertices],
             neighbours,
             ..Self::default()
         }
@@ -73,6 +77,16 @@ impl NarrowBand {
         self.trusted_depth() + SLACK + self.travel + BUFFER
     }
 
+    /// A bound on the distance from any of its nodes to the interface.
+    pub fn reach(&self, mesh: &Mesh) -> f64 {
+        f64::from(self.depth() + SLACK + self.travel + 1) * mesh.whole.longest_edge
+    }
+
+    /// The nodes that this rank owns.
+    pub fn own_nodes(&self) -> Vec<u32> {
+        self.rows.own(self.nodes.len()).map(|row| self.nodes[row]).collect()
+    }
+
     /// A generous bound on the level at a row. Beyond the mesh a flow may run off to infinity, and come back with
     /// values that would swamp the rest.
     pub fn plausible_level(&self, mesh: &Mesh, row: usize, slope: f64) -> f64 {
@@ -81,45 +95,37 @@ impl NarrowBand {
             * f64::from(self.depths[row] + self.travel + SLACK)
     }
 
+    /// Collective.
     pub fn build(&mut self, mesh: &Mesh, seeds: Vec<u32>, travel: u16) {
         (self.seeds, self.travel) = (seeds, travel);
+        let sizes = self.seeds.iter().map(|&cell| mesh.cell_size(cell as usize));
+        self.finest = mesh.ranks().min(sizes.fold(f64::INFINITY, f64::min));
         let (vertices, members) = self.grow(mesh, self.depth());
         self.cells.clear();
         self.cells.extend(members.ones().map(|cell| cell as u32));
         self.number_nodes(mesh, &vertices);
         let rim_of = |&cell: &u32| {
             let (cell, members) = (cell as usize, &members);
-            let open = mesh
-                .neighbours_of(cell)
-                .enumerate()
-                .filter(|(_, other)| other.is_none_or(|other| !members[other]));
+            let open = mesh.neighbours_of(cell).enumerate().filter(move |&(opposite, other)| {
+                other.map_or_else(|| mesh.is_on_boundary(Facet { cell, opposite }), |other| !members[other])
+            });
             open.map(move |(opposite, other)| (Facet { cell, opposite }, other.is_none()))
         };
         self.rim = parallel::collect(&self.cells, 20, |cells| cells.iter().flat_map(rim_of).collect());
-        vertices.iter().for_each(|&vertex| self.vertex_depths[vertex as usize] = FAR);
+        vertices.iter().for_each(|&vertex| self.vertex_depths[vertex as usize] = NONE);
     }
 
     /// The sorted vertices within `layers` of the seeds, and their cells.
     fn grow(&mut self, mesh: &Mesh, layers: u16) -> (Vec<u32>, FixedBitSet) {
-        let (mut vertices, mut members) = (Vec::new(), FixedBitSet::with_capacity(mesh.cell_count()));
-        let mut reach = |vertices: &mut Vec<u32>, found: &[u32], depth: u16| {
-            for &vertex in found {
-                if self.vertex_depths[vertex as usize] == FAR {
-                    self.vertex_depths[vertex as usize] = depth;
-                    vertices.push(vertex);
-                }
-            }
-        };
-        self.seeds.iter().for_each(|&cell| reach(&mut vertices, mesh.vertices_of(cell as usize), 0));
-        let mut layer = 0..vertices.len();
-        for depth in 1..=layers {
-            for place in layer.clone() {
-                let vertex = vertices[place] as usize;
-                mesh.vertex_to_cells.row(vertex).iter().for_each(|&cell| members.insert(cell as usize));
-                reach(&mut vertices, mesh.vertex_to_neighbours.row(vertex), depth);
-            }
-            layer = layer.end..vertices.len();
-        }
+        let seeds = self.seeds.iter().flat_map(|&cell| mesh.vertices_of(cell as usize)).copied();
+        let neighbours = |vertex: usize| mesh.vertex_to_neighbours.row(vertex);
+        let mut vertices =
+            mesh.share.vertices.layers(seeds, neighbours, layers.into(), &mut self.vertex_depths).concat();
+        let inner = vertices.iter().filter(|&&vertex| self.vertex_depths[vertex as usize] < layers.into());
+        let mut members = FixedBitSet::with_capacity(mesh.cell_count());
+        members.extend(
+            inner.flat_map(|&vertex| mesh.vertex_to_cells.row(vertex as usize)).map(|&cell| cell as usize),
+        );
         vertices.sort_unstable();
         (vertices, members)
     }
@@ -130,12 +136,22 @@ impl NarrowBand {
         for &cell in &self.cells {
             mesh.nodes_of(cell as usize).iter().for_each(|&node| self.node_to_row[node as usize] = cell);
         }
+        // One at the rim of this rank's mesh may be in the band for the sake of a cell beyond it.
+        for (node, ()) in
+            mesh.nodes.ownership.tell_news(|node| (self.node_to_row[node] != NONE).then_some(()))
+        {
+            let cells = mesh.vertex_to_cells.row(mesh.nodes.parents(node as usize)[0] as usize);
+            if self.node_to_row[node as usize] == NONE {
+                let host = cells.iter().find(|&&cell| mesh.nodes_of(cell as usize).contains(&node));
+                self.node_to_row[node as usize] = host.copied().unwrap_or(NONE);
+            }
+        }
         self.hosts.clear();
         self.neighbours.extend(mesh, vertices);
         self.depths.clear();
         let mut lists = Vec::new();
         for vertex in vertices.iter().map(|&vertex| vertex as usize) {
-            for (node, list) in own_nodes(mesh, vertex).zip(self.neighbours.vertex_to_list[vertex]..) {
+            for (node, list) in nodes_at(mesh, vertex).zip(self.neighbours.vertex_to_list[vertex]..) {
                 if self.node_to_row[node as usize] != NONE {
                     self.hosts.push(std::mem::replace(
                         &mut self.node_to_row[node as usize],
@@ -146,7 +162,7 @@ impl NarrowBand {
                         .nodes
                         .parents(node as usize)
                         .iter()
-                        .map(|&parent| self.vertex_depths[parent as usize]);
+                        .map(|&parent| self.vertex_depths[parent as usize] as u16);
                     self.depths.push(depths.fold(0, u16::max));
                     lists.push(list);
                 }
@@ -167,13 +183,14 @@ impl NarrowBand {
             piece
         });
         self.pattern.stack(&pieces);
+        self.rows = mesh.nodes.ownership.restrict(|node| self.node_to_row[node]);
     }
 
     /// Continues the level set linearly from the `known` rows to the rest, layer by layer. Signs are kept and sizes
     /// never fall, so this creates no interface.
     ///
     /// The gradient is carried out from within the known rows. At their edge it would hold the ripples of
-    /// the last extension, and each one would amplify them.
+    /// the last extension, and each one would amplify them. Collective.
     pub fn extend(
         &self,
         mesh: &Mesh,
@@ -190,7 +207,8 @@ impl NarrowBand {
         let mut reached: Vec<bool> =
             known.iter().zip(&self.depths).map(|(&known, &depth)| known && depth <= inner).collect();
         let is_edge = |&row: &u32| reached[row as usize] && around(row).any(|other| !reached[other as usize]);
-        let inner_rows: Vec<u32> = (0..known.len() as u32).filter(|&row| reached[row as usize]).collect();
+        let inner_rows: Vec<u32> =
+            self.rows.own(known.len()).filter(|&row| reached[row]).map(|row| row as u32).collect();
         let mut layer =
             parallel::collect(&inner_rows, 10, |rows| rows.iter().copied().filter(is_edge).collect());
         let fit = |&row: &u32| {
@@ -201,10 +219,13 @@ impl NarrowBand {
         let mut gradients = vec![Vector3::zeros(); known.len()];
         let fitted = parallel::collect(&layer, 100, |rows| rows.iter().map(fit).collect());
         layer.iter().zip(fitted).for_each(|(&row, gradient)| gradients[row as usize] = gradient);
+        self.rows.share(&mut gradients);
+        layer.extend(self.rows.ghosts().filter(|&row| reached[row]).map(|row| row as u32));
         let mut queued = reached.clone();
-        while !layer.is_empty() {
+        while self.rows.ranks.any(!layer.is_empty()) {
+            let is_next = |&row: &u32| !reached[row as usize] && self.rows.owns(row as usize);
             let ahead = parallel::collect(&layer, 10, |rows| {
-                rows.iter().flat_map(|&row| around(row)).filter(|&other| !reached[other as usize]).collect()
+                rows.iter().flat_map(|&row| around(row)).filter(is_next).collect()
             });
             layer = ahead
                 .into_iter()
@@ -221,7 +242,18 @@ impl NarrowBand {
                 let sign = sign_of(levels[node(row)].at(slot));
                 (sign * (sign * sum / count).max(least).max(1e-200), gradient / count)
             };
-            let found = parallel::collect(&layer, 50, |rows| rows.iter().map(continued).collect());
+            if !self.rows.ranks.is_alone() {
+                layer.sort_unstable();
+            }
+            let mut found = parallel::collect(&layer, 50, |rows| rows.iter().map(continued).collect());
+            let is_new = |row: usize| queued[row] && !reached[row];
+            let news = |row: usize| {
+                is_new(row).then(|| found[layer.partition_point(|&other| (other as usize) < row)])
+            };
+            for (ghost, news) in self.rows.tell_news(news) {
+                layer.push(ghost);
+                found.push(news);
+            }
             for (&row, (level, gradient)) in layer.iter().zip(found) {
                 (reached[row as usize], gradients[row as usize]) = (true, gradient);
                 if !known[row as usize] {
@@ -249,7 +281,7 @@ fn fit_gradient(steps: impl Iterator<Item = (Vector3<f64>, f64)>) -> Vector3<f64
     inverse.map_or(Vector3::zeros(), |inverse| inverse * load / scale)
 }
 
-fn own_nodes(mesh: &Mesh, vertex: usize) -> Range<u32> {
+fn nodes_at(mesh: &Mesh, vertex: usize) -> Range<u32> {
     mesh.nodes.of_vertex[vertex]..mesh.nodes.of_vertex[vertex + 1]
 }
 
@@ -264,13 +296,13 @@ impl Neighbours {
         let mut next = self.lists.rows() as u32;
         for &vertex in &new {
             self.vertex_to_list[vertex] = next;
-            next += own_nodes(mesh, vertex).len() as u32;
+            next += nodes_at(mesh, vertex).len() as u32;
         }
         let adjacent = if mesh.degree == 1 { mesh.nodes.lattice.adjacency() } else { [u32::MAX; MAX_NODES] };
         let pieces = parallel::map(parallel::even_ranges(new.len(), 500), |range| {
             let (mut lists, mut found) = (Graph::default(), Vec::<Vec<u32>>::new());
             for &vertex in &new[range] {
-                let own = own_nodes(mesh, vertex);
+                let own = nodes_at(mesh, vertex);
                 found.resize_with(found.len().max(own.len()), Vec::new);
                 for nodes in mesh.vertex_to_cells.row(vertex).iter().map(|&cell| mesh.nodes_of(cell as usize))
                 {

@@ -70,6 +70,7 @@ impl Prescription {
         source.settle_zeros::<D>(mesh, &self.cells, when, levels);
         self.walls = find_walls::<D>(mesh, source, &self.facets, time);
         self.walls.iter().for_each(|wall| wall.mark(mesh, levels, slot));
+        LevelSet::share(levels, mesh, slot);
         if self.is_bent || time == 0.0 {
             let cut = cut_among(mesh, levels, &self.cells, slot);
             let mut contour = Contour::new::<D>(setup, &cut, levels, slot);
@@ -77,7 +78,7 @@ impl Prescription {
             if self.is_bent {
                 let mut near = NodeList::default();
                 near.collect(mesh, cut.iter().map(|&cell| cell as usize));
-                contour.redistance(positions, &near.nodes, levels, slot);
+                contour.redistance(positions, (&near.nodes, mesh.whole.longest_edge), levels, slot);
             }
         }
         Ok(())

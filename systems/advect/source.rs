@@ -75,9 +75,9 @@ impl GivenLevelSet {
                 formula: formula.clone(),
                 periods: setup.mesh.periods.clone(),
             },
-            LevelSetSource::Data(field) => Self::Data(Interpolator::new(field.clone(), setup.mesh.clone())),
+            LevelSetSource::Data(field) => Self::Data(setup.interpolator(field)),
             LevelSetSource::Surfaces(surfaces) => Self::Surfaces {
-                distance: SignedDistance::new(surfaces.clone(), &setup.mesh),
+                distance: SignedDistance::new(surfaces.clone(), &setup.mesh.periods),
                 reach: REACH * setup.scene.mesh.h(),
             },
         }
@@ -147,7 +147,7 @@ impl GivenLevelSet {
         Phase::of_level(low - margin).join(Phase::of_level(high + margin))
     }
 
-    /// Sets the listed nodes to their values at `time`, from the quadrature time `slot` on.
+    /// Sets the listed nodes to their values at `time`, from the quadrature time `slot` on. Collective.
     pub fn impose(
         &self,
         mesh: &Mesh,
@@ -170,15 +170,10 @@ impl GivenLevelSet {
                 self.sample(time, &points, hosts, values);
             }
         });
-        if let (Self::Formula { formula, .. }, Some(place)) =
-            (self, values.iter().position(|value| value.is_nan()))
-        {
-            return Err(formula.error_at(
-                "not a number",
-                positions[nodes[place] as usize].0,
-                mesh.dimension,
-                time,
-            ));
+        let undefined =
+            values.iter().position(|value| value.is_nan()).map(|place| positions[nodes[place] as usize].0);
+        if let (Self::Formula { formula, .. }, Some(point)) = (self, mesh.ranks().first(undefined)) {
+            return Err(formula.error_at("not a number", point, mesh.dimension, time));
         }
         nodes.iter().zip(values).for_each(|(&node, value)| levels[node as usize].set_from(slot, *value));
         Ok(())
@@ -216,6 +211,13 @@ impl GivenLevelSet {
         });
         nudges.into_iter().flatten().for_each(|(node, value)| levels[node as usize].set_from(slot, value));
     }
+}
+
+/// Those of `cells` that are cut at a quadrature time, and that this rank needs.
+pub fn needed_cut_among(mesh: &Mesh, levels: &[LevelSet], cells: &[u32], slot: usize) -> Vec<u32> {
+    let mut cut = cut_among(mesh, levels, cells, slot);
+    cut.retain(|&cell| mesh.needs(cell as usize));
+    cut
 }
 
 /// Those of `cells` that are cut at a quadrature time.

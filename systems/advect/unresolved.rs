@@ -31,7 +31,8 @@ pub fn find_unresolved_drops<const D: usize>(
             sizes.fold((f64::INFINITY, 0.0_f64), |(least, most), size| (least.min(size), most.max(size)));
         let mut around =
             mesh.vertices_of(cell).iter().flat_map(|&vertex| mesh.vertex_to_cells.row(vertex as usize));
-        STEEP * least < most
+        mesh.owns(cell)
+            && STEEP * least < most
             && around.all(|&other| Phase::of_cell(levels, mesh, other as usize, 0) != Phase::Cut)
     };
     let search = |cell: usize| other_side_in::<D>(mesh, &source, cell, Phase::of_cell(levels, mesh, cell, 0));

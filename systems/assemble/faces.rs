@@ -29,7 +29,8 @@ pub fn add_ghost_penalty<const D: usize>(
         let mut jumps = Jumps::new(space);
         for face in penalties.faces.iter().map(|&face| face as usize) {
             if !mesh.face_to_cells[face].iter().any(|&cell| {
-                parts.is_divided(cell) || unknowns.may_touch(&writer.owned.rows, space.dofs_of(cell as usize))
+                parts.is_divided(cell) && mesh.needs(cell as usize)
+                    || unknowns.may_touch(&writer.owned.rows, space.dofs_of(cell as usize))
             }) {
                 continue;
             }

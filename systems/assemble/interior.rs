@@ -136,7 +136,8 @@ pub fn update_sums<const D: usize>(
         {
             if was_current { &mut stale } else { &mut fresh }.push(job);
         }
-        let is_interior = |&cell: &usize| slab.statuses[cell].slab.is_within(side);
+        let is_interior =
+            |&cell: &usize| slab.statuses[cell].slab.is_within(side) && geometry.mesh.needs(cell);
         if !fresh.is_empty() {
             let mut rows = FixedBitSet::with_capacity(dofs);
             rows.insert_range(..);

@@ -4,6 +4,7 @@
 //! at the interface with a slope. Clipping it would cost an order. So in cut cells the bounds hold at the crossings.
 
 use crate::cut::Region;
+use crate::ranks::Ownership;
 use crate::scene::{Bounds, Species};
 use crate::systems::geometry::Geometry;
 use crate::world::Phase;
@@ -13,7 +14,9 @@ const GENTLE_ROUNDS: usize = 3;
 /// A gentle round overshoots by this share, so that rounding leaves nothing to do.
 const MARGIN: f64 = 1e-9;
 
-pub struct Limits {
+pub struct Limits<'a> {
+    /// That of the dofs. Each rank clips its own.
+    pub dofs: &'a Ownership,
     bounds: Bounds,
     /// The dofs of the cells that lie wholly in the species' region.
     whole: Vec<u32>,
@@ -35,8 +38,8 @@ impl Corner {
     }
 }
 
-impl Limits {
-    pub fn new<const D: usize>(geometry: &Geometry, species: &Species, time: usize) -> Self {
+impl<'a> Limits<'a> {
+    pub fn new<const D: usize>(geometry: &Geometry<'a>, species: &Species, time: usize) -> Self {
         let Geometry { space, band, statuses, parts, .. } = geometry;
         let is_whole = |&dof: &u32| match band.dof_phases[dof as usize] {
             Phase::Cut => space.cells_of(dof as usize).iter().any(|&cell| {
@@ -58,7 +61,9 @@ impl Limits {
             false => (0..space.mesh.cell_count()).collect(),
         };
         let mut corners: Vec<Corner> = Vec::new();
-        for part in geometry.parts_of(cells.into_iter().map(|cell| cell as u32)) {
+        for part in geometry
+            .parts_of(cells.into_iter().filter(|&cell| space.mesh.needs(cell)).map(|cell| cell as u32))
+        {
             let first = corners.len();
             geometry.visit_corners::<D>((part, species.region, time), |at| {
                 let weights = parts
@@ -72,10 +77,12 @@ impl Limits {
                 }
             });
         }
-        Self { bounds: species.bounds, whole: (0..candidates).filter(is_whole).collect(), corners }
+        let dofs = &*geometry.parts.ownership;
+        let whole = (0..candidates).filter(|&dof| dofs.owns(dof as usize)).filter(is_whole).collect();
+        Self { dofs, bounds: species.bounds, whole, corners }
     }
 
-    /// Moves values that are out of range toward it. Gives each change with its dof.
+    /// Moves values that are out of range toward it. Gives each change of this rank's with its dof. Collective.
     pub fn clip(&self, values: &mut [f64]) -> Vec<(u32, f64)> {
         let mut changes = Vec::new();
         let mut move_by = |values: &mut [f64], dof: usize, share: f64| {
@@ -88,6 +95,7 @@ impl Limits {
         };
         self.whole.iter().for_each(|&dof| _ = move_by(values, dof as usize, 1.0));
         for round in 0.. {
+            self.dofs.share(values);
             let mut shares: Vec<(usize, f64)> = Vec::new();
             for corner in &self.corners {
                 let value = corner.value(values);
@@ -103,14 +111,18 @@ impl Limits {
             // Each dof moves by the largest share that is asked of it.
             shares.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
             shares.dedup_by_key(|&mut (dof, _)| dof);
-            if shares.into_iter().filter(|&(dof, share)| move_by(values, dof, share)).count() == 0 {
+            let moved = shares
+                .into_iter()
+                .filter(|&(dof, share)| self.dofs.owns(dof) && move_by(values, dof, share))
+                .count();
+            if self.dofs.ranks.all(moved == 0) {
                 break;
             }
         }
         changes
     }
 
-    /// How far each dof can fall and rise, with all others doing the same, before any bound is broken.
+    /// How far each own dof can fall and rise, with all others doing the same, before any bound is broken.
     pub fn room(&self, values: &[f64]) -> Vec<[f64; 2]> {
         let mut room = vec![[f64::NAN; 2]; values.len()];
         let mut narrow = |dof: usize, value: f64| {

@@ -47,10 +47,10 @@ pub fn enforce<const D: usize>(
         }
         let limits = Limits::new::<D>(&geometry, species, clock.last());
         let changes = limits.clip(values);
-        if changes.is_empty() {
+        if geometry.setup.ranks().all(changes.is_empty()) {
             continue;
         }
-        let mut debts = Debts::new(geometry.space, (&unknowns, &equations, &components), index, &changes);
+        let mut debts = Debts::new(&geometry, (&unknowns, &equations, &components), index, &changes);
         debts.settle_nearby(&limits, values);
         let [spread, unplaced] = debts.settle_in_components(&limits, values);
 

@@ -7,6 +7,7 @@ use crate::fem::Space;
 use crate::graph::{Graph, NONE};
 use crate::mesh::Mesh;
 use crate::parallel;
+use crate::ranks::Ownership;
 use crate::world::{LevelSet, Phase};
 
 /// In the order of their indices.
@@ -24,6 +25,7 @@ pub struct Numbering<'a> {
     rows: Vec<[u32; 2]>,
     /// The dof and side of each row.
     pub labels: Vec<[u32; 2]>,
+    pub ownership: Ownership,
 }
 
 /// For each face and side, the factor of its ghost penalty, which is zero on most.
@@ -74,6 +76,7 @@ impl ActiveMesh {
 }
 
 impl<'a> Numbering<'a> {
+    /// Collective.
     pub fn new(space: &'a Space, active: &ActiveMesh) -> Self {
         let mut rows = vec![[NONE; 2]; space.dof_count()];
         for cell in 0..active.phases.len() {
@@ -88,7 +91,13 @@ impl<'a> Numbering<'a> {
                 labels.push([dof, side]);
             }
         }
-        Self { space, rows, labels }
+        let rows_at = |dof: u32| rows[dof as usize].into_iter().zip(0..).filter(|&(row, _)| row != NONE);
+        let ownership = space.ownership().attach(rows_at, |dof, side: usize| rows[dof as usize][side]);
+        Self { space, rows, labels, ownership }
+    }
+
+    pub fn own_rows(&self) -> impl Iterator<Item = usize> + Clone {
+        self.ownership.own(self.count())
     }
 
     pub fn count(&self) -> usize {

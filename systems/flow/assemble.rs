@@ -60,10 +60,11 @@ pub fn assemble<const D: usize>(given: &Ingredients, system: &mut FlowEquations)
         &penalties,
         given.form.rate > 0.0,
     );
-    parallel::try_each(system.writers(given.numberings), |writer| {
+    let outcome = parallel::try_each(system.writers(given.numberings), |writer| {
         let mut pass = Pass::<D> { given, writer, element: ElementForm::new(), points: Default::default() };
         add_all(&mut pass, &penalties)
-    })?;
+    });
+    given.model.ranks().agree(outcome)?;
     system.add_stabilization_to_model();
     Ok(())
 }

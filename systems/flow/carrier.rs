@@ -9,13 +9,11 @@ use std::sync::Arc;
 use fixedbitset::FixedBitSet;
 use nalgebra::{Matrix3, Vector3};
 
+use super::closest::InterfaceVelocity;
 use super::field::FlowField;
 use super::interface::{Cut, InterfacePoint};
 use super::model::Model;
 use super::stepping::Bdf2Step;
-use super::weak_form::velocity_shares;
-use crate::fields::Quadratics;
-use crate::geometry::with_dimension;
 use crate::graph::NONE;
 use crate::parallel;
 
@@ -25,7 +23,7 @@ const CLOSE_LAYERS: f64 = 3.0;
 /// The share of the interface that is taken to face each way, so that a flat one has no drift along itself.
 const LEAST_FACING: f64 = 0.003;
 
-/// wⁿ at each node.
+/// wⁿ at each node. All that makes one is collective.
 #[derive(Clone, Default)]
 pub struct Carrier {
     pub values: Arc<Vec<Vector3<f64>>>,
@@ -42,64 +40,75 @@ pub struct Forecast<'a> {
     pub values: &'a [Vector3<f64>],
 }
 
+/// The velocity at some nodes, given that of the interface.
+type AtNodes<'a, const D: usize> = &'a dyn Fn(&InterfaceVelocity<D>, &[u32]) -> Vec<Vector3<f64>>;
+
 impl Carrier {
     /// ⟨u⟩ itself, where there is no step to take the mean over.
     pub fn of_instant<const D: usize>(model: &Model, cut: &Cut, field: &FlowField) -> Self {
-        Self::from_closest(model, cut, field, 0.0, |node| {
-            on_interface::<D>(model, cut, field, model.nodes.positions[node])
+        Self::from_closest::<D>(model, cut, field, [0.0; 2], &|interface, nodes| {
+            on_interface(interface, nodes, |node| model.nodes.positions[node])
         })
     }
 
     /// The same moved on with the drift, which is exact for a drop that keeps its shape.
     pub fn forecast<const D: usize>(&self, model: &Model, step: &Bdf2Step) -> Vec<Vector3<f64>> {
-        let at_node = |node: usize| {
-            let moved = model.nodes.beside::<D>(&self.values, node, self.drift * -step.stride);
-            self.drift.lerp(&moved, step.trust())
-        };
-        let parts = parallel::map(parallel::even_ranges(self.values.len(), 100), |nodes| {
-            nodes.map(at_node).collect::<Vec<_>>()
-        });
-        let mut values = parts.concat();
+        let (ownership, mut values) =
+            (model.nodes.space.ownership(), vec![Vector3::zeros(); self.values.len()]);
+        let own: Vec<u32> = ownership.own(values.len()).map(|node| node as u32).collect();
+        let moved = model.nodes.beside::<D>(&self.values, &own, |_| self.drift * -step.stride);
+        own.iter()
+            .zip(moved)
+            .for_each(|(&node, moved)| values[node as usize] = self.drift.lerp(&moved, step.trust()));
         model.walls.keep_within(&mut values);
+        ownership.share(&mut values);
         values
     }
 
-    /// `travel` is how far the interface goes in a step.
-    fn from_closest(
+    /// `travel` is how far the interface goes in a step, and `shift` how far from a node its closest point is looked for.
+    fn from_closest<const D: usize>(
         model: &Model,
         cut: &Cut,
         field: &FlowField,
-        travel: f64,
-        at_node: impl Fn(usize) -> Vector3<f64> + Sync,
+        [travel, shift]: [f64; 2],
+        at_nodes: AtNodes<D>,
     ) -> Self {
-        let nodes = &*model.nodes;
-        let Some(finest) =
-            cut.active.cut_cells.iter().map(|&cell| model.sizes[cell as usize]).reduce(f64::min)
-        else {
+        let (space, ownership) = (&model.nodes.space, model.nodes.space.ownership());
+        let sizes = cut.active.cut_cells.iter().map(|&cell| model.sizes[cell as usize]);
+        let finest = model.ranks().min(sizes.fold(f64::INFINITY, f64::min));
+        if finest.is_infinite() {
             return Self { values: Arc::new(field.velocities(1).collect()), drift: Vector3::zeros() };
-        };
-        let Layers { order, depths } = Layers::around(nodes, &cut.active.cut_cells);
-        let close_layers = (CLOSE_LAYERS + 2.0 * travel / finest) as u32;
-        let (close, far) =
-            order.split_at(order.partition_point(|&node| depths[node as usize] <= close_layers));
-        let mut values = vec![Vector3::zeros(); depths.len()];
-        let found =
-            parallel::collect(close, 500, |close| close.iter().map(|&node| at_node(node as usize)).collect());
+        }
+        let rim = cut.active.cut_cells.iter().flat_map(|&cell| space.dofs_of(cell as usize)).copied();
+        let mut depths = vec![NONE; space.dof_count()];
+        let mut layers = ownership.layers(rim, |node| space.neighbours().row(node), NONE - 1, &mut depths);
+        layers.iter_mut().for_each(|layer| layer.retain(|&node| ownership.owns(node as usize)));
+        let close_layers = (CLOSE_LAYERS + 2.0 * travel / finest) as usize;
+        let (close, far) = layers.split_at(layers.len().min(close_layers.saturating_add(1)));
+
+        let (close, mut values) = (close.concat(), vec![Vector3::zeros(); depths.len()]);
+        let reach = (close_layers as f64 + 1.0) * model.mesh().whole.longest_edge + 2.0 * shift;
+        let found = at_nodes(&InterfaceVelocity::new(model, cut, field, reach), &close);
         close.iter().zip(found).for_each(|(&node, value)| values[node as usize] = value);
-        for node in far.iter().map(|&node| node as usize) {
-            let nearer = nodes
-                .space
-                .neighbours()
-                .row(node)
-                .iter()
-                .filter(|&&other| depths[other as usize] < depths[node]);
-            let sum: nalgebra::Vector4<f64> = nearer.map(|&other| values[other as usize].push(1.0)).sum();
-            values[node] = sum.xyz() / sum.w;
+        ownership.share(&mut values);
+        for (layer, depth) in far.iter().zip(close_layers as u32 + 1..) {
+            for node in layer.iter().map(|&node| node as usize) {
+                let nearer =
+                    space.neighbours().row(node).iter().filter(|&&other| depths[other as usize] < depth);
+                let sum: nalgebra::Vector4<f64> = nearer.map(|&other| values[other as usize].push(1.0)).sum();
+                values[node] = sum.xyz() / sum.w;
+            }
+            for (ghost, value) in ownership.tell_news(|node| (depths[node] == depth).then(|| values[node])) {
+                values[ghost as usize] = value;
+            }
         }
         model.walls.keep_within(&mut values);
-        let on_rim = order.iter().take_while(|&&node| depths[node as usize] == 0);
+        ownership.share(&mut values);
+
+        let along_walls = layers[0].iter().filter_map(|&node| model.walls.along(node as usize));
+        let along_walls = model.ranks().gather(along_walls.fold(Matrix3::identity(), |all, own| own * all));
         let drift =
-            on_rim.fold(fit_drift(model, cut, &values), |drift, &node| model.walls.along(node, drift));
+            along_walls.into_iter().fold(fit_drift::<D>(model, cut, &values), |drift, along| along * drift);
         Self { values: Arc::new(values), drift }
     }
 }
@@ -108,19 +117,21 @@ impl Forecast<'_> {
     /// û at the nodes of the cut cells: the new velocity that would confirm the forecast.
     pub fn confirming<const D: usize>(&self, cut: &Cut) -> Vec<Vector3<f64>> {
         let (Bdf2Step { length, stride, newness, .. }, nodes) = (self.step, &*self.model.nodes);
-        let mut values = vec![Vector3::zeros(); self.values.len()];
-        let rim: FixedBitSet = cut
+        let cells = cut
             .active
             .cut_cells
             .iter()
-            .flat_map(|&cell| nodes.space.dofs_of(cell as usize))
-            .map(|&node| node as usize)
-            .collect();
-        for node in rim.ones() {
-            let upstream = |values, time: f64| nodes.beside::<D>(values, node, self.values[node] * -time);
-            let (foreseen, last) =
-                (upstream(self.values, length / 2.0), upstream(&self.last.values, length / 2.0 + stride));
-            values[node] = (foreseen - last * (1.0 - newness)) / newness;
+            .map(|&cell| cell as usize)
+            .filter(|&cell| self.model.mesh().needs(cell));
+        let rim: FixedBitSet =
+            cells.flat_map(|cell| nodes.space.dofs_of(cell)).map(|&node| node as usize).collect();
+        let rim: Vec<u32> = rim.ones().map(|node| node as u32).collect();
+        let upstream = |values, time: f64| nodes.beside::<D>(values, &rim, |node| self.values[node] * -time);
+        let (foreseen, last) =
+            (upstream(self.values, length / 2.0), upstream(&self.last.values, length / 2.0 + stride));
+        let mut values = vec![Vector3::zeros(); self.values.len()];
+        for (&node, (foreseen, last)) in rim.iter().zip(foreseen.into_iter().zip(last)) {
+            values[node as usize] = (foreseen - last * (1.0 - newness)) / newness;
         }
         values
     }
@@ -132,66 +143,46 @@ impl Forecast<'_> {
             field.at::<D>(&model.nodes, 1, point.place).xyz().dot(&point.normal).abs()
         };
         let travel = length * cut.points.iter().map(normal_speed).fold(0.0, f64::max);
-        Carrier::from_closest(model, cut, field, travel, |node| {
-            let velocity = self.values[node];
-            let new =
-                on_interface::<D>(model, cut, field, model.nodes.positions[node] + velocity * (length / 2.0));
-            model.nodes.beside::<D>(&self.last.values, node, velocity * -stride).lerp(&new, newness)
-        })
+        let shift = length / 2.0 * self.values.iter().map(Vector3::norm_squared).fold(0.0, f64::max).sqrt();
+        Carrier::from_closest::<D>(
+            model,
+            cut,
+            field,
+            model.ranks().maxima([travel, shift]),
+            &|interface, nodes| {
+                let new = on_interface(interface, nodes, |node| {
+                    model.nodes.positions[node] + self.values[node] * (length / 2.0)
+                });
+                let last =
+                    model.nodes.beside::<D>(&self.last.values, nodes, |node| self.values[node] * -stride);
+                last.iter().zip(new).map(|(last, new)| last.lerp(&new, newness)).collect()
+            },
+        )
     }
 }
 
-/// ⟨u⟩ at the closest point.
+/// ⟨u⟩ at the closest point to a place for each node.
 fn on_interface<const D: usize>(
-    model: &Model,
-    cut: &Cut,
-    field: &FlowField,
-    point: Vector3<f64>,
-) -> Vector3<f64> {
-    let Some(place) = cut.closest::<D>(model.mesh(), point) else { return Vector3::zeros() };
-    let shares = velocity_shares(model.fluids());
-    (0..2).map(|side| field.at::<D>(&model.nodes, side, place).xyz() * shares[side]).sum()
+    interface: &InterfaceVelocity<D>,
+    nodes: &[u32],
+    place: impl Fn(usize) -> Vector3<f64> + Sync,
+) -> Vec<Vector3<f64>> {
+    parallel::collect(nodes, 500, |nodes| {
+        nodes.iter().map(|&node| interface.closest_to(place(node as usize))).collect()
+    })
 }
 
 /// The translation whose normal part fits the velocity's best.
-fn fit_drift(model: &Model, cut: &Cut, values: &[Vector3<f64>]) -> Vector3<f64> {
+fn fit_drift<const D: usize>(model: &Model, cut: &Cut, values: &[Vector3<f64>]) -> Vector3<f64> {
     let (mut facing, mut load) = (Matrix3::zeros(), Vector3::zeros());
-    for InterfacePoint { place, weight, normal, .. } in &cut.points {
-        let velocity =
-            with_dimension!(model.mesh().dimension, D => model.nodes.value::<D, 3>(values, *place));
+    for InterfacePoint { place, weight, normal, .. } in cut.own_points() {
+        let velocity = model.nodes.value::<D, 3>(values, *place);
         facing += normal * normal.transpose() * *weight;
         load += normal * (weight * normal.dot(&velocity));
     }
+    let (facing, load) = (model.ranks().sums(facing), model.ranks().sums(load));
     let inverse = (facing / facing.trace() + Matrix3::identity() * LEAST_FACING).try_inverse();
     inverse
         .filter(|_| facing.trace() > 0.0)
         .map_or(Vector3::zeros(), |inverse| inverse * load / facing.trace())
-}
-
-/// All nodes by their distance from the cut cells, in layers of cells.
-struct Layers {
-    order: Vec<u32>,
-    depths: Vec<u32>,
-}
-
-impl Layers {
-    fn around(nodes: &Quadratics, cut_cells: &[u32]) -> Self {
-        let mut layers = Self { order: Vec::new(), depths: vec![NONE; nodes.space.dof_count()] };
-        cut_cells.iter().for_each(|&cell| layers.reach(nodes.space.dofs_of(cell as usize), 0));
-        let mut next = 0;
-        while let Some(node) = layers.order.get(next).map(|&node| node as usize) {
-            layers.reach(nodes.space.neighbours().row(node), layers.depths[node] + 1);
-            next += 1;
-        }
-        layers
-    }
-
-    fn reach(&mut self, nodes: &[u32], depth: u32) {
-        for &node in nodes {
-            if self.depths[node as usize] == NONE {
-                self.depths[node as usize] = depth;
-                self.order.push(node);
-            }
-        }
-    }
 }

@@ -13,8 +13,17 @@ use crate::world::{Clock, Mirror, Reports};
 /// In degrees from a right angle: the most that a scene may start with, and what is warned of later.
 const MOST_TILT: [f64; 2] = [15.0, 45.0];
 
-/// Gives the plane of each facet of a slip wall that it meets.
+/// Gives the plane of each facet of a slip wall that it meets. Collective.
 pub fn check_contact<const D: usize>(
+    model: &Model,
+    cut: &Cut,
+    clock: &Clock,
+    reports: &Reports,
+) -> Result<Vec<Mirror>> {
+    Ok(model.ranks().join(model.ranks().agree(check_own_facets::<D>(model, cut, clock, reports))?))
+}
+
+fn check_own_facets<const D: usize>(
     model: &Model,
     cut: &Cut,
     clock: &Clock,
@@ -29,8 +38,12 @@ pub fn check_contact<const D: usize>(
         false => Err(Error::run(finding).with_help(cure)),
     };
     let levels_on = |facet: Facet| mesh.nodes_on(facet).map(|node| cut.levels[node as usize].at(cut.slot));
-    let walls =
-        || mesh.boundary.iter().zip(&model.walls.kinds).filter(|(facet, _)| cut.active.is_cut(facet.cell));
+    let walls = || {
+        mesh.boundary
+            .iter()
+            .zip(&model.walls.kinds)
+            .filter(|(facet, _)| cut.active.is_cut(facet.cell) && mesh.owns(facet.cell))
+    };
     if let Some((&facet, _)) = walls().find(|(facet, _)| levels_on(**facet).all(is_on_wall)) {
         let cure = "a flow needs fluid on both sides of the interface, so make the mesh reach past it";
         return refuse(format!("the interface lies on the outer boundary at {}", place(facet)), cure);

@@ -24,8 +24,8 @@ pub struct Doubts {
     pub of_velocity: f64,
     /// By what factor the tension would let the slab grow.
     pub headroom: f64,
-    /// The greatest correction in cells, and where it is.
-    leap: (f64, String),
+    /// The greatest correction in cells and where it is, if it is too great.
+    leap: Option<(f64, String)>,
 }
 
 impl Doubts {
@@ -45,10 +45,14 @@ impl Doubts {
         let leap = in_cells
             .max_by(|a, b| a.0.total_cmp(&b.0))
             .map(|(cells, point)| (cells, describe(point.position.into(), D)));
+        let leap = model
+            .ranks()
+            .join(Vec::from_iter(leap.filter(|(cells, _)| *cells > MOST_LEAP)))
+            .into_iter()
+            .max_by(|a, b| a.0.total_cmp(&b.0));
 
-        let ([inside, outside], radius) =
-            (&model.fluids().sides, cut.sheet.extent() / (2.0 * (D as f64).sqrt()));
-        let tension = tensions.iter().map(|tension| tension.value).fold(0.0, f64::max);
+        let ([inside, outside], radius) = (&model.fluids().sides, cut.extent / (2.0 * (D as f64).sqrt()));
+        let tension = model.ranks().max(tensions.iter().map(|tension| tension.value).fold(0.0, f64::max));
         let inertial_speed = (tension / ((inside.density + outside.density) * radius)).sqrt();
         let capillary_speed = (tension / (inside.viscosity + outside.viscosity)).min(inertial_speed);
         let speed = peak_speed.max(CURRENTS * capillary_speed);
@@ -65,13 +69,12 @@ impl Doubts {
                 0.0
             },
             of_velocity: if radius > 0.0 { (change * travel).powf(2.0 / 3.0) } else { change },
-            leap: leap.unwrap_or_default(),
+            leap,
         }
     }
 
     pub fn refuse_leap(&self, reports: &Reports) {
-        let (cells, place) = &self.leap;
-        if *cells > MOST_LEAP {
+        if let Some((cells, place)) = &self.leap {
             let error = Error::run(format!(
                 "at {place}, the interface ends {cells:.1} cells from where it was expected"
             ));

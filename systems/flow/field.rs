@@ -53,7 +53,7 @@ impl FlowField {
         self
     }
 
-    /// Makes each side known in the cells that want it, by the polynomial of the nearest cell where it is.
+    /// Makes each side known in the cells that want it, by the polynomial of the nearest cell where it is. Collective.
     pub fn extend<const D: usize>(&mut self, nodes: &Quadratics, wants: impl Fn(usize, usize) -> bool) {
         let (space, mesh) = (&nodes.space, &*nodes.space.mesh);
         for side in 0..2 {
@@ -82,6 +82,7 @@ impl FlowField {
             for (node, (sum, count)) in sums {
                 self.0[side][node] = if count > 0.0 { sum / count } else { self.at_node(node, side) };
             }
+            space.ownership().share(&mut self.0[side]);
         }
     }
 }

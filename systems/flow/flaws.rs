@@ -44,7 +44,7 @@ pub fn warn_of_flaws<const D: usize>(
             .fold(0.0, f64::max);
         fluid.density * difference.sqrt() * model.sizes[cell] / fluid.viscosity
     };
-    let mut whole = (0..mesh.cell_count()).filter(|&cell| !cut.active.is_cut(cell));
+    let mut whole = mesh.own_cells().filter(|&cell| !cut.active.is_cut(cell));
     if model.fluids().has_inertia
         && let Some(cell) = whole.find(|&cell| reynolds(cell) > MOST_CELL_REYNOLDS)
     {

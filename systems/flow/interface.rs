@@ -1,9 +1,10 @@
-//! The interface at one time: its quadrature points, and its pieces for finding the closest point.
+//! The interface at one time: its quadrature points and its pieces.
 
 use std::collections::HashMap;
 use std::ops::Range;
+use std::sync::Arc;
 
-use nalgebra::{SVector, Vector3, Vector4};
+use nalgebra::{SVector, Vector2, Vector3, Vector4};
 
 use super::active::ActiveMesh;
 use super::model::Model;
@@ -11,15 +12,13 @@ use crate::cut::{CellLevels, Point, Region, cut, is_inside};
 use crate::error::Result;
 use crate::fem::{BATCH, quadratic};
 use crate::fields::Place;
-use crate::geometry::Simplex;
-use crate::mesh::{Facet, Mesh, Sheet};
+use crate::geometry::{Simplex, bounding_box};
+use crate::mesh::{Facet, Mesh};
 use crate::parallel;
 use crate::world::LevelSet;
 
 /// A polynomial whose normal is off from the piece's by an angle with a smaller cosine has met a ridge.
 const SMOOTH: f64 = 0.8;
-/// The closest point lies within this share of a cell of that on the flat pieces.
-const MOST_SLIDE: f64 = 0.25;
 
 pub struct InterfacePoint {
     pub place: Place,
@@ -62,23 +61,29 @@ pub struct PieceCorner {
 
 /// The level set at one time, and how it cuts the mesh.
 pub struct Cut<'a> {
+    mesh: Arc<Mesh>,
     pub levels: &'a [LevelSet],
     pub slot: usize,
     pub active: ActiveMesh,
-    /// By cell.
+    /// By cell, in those that this rank needs.
     pub points: Vec<InterfacePoint>,
-    /// Piece by piece.
+    /// Piece by piece, with their places.
     pub corners: Vec<PieceCorner>,
-    pub sheet: Sheet,
+    pub positions: Vec<[f64; 3]>,
+    /// The diagonal of the box around the whole interface, which is zero if there is none.
+    pub extent: f64,
 }
 
 impl<'a> Cut<'a> {
+    /// Collective.
     pub fn new<const D: usize>(model: &Model, levels: &'a [LevelSet], slot: usize) -> Self {
         let mesh = model.mesh();
         let active = ActiveMesh::new(mesh, levels, slot);
         let parts = parallel::map(parallel::even_ranges(active.cut_cells.len(), 500), |range| {
             let (mut points, mut corners) = (Vec::new(), Vec::new());
-            for cell in active.cut_cells[range].iter().map(|&cell| cell as usize) {
+            for cell in
+                active.cut_cells[range].iter().map(|&cell| cell as usize).filter(|&cell| mesh.needs(cell))
+            {
                 let (simplex, values) =
                     (mesh.simplex::<D>(cell), LevelSet::of_cell(levels, mesh, cell, slot));
                 cut::<D>(&values, |piece| {
@@ -109,8 +114,33 @@ impl<'a> Cut<'a> {
         let (points, corners): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
         let corners: Vec<PieceCorner> = corners.into_iter().flatten().collect();
         let position = |corner: &PieceCorner| mesh.simplex::<D>(corner.place.0).point(&corner.place.1).into();
-        let sheet = Sheet::new(mesh, corners.iter().map(position).collect());
-        Self { levels, slot, active, points: points.into_iter().flatten().collect(), corners, sheet }
+        let positions: Vec<[f64; 3]> = corners.iter().map(position).collect();
+        let [min, max] = bounding_box(positions.iter().map(|&position| position.into()));
+        let extent = (mesh.ranks().maxima(max) + mesh.ranks().maxima(-min)).sup(&Vector3::zeros()).norm();
+        Self {
+            mesh: model.setup.mesh.clone(),
+            levels,
+            slot,
+            active,
+            points: points.into_iter().flatten().collect(),
+            corners,
+            positions,
+            extent,
+        }
+    }
+
+    /// Whether no rank has any interface.
+    pub fn is_empty(&self) -> bool {
+        self.extent == 0.0
+    }
+
+    pub fn owns(&self, piece: usize) -> bool {
+        self.mesh.owns(self.corners[piece * self.mesh.dimension].place.0)
+    }
+
+    /// Those in this rank's own cells.
+    pub fn own_points(&self) -> impl Iterator<Item = &InterfacePoint> {
+        self.points.iter().filter(|point| self.mesh.owns(point.place.0))
     }
 
     /// Visits the quadrature points of the fluids in a cell, each with its side.
@@ -136,17 +166,17 @@ impl<'a> Cut<'a> {
         });
     }
 
-    /// Those of all cells, side by side.
+    /// Those of the own ones among some cells, side by side.
     pub fn bulk_points<const D: usize>(&self, model: &Model, cells: Range<usize>) -> [BulkPoints; 2] {
         let mut sides: [BulkPoints; 2] = Default::default();
-        for cell in cells {
+        for cell in cells.filter(|&cell| self.mesh.owns(cell)) {
             let simplex = model.mesh().simplex::<D>(cell);
             self.cover(model, cell, &simplex, |side, point| sides[side].push(cell, &simplex, point));
         }
         sides
     }
 
-    /// The sums of what `integrate` finds on batches of one side's points.
+    /// The sums of what `integrate` finds on batches of one side's points. Collective.
     pub fn integrate<const D: usize, const N: usize>(
         &self,
         model: &Model,
@@ -161,7 +191,9 @@ impl<'a> Cut<'a> {
                 .map(|[inside, outside]| Ok(integrate(0, &inside)? + integrate(1, &outside)?))
                 .sum::<Result<SVector<f64, N>>>()
         };
-        parallel::map(parallel::even_ranges(self.active.phases.len(), 200), of_range).into_iter().sum()
+        let own: Result<_> =
+            parallel::map(parallel::even_ranges(self.active.phases.len(), 200), of_range).into_iter().sum();
+        Ok(model.ranks().sums(model.ranks().agree(own)?))
     }
 
     /// The side that a facet of the boundary lies on, if the interface does not reach it.
@@ -173,21 +205,6 @@ impl<'a> Cut<'a> {
     pub fn points_in(&self, cell: usize) -> Range<usize> {
         let first = self.points.partition_point(|point| point.place.0 < cell);
         first..first + self.points[first..].iter().take_while(|point| point.place.0 == cell).count()
-    }
-
-    /// The interface's point that is closest to another.
-    pub fn closest<const D: usize>(&self, mesh: &Mesh, point: Vector3<f64>) -> Option<Place> {
-        let (hit, image) = self.sheet.find(point)?;
-        let corners = || self.corners[hit.cell * D..][..D].iter().zip(hit.weights);
-        let cell = self.corners[hit.cell * D].place.0;
-        let foot: Vector4<f64> = corners().map(|(corner, weight)| corner.place.1 * weight).sum();
-        let normal =
-            corners().map(|(corner, weight)| corner.smooth_normal * weight).sum::<Vector3<f64>>().normalize();
-        // A flat piece is tilted against the true interface, which moves the foot along it.
-        let simplex = mesh.simplex::<D>(cell);
-        let offset = image - simplex.point(&foot);
-        let slide = (offset - normal * normal.dot(&offset)).cap_magnitude(MOST_SLIDE * mesh.cell_size(cell));
-        Some((cell, foot + simplex.slopes(&slide)))
     }
 
     /// The cut cells in which two normals have a product below `cosine`.
@@ -211,14 +228,12 @@ impl<'a> Cut<'a> {
         self.corners.iter().step_by(mesh.dimension).find(is_facing).map(|corner| corner.place.0)
     }
 
-    /// The mean of something over the interface.
+    /// The mean of something over the interface. Collective.
     pub fn mean(&self, at: impl Fn(&InterfacePoint) -> f64) -> f64 {
-        let measure: f64 = self.points.iter().map(|point| point.weight).sum();
-        if measure > 0.0 {
-            self.points.iter().map(|point| point.weight * at(point)).sum::<f64>() / measure
-        } else {
-            0.0
-        }
+        let integrals =
+            self.own_points().map(|point| Vector2::new(at(point), 1.0) * point.weight).sum::<Vector2<f64>>();
+        let [integral, measure] = self.mesh.ranks().sums(integrals).into();
+        if measure > 0.0 { integral / measure } else { 0.0 }
     }
 }
 

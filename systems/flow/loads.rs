@@ -47,13 +47,15 @@ impl<'a> Loads<'a> {
             loads.bearing = model.unheld * total.xyz() / total.w;
         }
         if !model.walls.is_closed() {
-            let gravity = model.gravity.at(time, &[mesh.vertices[0].into()])?[0];
+            let gravity = model.gravity.at(time, &[mesh.whole.first_vertex.into()])?[0];
             loads.gravity = gravity - mesh.periods.projector() * gravity;
             let open = mesh.boundary.iter().zip(&model.walls.kinds).filter(|(_, kind)| **kind == Kind::Open);
             let places = open
                 .flat_map(|(&facet, _)| nodes_on(nodes, facet))
                 .map(|node| nodes.positions[node as usize]);
-            loads.top = places.map(|place| loads.gravity.dot(&place)).fold(f64::INFINITY, f64::min);
+            loads.top = model
+                .ranks()
+                .min(places.map(|place| loads.gravity.dot(&place)).fold(f64::INFINITY, f64::min));
         }
         Ok(loads)
     }

@@ -18,13 +18,11 @@ pub fn record<const D: usize>(
     volume_correction: f64,
     series: &mut Series,
 ) -> Result<()> {
-    series.record("flow/max_speed", greatest_speed::<D>(model, cut, field));
+    series.set("flow/max_speed", model.ranks().max(greatest_speed::<D>(model, cut, field)));
     if model.tension.is_some() {
-        series.record(
-            "flow/pressure_jump",
-            cut.mean(|point| field.pressure_jump::<D>(&model.nodes, point.place)),
-        );
-        series.record("flow/volume_correction", volume_correction);
+        series
+            .set("flow/pressure_jump", cut.mean(|point| field.pressure_jump::<D>(&model.nodes, point.place)));
+        series.set("flow/volume_correction", volume_correction);
     }
     record_errors::<D>(model, cut, (field, time), series)
 }
@@ -81,10 +79,10 @@ fn record_errors<const D: usize>(
         sums = integrals(sums[1] / sums[0])?;
     }
     if has_velocity {
-        series.record("flow/velocity_error", sums[3].max(0.0).sqrt());
+        series.set("flow/velocity_error", sums[3].max(0.0).sqrt());
     }
     if has_pressure {
-        series.record("flow/pressure_error", sums[2].max(0.0).sqrt());
+        series.set("flow/pressure_error", sums[2].max(0.0).sqrt());
     }
     Ok(())
 }

@@ -12,6 +12,7 @@ mod active;
 mod assemble;
 mod bulk;
 mod carrier;
+mod closest;
 mod contact;
 mod correction;
 mod doubts;

@@ -17,6 +17,7 @@ use crate::fields::{Place, Quadratics};
 use crate::graph::Graph;
 use crate::linear::Hierarchy;
 use crate::mesh::Mesh;
+use crate::ranks::Ranks;
 use crate::scene::Fluids;
 use crate::world::Setup;
 
@@ -50,9 +51,6 @@ impl Model {
     pub fn new<const D: usize>(setup: &Setup, fluids: &Fluids) -> Self {
         let Setup { scene, mesh, .. } = setup;
         let nodes = Arc::new(Quadratics::new(mesh.clone()));
-        let of_vertices = || Hierarchy::new(&mesh.vertex_to_neighbours);
-        let of_nodes =
-            of_vertices().below_dofs(nodes.space.linear_parents().unwrap_or_default(), mesh.vertices.len());
         let size = |cell: usize| {
             let steepest = mesh
                 .simplex::<D>(cell)
@@ -71,11 +69,11 @@ impl Model {
         }
         let is_cornered =
             |cell: usize| mesh.vertices_of(cell).iter().all(|&vertex| is_outer[vertex as usize]);
+        let vertices = Space::new(mesh.clone(), 1);
         let walls = Walls::new::<D>(scene, fluids, &nodes);
         Self {
             setup: setup.clone(),
             fluids: fluids.clone(),
-            vertices: Space::new(mesh.clone(), 1),
             node_to_vertices: Graph::from_pairs(
                 nodes.positions.len(),
                 nodes
@@ -84,11 +82,12 @@ impl Model {
                     .pairs()
                     .filter_map(|(node, other)| Some((node, nodes.space.vertex_at(other)?))),
             ),
-            hierarchies: [of_nodes, of_vertices()],
+            hierarchies: [&nodes.space, &vertices].map(|space| setup.hierarchy(space)),
+            vertices,
             quadrature: CutQuadrature::new(D, mesh.degree, EXACTNESS, scene.space.is_axisymmetric),
             sizes: (0..mesh.cell_count()).map(size).collect(),
             is_cornered: (0..mesh.cell_count()).map(is_cornered).collect(),
-            unheld: unheld_translations(setup, &walls),
+            unheld: unheld_translations(&nodes, &walls),
             walls,
             tension: fluids.tension.as_ref().map(|formula| TensionLaw::new(scene, formula)),
             gravity: VectorFormula::new(&fluids.gravity),
@@ -99,6 +98,10 @@ impl Model {
 
     pub fn mesh(&self) -> &Mesh {
         &self.setup.mesh
+    }
+
+    pub fn ranks(&self) -> &Ranks {
+        self.setup.ranks()
     }
 
     pub fn fluids(&self) -> &Fluids {
@@ -115,7 +118,7 @@ impl Model {
         /// Its range, and the cells along each side from which it starts to fall.
         const RANGE: [f64; 2] = [1e-10, 1e-6];
         const COARSE: f64 = 32.0;
-        let (cells, dimension) = (self.mesh().cell_count() as f64, self.mesh().dimension);
+        let (cells, dimension) = (self.mesh().whole.cell_count as f64, self.mesh().dimension);
         let across = if dimension == 2 { (cells / 2.0).sqrt() } else { (cells / 6.0).cbrt() };
         let for_time = self.setup.scene.time.tolerance.map_or(RANGE[1], |own| own / 100.0);
         (RANGE[1] * (COARSE / across).powi(3)).min(for_time).clamp(RANGE[0], RANGE[1])

@@ -48,8 +48,9 @@ impl Task<'_> {
     /// About what passes the walls either way.
     fn gross_flux<const D: usize>(&self, numbering: &Numbering, velocities: &[Vector3<f64>]) -> f64 {
         let (model, mesh, mut passed) = (self.model, self.model.mesh(), 0.0);
-        let fastest = velocities.iter().map(Vector3::amax).fold(0.0, f64::max);
-        for &facet in &mesh.boundary {
+        let fastest =
+            model.ranks().max(numbering.own_rows().map(|row| velocities[row].amax()).fold(0.0, f64::max));
+        for &facet in mesh.boundary.iter().filter(|facet| mesh.owns(facet.cell)) {
             let (area, normal) = mesh.simplex::<D>(facet.cell).facet(facet.opposite);
             let share =
                 area * model.quadrature.revolution(|| mesh.centre(facet.cell)) / node_count(D - 1) as f64;
@@ -58,6 +59,6 @@ impl Task<'_> {
                 passed += share * (velocities[row].dot(&normal).abs() + ROUNDING * fastest);
             }
         }
-        passed
+        model.ranks().sum(passed)
     }
 }

@@ -56,9 +56,9 @@ impl FlowNumbers {
         field: &FlowField,
         volume: f64,
     ) -> Result<Self> {
-        let (fluids, [min, max]) = (model.fluids(), model.mesh().bounds());
-        let (outside, width, has_drop) =
-            (&fluids.sides[1], (max - min).rows(0, D).min(), !cut.points.is_empty());
+        let (fluids, [min, max]) = (model.fluids(), model.mesh().whole.bounds);
+        let (outside, width, has_drop) = (&fluids.sides[1], (max - min).rows(0, D).min(), !cut.is_empty());
+        let ranks = model.ranks();
         let diameter = if D == 2 && !model.is_axisymmetric() {
             (4.0 * volume / PI).sqrt()
         } else {
@@ -73,17 +73,21 @@ impl FlowNumbers {
             ),
             false => (
                 width,
-                model.sizes.iter().sum::<f64>() / model.sizes.len() as f64,
+                ranks.sum(model.mesh().own_cells().map(|cell| model.sizes[cell]).sum())
+                    / model.mesh().whole.cell_count as f64,
                 fastest(field.velocities(1)),
             ),
         };
-        let drive = Drive::new(model, length, width)?;
+        let (at_start, drive) = (ranks.max(at_start), Drive::new(model, length, width)?);
         let speed = if fluids.has_inertia { at_start.max(drive.inertial) } else { at_start };
 
         let values = || tensions.iter().map(|tension| tension.value);
-        let tension = values().sum::<f64>() / tensions.len() as f64;
+        let own = cut.points.iter().zip(values()).filter(|(point, _)| model.mesh().owns(point.place.0));
+        let tension =
+            ranks.sum(own.map(|(_, value)| value).sum()) / ranks.total(cut.own_points().count()) as f64;
         // Young, Goldstein and Block's speed, for equal viscosities.
-        let migrating = (values().fold(0.0, f64::max) - values().fold(f64::INFINITY, f64::min))
+        let migrating = (ranks.max(values().fold(0.0, f64::max))
+            - ranks.min(values().fold(f64::INFINITY, f64::min)))
             / (15.0 * outside.viscosity);
         let drift =
             DRIFT[model.mesh().degree - 1] * (2.0 * size / length).powi(2) * tension / outside.viscosity;
@@ -93,7 +97,7 @@ impl FlowNumbers {
             0.0
         });
 
-        let count = |space| Numbering::new(space, &cut.active).count();
+        let count = |space| ranks.total(Numbering::new(space, &cut.active).own_rows().count());
         let sluggishness =
             fluids.sides.iter().map(|fluid| fluid.density / fluid.viscosity).fold(0.0, f64::max);
         Ok(Self {
@@ -131,7 +135,9 @@ impl Drive {
         for time in TIMES.map(|share| share * end) {
             let dragged =
                 fastest(model.walls.given(&model.nodes, time)?.into_iter()) * (length / width).min(1.0);
-            let (gravity, force) = (model.gravity.at(time, &places)?, model.forces[1].at(time, &places)?);
+            let [gravity, force] = [&model.gravity, &model.forces[1]]
+                .map(|formula| model.ranks().agree(formula.at(time, &places)));
+            let (gravity, force) = (gravity?, force?);
             // Where the mesh does not repeat, or no wall holds the fluid, the pressure bears its weight.
             let unborne = model.mesh().periods.projector() - model.unheld;
             let stirring = fastest(
@@ -150,7 +156,8 @@ impl Drive {
                 .max(rising.min(shot))
                 .max(stirred.min(stirring * end / outside.density));
         }
-        Ok(drive)
+        let [creeping, inertial] = model.ranks().maxima([drive.creeping, drive.inertial]);
+        Ok(Self { creeping, inertial })
     }
 }
 

@@ -5,17 +5,18 @@ use nalgebra::{Matrix3, Matrix3x6, Matrix6, Vector3};
 use super::model::Model;
 use super::walls::{Constraint, Walls};
 use crate::error::Result;
-use crate::graph::components;
-use crate::world::Setup;
+use crate::fields::Quadratics;
 
 /// A motion of unit size is free if the mean square of what the walls take from it is below this.
 const FREE: f64 = 1e-9;
 
 /// The projection onto the translations along periods that the walls allow.
-pub fn unheld_translations(setup: &Setup, walls: &Walls) -> Matrix3<f64> {
-    let by_walls: Matrix3<f64> = walls.constraints.iter().map(|own| Matrix3::identity() - own.free).sum();
-    let held = by_walls / walls.constraints.len().max(1) as f64 + Matrix3::identity()
-        - setup.mesh.periods.projector();
+pub fn unheld_translations(nodes: &Quadratics, walls: &Walls) -> Matrix3<f64> {
+    let (mesh, constraints) = (&*nodes.space.mesh, walls.own_constraints(nodes));
+    let by_walls: Matrix3<f64> =
+        mesh.ranks().sums(constraints.clone().map(|own| Matrix3::identity() - own.free).sum());
+    let held = by_walls / mesh.ranks().total(constraints.count()).max(1) as f64 + Matrix3::identity()
+        - mesh.periods.projector();
     let modes = held.symmetric_eigen();
     let free = modes.eigenvectors.column_iter().zip(&modes.eigenvalues).filter(|(_, hold)| **hold < FREE);
     free.map(|(direction, _)| direction * direction.transpose()).sum()
@@ -24,7 +25,12 @@ pub fn unheld_translations(setup: &Setup, walls: &Walls) -> Matrix3<f64> {
 /// Refuses a mesh on which the equations do not decide the flow.
 pub fn check_is_determined(model: &Model) -> Result<()> {
     let (mesh, fluids) = (model.mesh(), model.fluids());
-    let pieces = components(mesh.vertices.len(), mesh.vertex_to_neighbours.pairs(), &mut Vec::new());
+    let pieces = mesh.share.vertices.components(
+        (mesh.vertices.len(), |_| true),
+        mesh.vertex_to_neighbours.pairs(),
+        |_| 0,
+        &mut Vec::new(),
+    );
     if pieces > 1 {
         let error = fluids.origin.error(format!("a flow needs a mesh in one piece, and this has {pieces}"));
         return Err(error.with_help("join them, as Gmsh's `Coherence` does, or run each alone"));
@@ -41,8 +47,9 @@ pub fn check_is_determined(model: &Model) -> Result<()> {
 
 /// A quadratic form in a translation and a rotation, which is zero for those that are left undecided.
 fn hold_on_rigid_motions(model: &Model) -> Matrix6<f64> {
-    let (mesh, constraints) = (model.mesh(), &model.walls.constraints);
-    let [min, max] = mesh.bounds();
+    let (mesh, constraints) = (model.mesh(), model.walls.own_constraints(&model.nodes));
+    let count = model.ranks().total(constraints.clone().count());
+    let [min, max] = mesh.whole.bounds;
     let motion = |translation: Matrix3<f64>, arm: Vector3<f64>| {
         let turning = (arm / (max - min).norm()).cross_matrix();
         Matrix3x6::from_fn(
@@ -52,7 +59,7 @@ fn hold_on_rigid_motions(model: &Model) -> Matrix6<f64> {
     let square = |motion: Matrix3x6<f64>| motion.transpose() * motion;
     let at_wall = |own: &Constraint| {
         let arm = model.nodes.positions[own.node as usize] - (min + max) / 2.0;
-        square((Matrix3::identity() - own.free) * motion(Matrix3::identity(), arm)) / constraints.len() as f64
+        square((Matrix3::identity() - own.free) * motion(Matrix3::identity(), arm)) / count as f64
     };
     // Along a period the mean velocity is made zero, and a rotation must repeat.
     let by_periods: Matrix6<f64> =
@@ -63,7 +70,7 @@ fn hold_on_rigid_motions(model: &Model) -> Matrix6<f64> {
         (_, true) => [false, true, false, false, false, false],
     };
     let impossible = Matrix6::from_diagonal(&is_possible.map(|is_possible| f64::from(!is_possible)).into());
-    constraints.iter().map(at_wall).sum::<Matrix6<f64>>()
+    model.ranks().sums(constraints.map(at_wall).sum::<Matrix6<f64>>())
         + by_periods
         + square(motion(model.unheld, Vector3::zeros()))
         + impossible

@@ -16,7 +16,7 @@ use super::system::FlowEquations;
 use super::tension::Tension;
 use super::weak_form::WeakForm;
 use crate::error::{Error, Result};
-use crate::linear::{Precision, SaddleProblem, SaddleSolver, Singular, Structure};
+use crate::linear::{Precision, SaddleProblem, SaddleSolver, Singular, Structure, saddle_solver};
 use crate::scene::{Fluid, Solver};
 use crate::text::number;
 use crate::world::{Reports, Timings};
@@ -24,7 +24,7 @@ use crate::world::{Reports, Timings};
 #[derive(Resource)]
 pub struct FlowSolver {
     system: FlowEquations,
-    linear: SaddleSolver,
+    linear: Box<dyn SaddleSolver>,
 }
 
 /// One solve.
@@ -52,11 +52,11 @@ impl FlowSolver {
         let scene = &model.setup.scene;
         Self {
             system: FlowEquations::default(),
-            linear: SaddleSolver::new(scene.dimension, scene.solver == Solver::Direct),
+            linear: saddle_solver(model.ranks(), scene.dimension, scene.solver == Solver::Direct),
         }
     }
 
-    /// Gives nothing if the equations cannot be solved, and refuses the slab.
+    /// Gives nothing if the equations cannot be solved, and refuses the slab. Collective.
     pub fn solve<const D: usize>(
         &mut self,
         task: Task,
@@ -92,17 +92,15 @@ impl FlowSolver {
             winds.iter().flat_map(|wind| &wind.as_slice()[..D]).copied().chain(pressures).collect();
         let mut residual = self.system.residual(&solution);
         if model.walls.is_closed() {
-            task.check_net_flux::<D>(
-                &numberings[0],
-                winds,
-                residual[D * winds.len()..].iter().sum(),
-                reports,
-            )?;
-            self.system.model.centre(&mut solution[D * winds.len()..]);
+            let outflow =
+                model.ranks().sum(numberings[1].own_rows().map(|row| residual[D * winds.len() + row]).sum());
+            task.check_net_flux::<D>(&numberings[0], winds, outflow, reports)?;
+            self.system.model.centre(&numberings[1].ownership, &mut solution[D * winds.len()..]);
         }
         let outcome = self.correct::<D>(&task, numberings, &mut residual, &mut solution);
         let work = self.linear.take_work();
-        timings.flow_unknowns = solution.len();
+        let [velocities, pressures] = numberings.each_ref().map(|it| it.ownership.total(it.count()));
+        timings.flow_unknowns = D * velocities + pressures;
         timings.flow_iterations += work.iterations;
         timings.direct_fallbacks += work.fallbacks;
         if outcome.is_err() {
@@ -119,10 +117,11 @@ impl FlowSolver {
             stop_gliding::<D>(model, cut, &mut field)?;
         }
         let mean_square = |from: &dyn Fn(usize) -> Vector3<f64>| {
-            let rows = numberings[0].iter().enumerate();
-            rows.map(|(row, (node, side))| (field.0[side][node].xyz() - from(row)).norm_squared())
-                .sum::<f64>()
-                / winds.len() as f64
+            let miss = |row: usize| {
+                let [node, side] = numberings[0].labels[row].map(|index| index as usize);
+                (field.0[side][node].xyz() - from(row)).norm_squared()
+            };
+            model.ranks().sum(numberings[0].own_rows().map(miss).sum()) / velocities as f64
         };
         let (speed, surprise) =
             (mean_square(&|_| Vector3::zeros()).sqrt(), mean_square(&|row| winds[row]).sqrt());
@@ -163,6 +162,7 @@ impl FlowSolver {
                 structure(0, &joined, viscous_depth(model, &form)),
                 structure(1, &numberings[1].labels, usize::MAX),
             ],
+            ownerships: numberings.each_ref().map(|numbering| &numbering.ownership),
             is_closed: model.walls.is_closed(),
             glides: model.is_gliding().then_some(model.unheld),
             weights: &norm_weights(model, &form, numberings),
@@ -203,14 +203,15 @@ fn viscous_depth(model: &Model, form: &WeakForm) -> usize {
 
 /// An error in the pressure counts as the speed that it would cause within a cell.
 fn norm_weights(model: &Model, form: &WeakForm, [velocity, pressure]: &[Numbering; 2]) -> Vec<f64> {
-    let of_pressure = |(vertex, _): (usize, usize)| {
+    let of_pressure = |(row, (vertex, _)): (usize, (usize, usize))| {
         let size = model.sizes[pressure.space.cells_of(vertex)[0] as usize];
         (size / form.fluids.sides.iter().map(|fluid| form.resistance(fluid, size)).fold(0.0, f64::max))
             .powi(2)
+            * f64::from(pressure.ownership.owns(row))
     };
-    std::iter::repeat_n(1.0, model.mesh().dimension * velocity.count())
-        .chain(pressure.iter().map(of_pressure))
-        .collect()
+    let of_velocity =
+        |row: usize| std::iter::repeat_n(f64::from(velocity.ownership.owns(row)), model.mesh().dimension);
+    (0..velocity.count()).flat_map(of_velocity).chain(pressure.iter().enumerate().map(of_pressure)).collect()
 }
 
 fn to_field<const D: usize>(
@@ -227,6 +228,7 @@ fn to_field<const D: usize>(
         value.as_mut_slice()[..D].copy_from_slice(components);
         field.0[side][node] = value;
     }
+    field.0.iter_mut().for_each(|side| model.nodes.space.ownership().share(side));
     field
 }
 

@@ -28,7 +28,7 @@ const VISCOUS_SETTLING: f64 = 40.0;
 /// The scene's initial velocity, as it is written.
 pub fn initial_field(model: &Model) -> Result<FlowField> {
     let points: Vec<[f64; 3]> = model.nodes.positions.iter().map(|&position| position.into()).collect();
-    let velocities = VectorFormula::new(&model.fluids().initial).at(0.0, &points)?;
+    let velocities = model.ranks().agree(VectorFormula::new(&model.fluids().initial).at(0.0, &points))?;
     let values: Vec<_> = velocities.into_iter().map(|velocity| velocity.push(0.0)).collect();
     Ok(FlowField([values.clone(), values]))
 }
@@ -60,7 +60,10 @@ impl Stepper<'_> {
         let mut field = self.state.fields[0].clone();
         if model.fluids().has_inertia {
             let is_moving = |velocity: Vector3<f64>| velocity != Vector3::zeros();
-            if field.velocities(1).chain(model.walls.given(&model.nodes, time)?).any(is_moving) {
+            if model
+                .ranks()
+                .any(field.velocities(1).chain(model.walls.given(&model.nodes, time)?).any(is_moving))
+            {
                 let Some(fitted) = solve(&field, Bdf2Step::in_place(time, IMPULSE * slab))? else {
                     return Ok(());
                 };
@@ -85,14 +88,14 @@ impl Stepper<'_> {
 
 /// With inertia it is that of a drop's speed, and without, that of the shortest ripples.
 fn settling_rate(model: &Model, cut: &Cut, tensions: &[Tension]) -> f64 {
-    let ([inside, outside], [min, max]) = (&model.fluids().sides, model.mesh().bounds());
+    let ([inside, outside], [min, max]) = (&model.fluids().sides, model.mesh().whole.bounds);
     let viscosity = inside.viscosity + outside.viscosity;
     if model.fluids().has_inertia {
-        let extent = if cut.points.is_empty() { (max - min).norm() } else { cut.sheet.extent() };
+        let extent = if cut.is_empty() { (max - min).norm() } else { cut.extent };
         return VISCOUS_SETTLING * viscosity / (inside.density + outside.density) / (extent * extent);
     }
     let of_ripples = cut.points.iter().zip(tensions).map(|(point, tension)| {
         (tension.value + tension.elasticity) / (viscosity * model.sizes[point.place.0])
     });
-    of_ripples.fold(0.0, f64::max)
+    model.ranks().max(of_ripples.fold(0.0, f64::max))
 }

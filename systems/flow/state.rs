@@ -10,9 +10,8 @@ use super::field::FlowField;
 use super::model::Model;
 use super::tension::Trace;
 use crate::error::Result;
-use crate::mesh::Sheet;
 use crate::systems::advect::Volumes;
-use crate::world::{Mirror, Mirrors, SavedState};
+use crate::world::{Mirror, Mirrors, SavedState, WholeNumbering};
 
 /// Its arrays are shared, so that the copy for a roll-back costs nothing.
 #[derive(Resource, Clone, Default)]
@@ -38,39 +37,55 @@ pub fn remember<T>(list: &mut Vec<Arc<T>>, newest: T) {
 }
 
 /// Component by component, so that what is unknown or zero makes long runs.
-fn put<const N: usize>(saved: &mut SavedState, name: &str, values: &[SVector<f64, N>]) {
-    saved.put(name, (0..N).flat_map(|component| values.iter().map(move |value| value[component])));
+fn put<const N: usize>(
+    saved: &mut SavedState,
+    name: &str,
+    nodes: &WholeNumbering,
+    values: &[SVector<f64, N>],
+) {
+    saved.put_layers(name, (nodes, if values.is_empty() { 0 } else { N }), |component, node| {
+        values[node][component]
+    });
 }
 
-fn get<const N: usize>(saved: &SavedState, name: &str, count: usize) -> Result<Vec<SVector<f64, N>>> {
-    let values = saved.get_exactly(name, N * count)?;
-    Ok((0..count).map(|index| SVector::from_fn(|component, _| values[component * count + index])).collect())
+fn get<const N: usize>(
+    saved: &SavedState,
+    name: &str,
+    nodes: &WholeNumbering,
+) -> Result<Vec<SVector<f64, N>>> {
+    let values = saved.get_layers(name, (nodes, N))?;
+    Ok((0..nodes.indices().len())
+        .map(|node| SVector::from_fn(|component, _| values[component][node]))
+        .collect())
 }
 
 pub fn save(
-    state: Res<FlowState>,
+    (model, state): (Res<Model>, Res<FlowState>),
     (volumes, mirrors): (Res<Volumes>, Res<Mirrors>),
     mut saved: ResMut<SavedState>,
 ) {
     let FlowState { fields, traces, carrier, last_length, steps_since_start, settling_rate, peak_speed } =
         &*state;
-    let counts = [fields.len(), traces.len(), carrier.values.len()].map(|count| count as f64);
+    let nodes = &WholeNumbering::of_dofs(&model.nodes.space);
+    let counts =
+        [fields.len(), traces.len(), if carrier.values.is_empty() { 0 } else { nodes.total() as usize }]
+            .map(|count| count as f64);
     let numbers = [*last_length, *settling_rate, *peak_speed, *steps_since_start as f64, volumes.correction];
     saved.put("flow", counts.into_iter().chain(numbers).chain(carrier.drift.iter().copied()));
     saved.put(
         "flow_mirrors",
         mirrors.0.iter().flat_map(|mirror| mirror.normal.iter().chain(&mirror.point)).copied(),
     );
-    put(&mut saved, "flow_carrier", &carrier.values);
+    put(&mut saved, "flow_carrier", nodes, &carrier.values);
     for (age, field) in fields.iter().enumerate() {
         SIDES
             .iter()
             .zip(&field.0)
-            .for_each(|(side, values)| put(&mut saved, &format!("flow_{side}_{age}"), values));
+            .for_each(|(side, values)| put(&mut saved, &format!("flow_{side}_{age}"), nodes, values));
     }
     for (age, trace) in traces.iter().enumerate() {
-        saved.put(&format!("flow_trace_{age}"), trace.sheet.corners.iter().flatten().copied());
-        saved.put(&format!("flow_trace_values_{age}"), trace.values.iter().copied());
+        saved.put_joined(&format!("flow_trace_{age}"), trace.corners.iter().flatten().copied());
+        saved.put_joined(&format!("flow_trace_values_{age}"), trace.values.iter().copied());
     }
 }
 
@@ -80,7 +95,7 @@ pub fn restore(
     mut state: ResMut<FlowState>,
     (mut volumes, mut mirrors): (ResMut<Volumes>, ResMut<Mirrors>),
 ) -> Result<()> {
-    let (header, nodes) = (saved.get_exactly("flow", 11)?, model.nodes.positions.len());
+    let (header, nodes) = (saved.get_exactly("flow", 11)?, &WholeNumbering::of_dofs(&model.nodes.space));
     let [fields, traces, carried] = std::array::from_fn(|index| header[index] as usize);
     let [last_length, settling_rate, peak_speed, steps_since_start, correction] =
         std::array::from_fn(|index| header[3 + index]);
@@ -90,15 +105,19 @@ pub fn restore(
         Ok(Arc::new(FlowField([inside?, outside?])))
     };
     let trace = |age: usize| {
-        let corners = saved.get(&format!("flow_trace_{age}"))?.as_chunks().0.to_vec();
-        let width = model.tension.as_ref().map_or(0, |law| law.width());
-        let values = saved.get_exactly(&format!("flow_trace_values_{age}"), corners.len() * width)?;
-        Ok(Arc::new(Trace { sheet: Sheet::new(model.mesh(), corners), values }))
+        let (dimension, width) =
+            (model.mesh().dimension, model.tension.as_ref().map_or(0, |law| law.width()));
+        let corners = saved.get_share(&format!("flow_trace_{age}"), 3 * dimension)?.as_chunks().0.to_vec();
+        let values = saved.get_share(&format!("flow_trace_values_{age}"), width * dimension)?;
+        Ok(Arc::new(Trace { corners, values }))
     };
     *state = FlowState {
         fields: (0..fields).map(field).collect::<Result<_>>()?,
         traces: (0..traces).map(trace).collect::<Result<_>>()?,
-        carrier: Carrier { values: Arc::new(get(&saved, "flow_carrier", carried)?), drift },
+        carrier: Carrier {
+            values: Arc::new(if carried > 0 { get(&saved, "flow_carrier", nodes)? } else { Vec::new() }),
+            drift,
+        },
         last_length,
         settling_rate,
         peak_speed,
@@ -109,6 +128,6 @@ pub fn restore(
         normal: Vector3::from_column_slice(&own[..3]),
         point: Vector3::from_column_slice(&own[3..]),
     };
-    mirrors.0 = saved.get("flow_mirrors")?.chunks_exact(6).map(mirror).collect();
+    mirrors.0 = saved.get_or_empty("flow_mirrors")?.chunks_exact(6).map(mirror).collect();
     Ok(())
 }

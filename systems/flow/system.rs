@@ -117,14 +117,15 @@ impl FlowEquations {
 }
 
 impl OwnRows<'_> {
-    /// Whether a cell has some of these rows.
+    /// Whether a cell has some of these rows, and some that this rank owns.
     #[inline(always)]
     pub fn touches(&self, cell: usize, mut sides: Range<usize>) -> bool {
         let [velocity, pressure] = self.numberings;
-        sides.any(|side| {
-            velocity.rows_in(cell, side).any(|row| self.momentum.rows.contains(&row))
-                || pressure.rows_in(cell, side).any(|row| self.viscous.rows.contains(&row))
-        })
+        velocity.space.mesh.needs(cell)
+            && sides.any(|side| {
+                velocity.rows_in(cell, side).any(|row| self.momentum.rows.contains(&row))
+                    || pressure.rows_in(cell, side).any(|row| self.viscous.rows.contains(&row))
+            })
     }
 
     /// Adds the momentum's rows. The continuity's mirror them.

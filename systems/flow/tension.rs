@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use nalgebra::Vector3;
 
-use super::interface::{Cut, InterfacePoint};
+use super::interface::{Cut, InterfacePoint, PieceCorner};
 use super::model::Model;
 use super::stepping::Bdf2Step;
 use super::weak_form::projector;
@@ -52,10 +52,17 @@ pub struct TensionLaw {
     surfactants: Vec<Coefficient>,
 }
 
-/// The interface at the end of a slab. Each corner has div_Γ β, and then the values of the law's species.
+/// This rank's pieces of the interface at the end of a slab. Each corner has div_Γ β, and then the values of the law's species.
+#[derive(Default)]
 pub struct Trace {
-    pub sheet: Sheet,
+    pub corners: Vec<[f64; 3]>,
     pub values: Vec<f64>,
+}
+
+/// All ranks' pieces of a trace that are near this one's cells.
+struct NearTrace {
+    sheet: Sheet,
+    values: Vec<f64>,
 }
 
 impl TensionLaw {
@@ -85,11 +92,11 @@ impl TensionLaw {
         solution: &Solution,
         carrier: &[Vector3<f64>],
     ) -> Trace {
-        let (setup, mut values) = (&model.setup, Vec::new());
-        if self.species.is_empty() {
-            return Trace { sheet: Sheet::new(model.mesh(), Vec::new()), values };
-        }
-        for (corner, position) in cut.corners.iter().zip(&cut.sheet.corners) {
+        let (setup, Trace { mut corners, mut values }) = (&model.setup, Trace::default());
+        let is_wanted =
+            |(corner, _): &(&PieceCorner, _)| !self.species.is_empty() && setup.mesh.owns(corner.place.0);
+        for (corner, &position) in cut.corners.iter().zip(&cut.positions).filter(is_wanted) {
+            corners.push(position);
             let gradient = model.velocity_gradient::<D>(carrier, corner.place, position[0]);
             values.push(projector(corner.smooth_normal).dot(&gradient));
             let part = solution.parts.holding(corner.place.0 as u32, corner.child);
@@ -98,10 +105,11 @@ impl TensionLaw {
             };
             values.extend(self.species.iter().map(value));
         }
-        Trace { sheet: Sheet::new(model.mesh(), cut.sheet.corners.clone()), values }
+        Trace { corners, values }
     }
 
     /// At each of the cut's points. The species are extrapolated along the paths of `carrier`, which keeps that stable.
+    /// Collective.
     pub fn predict<const D: usize>(
         &self,
         judge @ Judge { model, cut, .. }: Judge,
@@ -109,7 +117,17 @@ impl TensionLaw {
         traces: &[Arc<Trace>],
         carrier: &[Vector3<f64>],
     ) -> Result<Vec<Tension>> {
-        let width = self.width();
+        /// In cells, how far a point that is traced back may end from where the interface was.
+        const STRAY: f64 = 3.0;
+        let (width, mesh) = (self.width(), model.mesh());
+        let speeds = cut.points.iter().map(|point| model.nodes.value::<D, 3>(carrier, point.place).norm());
+        let reach = 2.0 * model.ranks().max(speeds.fold(0.0, f64::max)) * step.ages[1]
+            + STRAY * mesh.whole.longest_edge;
+        let near = |trace: &Arc<Trace>| {
+            let sheet = Sheet::new(mesh, &trace.corners, |_| true, reach);
+            NearTrace { values: sheet.bring(trace.values.clone(), D * width), sheet }
+        };
+        let traces: Vec<NearTrace> = traces.iter().map(near).collect();
         let values = parallel::collect(&cut.points, 200, |points| {
             let mut values = vec![0.0; points.len() * width];
             for (point, values) in points.iter().zip(values.chunks_mut(width)).filter(|_| width > 1) {
@@ -124,11 +142,16 @@ impl TensionLaw {
             values
         });
         let positions: Vec<[f64; 3]> = cut.points.iter().map(|point| point.position.into()).collect();
-        let outputs = self.evaluate(judge, step.end, &positions, &values)?;
+        let outputs = self.evaluate(
+            judge,
+            step.end,
+            (&positions, &|point| mesh.owns(cut.points[point].place.0)),
+            &values,
+        )?;
         let (tensions, of_species) = outputs.split_at(positions.len());
 
         // Diffusion evens out even the longest wave, and leaves only this share of what the flow piles up.
-        let wave_number = std::f64::consts::PI / cut.sheet.extent();
+        let wave_number = std::f64::consts::PI / cut.extent;
         let (mut elasticities, mut diffusivities) = (vec![0.0; positions.len()], Vec::new());
         for (diffusivity, own) in self.surfactants.iter().zip(of_species.chunks(positions.len().max(1))) {
             let value = |species: usize, point: usize| {
@@ -153,11 +176,17 @@ impl TensionLaw {
 
     /// Refuses the cut's trace if the tension is not positive on it.
     pub fn check(&self, judge: Judge, time: f64, trace: &Trace) -> Result<()> {
-        self.evaluate(judge, time, &trace.sheet.corners, &trace.values).map(drop)
+        self.evaluate(judge, time, (&trace.corners, &|_| true), &trace.values).map(drop)
     }
 
-    /// The tape's outputs at points whose `values` are laid out as a trace's.
-    fn evaluate(&self, judge: Judge, time: f64, points: &[[f64; 3]], values: &[f64]) -> Result<Vec<f64>> {
+    /// The tape's outputs at points whose `values` are laid out as a trace's, and of which this rank owns some. Collective.
+    fn evaluate(
+        &self,
+        judge: Judge,
+        time: f64,
+        (points, is_own): (&[[f64; 3]], &dyn Fn(usize) -> bool),
+        values: &[f64],
+    ) -> Result<Vec<f64>> {
         let (scene, count) = (&judge.model.setup.scene, points.len());
         let mut inputs = vec![0.0; scene.species.len() * count];
         for (column, &species) in self.species.iter().enumerate() {
@@ -170,7 +199,8 @@ impl TensionLaw {
 
         let finding = |point: usize| Some((point, Range::Positive.complaint(outputs[point])?));
         let faults: Vec<_> = (0..count).filter_map(finding).collect();
-        if faults.is_empty() || self.formula.expr.as_constant() == Some(0.0) {
+        let ranks = judge.model.ranks();
+        if ranks.all(faults.is_empty()) || self.formula.expr.as_constant() == Some(0.0) {
             return Ok(outputs);
         }
         let message = |&(point, complaint): &(usize, &str)| {
@@ -188,34 +218,36 @@ impl TensionLaw {
                 number(time)
             )
         };
+        let sound = (0..count).filter(|&point| is_own(point) && finding(point).is_none());
+        let [sum, sound] =
+            ranks.sums([sound.clone().map(|point| outputs[point]).sum(), sound.count() as f64]);
         let is_unresolved = judge.unresolved_places();
-        if let Some(fault) =
-            faults.iter().find(|(point, _)| !is_unresolved(points[*point]) || faults.len() == count)
-        {
+        let fatal = faults.iter().find(|(point, _)| !is_unresolved(points[*point]) || sound == 0.0);
+        if let Some(message) = ranks.first(fatal.map(message)) {
             return Err(self
                 .formula
                 .origin
-                .error(message(fault))
+                .error(message)
                 .with_help(format!("an interface without tension would fray; {CURE}")));
         }
-        judge.reports.warn("tension", || {
-            format!(
-                "{}; the mesh does not resolve the interface there, so it goes on with a tenth of the mean \
-                 tension; {CURE}",
-                message(&faults[0])
-            )
-        });
-        faults.iter().for_each(|&(point, _)| {
-            outputs[point..].iter_mut().step_by(count).for_each(|output| *output = 0.0)
-        });
-        let floor = FLOOR * outputs[..count].iter().sum::<f64>() / (count - faults.len()) as f64;
-        faults.iter().for_each(|&(point, _)| outputs[point] = floor);
+        for fault @ &(point, _) in &faults {
+            judge.reports.warn("tension", || {
+                format!(
+                    "{}; the mesh does not resolve the interface there, so it goes on with a tenth of the mean \
+                     tension; {CURE}",
+                    message(fault)
+                )
+            });
+            outputs[point..].iter_mut().step_by(count).for_each(|output| *output = 0.0);
+            outputs[point] = FLOOR * sum / sound;
+        }
         Ok(outputs)
     }
 }
 
 impl Judge<'_> {
     /// Tells whether a place is near a neck, a tip, a speck or a thread on the axis, where the species' values mean little.
+    /// Collective.
     fn unresolved_places(&self) -> impl Fn([f64; 3]) -> bool {
         /// The cosine of 45°, by which a curve of two cells' radius turns in a cell, and the cells around that count.
         const BENT: f64 = 0.7;
@@ -233,6 +265,7 @@ impl Judge<'_> {
             .chain(round_axis)
             .map(|cell| (mesh.centre(cell), REACH * sizes[cell]))
             .collect();
+        let bent = mesh.ranks().join(bent);
         move |place| {
             bent.iter()
                 .any(|(centre, reach)| (mesh.periods.near(place.into(), centre) - centre).norm() < *reach)
@@ -240,7 +273,7 @@ impl Judge<'_> {
     }
 }
 
-impl Trace {
+impl NearTrace {
     /// The values at the corners of the piece that is closest to a point, each with its weight.
     fn around<const D: usize>(
         &self,

@@ -21,18 +21,24 @@ pub fn relaxation(stiffness: f64) -> f64 {
 /// σκ / μ, or with inertia, the frequency of a ripple one cell long if that is less. The mean of κ leans to its peaks.
 pub fn capillary_rate<const D: usize>(model: &Model, cut: &Cut, tensions: &[Tension]) -> f64 {
     let (mut length, mut powers, mut finest) = (0.0, 0.0, f64::INFINITY);
-    for (corners, places) in cut.corners.chunks(D).zip(cut.sheet.corners.chunks(D)) {
+    for (corners, places) in cut
+        .corners
+        .chunks(D)
+        .zip(cut.positions.chunks(D))
+        .filter(|(own, _)| model.mesh().owns(own[0].place.0))
+    {
         let [PieceCorner { smooth_normal: first, place, .. }, second] = [&corners[0], &corners[1]];
         let (edge, size) =
             ((Vector3::from(places[1]) - Vector3::from(places[0])).norm(), model.sizes[place.0]);
         let curvature = ((second.smooth_normal - first).norm() / edge).min(size.recip());
         (length, powers, finest) = (length + edge, powers + edge * curvature.powi(4), finest.min(size));
     }
+    let ([length, powers], finest) = (model.ranks().sums([length, powers]), model.ranks().min(finest));
     if length == 0.0 {
         return 0.0;
     }
     let directions = if D == 3 || model.is_axisymmetric() { 2.0 } else { 1.0 };
-    let tension = tensions.iter().map(|tension| tension.value).fold(0.0, f64::max);
+    let tension = model.ranks().max(tensions.iter().map(|tension| tension.value).fold(0.0, f64::max));
     let pressure = tension * directions * (powers / length).sqrt().sqrt();
     let [inside, outside] = &model.fluids().sides;
     let viscous = pressure / (inside.viscosity + outside.viscosity);

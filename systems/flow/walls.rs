@@ -35,6 +35,7 @@ pub struct Walls {
     node_to_constraint: Vec<u32>,
     /// For each of the scene's conditions.
     velocities: Vec<VectorFormula>,
+    is_closed: bool,
 }
 
 /// The velocity at a node is its given part, and anything that `free` projects onto.
@@ -72,11 +73,12 @@ impl Walls {
         constraints.iter().zip(0..).for_each(|(own, index)| node_to_constraint[own.node as usize] = index);
         let velocities =
             fluids.boundary.iter().map(|(_, wall)| VectorFormula::new(wall.velocity())).collect();
-        Self { kinds, constraints, node_to_constraint, velocities }
+        let is_closed = mesh.ranks().all(!kinds.contains(&Kind::Open));
+        Self { kinds, constraints, node_to_constraint, velocities, is_closed }
     }
 
     pub fn is_closed(&self) -> bool {
-        !self.kinds.contains(&Kind::Open)
+        self.is_closed
     }
 
     /// The facets that the interface may not meet.
@@ -91,7 +93,7 @@ impl Walls {
         Some(self.node_to_constraint[node]).filter(|&index| index != NONE).map(|index| index as usize)
     }
 
-    /// The given part of the velocity, for each constraint.
+    /// The given part of the velocity, for each constraint. Collective.
     pub fn given(&self, nodes: &Quadratics, time: f64) -> Result<Vec<Vector3<f64>>> {
         let mut given = vec![Vector3::zeros(); self.constraints.len()];
         for (index, velocity) in self.velocities.iter().enumerate() {
@@ -103,7 +105,8 @@ impl Walls {
             let own: Vec<_> = parts.filter(|(_, part)| part.0 == index).collect();
             let position =
                 |&(place, _): &(usize, _)| nodes.positions[self.constraints[place].node as usize].into();
-            let values = velocity.at(time, &own.iter().map(position).collect::<Vec<_>>())?;
+            let values = velocity.at(time, &own.iter().map(position).collect::<Vec<_>>());
+            let values = nodes.space.mesh.ranks().agree(values)?;
             own.iter()
                 .zip(values)
                 .for_each(|(&(place, (_, weights)), value)| given[place] += weights * value);
@@ -111,17 +114,21 @@ impl Walls {
         Ok(given)
     }
 
-    /// What of a vector runs along the slip walls at a node.
-    pub fn along(&self, node: u32, vector: Vector3<f64>) -> Vector3<f64> {
-        let own = self.index_at(node as usize).map(|index| &self.constraints[index]);
-        own.filter(|own| own.slips).map_or(vector, |own| own.free * vector)
+    /// The projection along the slip walls at a node, if it is on one.
+    pub fn along(&self, node: usize) -> Option<Matrix3<f64>> {
+        self.index_at(node).map(|index| &self.constraints[index]).filter(|own| own.slips).map(|own| own.free)
     }
 
     /// Makes a velocity at the nodes run along the slip walls.
     pub fn keep_within(&self, values: &mut [Vector3<f64>]) {
-        for &Constraint { node, .. } in &self.constraints {
-            values[node as usize] = self.along(node, values[node as usize]);
+        for Constraint { node, free, .. } in self.constraints.iter().filter(|own| own.slips) {
+            values[*node as usize] = free * values[*node as usize];
         }
+    }
+
+    /// The constraints at this rank's own nodes.
+    pub fn own_constraints(&self, nodes: &Quadratics) -> impl Iterator<Item = &Constraint> + Clone {
+        self.constraints.iter().filter(|own| nodes.space.ownership().owns(own.node as usize))
     }
 }
 

@@ -1,13 +1,11 @@
 //! Finds crumbs: pieces that a gap sets apart from the rest of their band, and that vanish or appear in the slab.
 
-use std::collections::HashMap;
-
 use bevy_ecs::prelude::*;
+use fixedbitset::FixedBitSet;
 
 use super::leap::{refuse_leap, swift_point};
 use crate::cut::Region;
-use crate::graph::components;
-use crate::systems::geometry::GeometryQuery;
+use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::world::{BandComponents, Clock, Phase, Reports, Velocity};
 
 /// A crumb's unknowns are as little fixed by the equations as those of a drop that vanishes alone. But one that appears
@@ -18,31 +16,46 @@ pub fn mark_crumbs(
     mut bands: ResMut<BandComponents>,
 ) {
     let geometry = geometry.get();
-    let (band, parts) = (geometry.band, geometry.parts);
-    let has_copies = |region: &Region| parts.copies.iter().any(|(_, own)| own == region);
+    let (Geometry { mesh, space, band, parts, .. }, times) = (geometry, clock.times().len());
+    if !parts.has_copies_anywhere {
+        return;
+    }
+    let has_copies = |region: &Region| mesh.ranks().any(parts.copies.iter().any(|(_, own)| own == region));
+    let mut are_vanishing = vec![0.0; bands.list.len()];
     for region in Region::ALL.into_iter().filter(has_copies) {
-        let dofs = |part: u32| parts.dofs(geometry.space, part, region);
-        let in_band = || geometry.parts_of(band.cells.iter().copied()).filter(|&part| !dofs(part).is_empty());
+        let dofs = |part: u32| parts.dofs(space, part, region);
+        let needed = || band.cells.iter().copied().filter(|&cell| mesh.needs(cell as usize));
+        let in_band = || geometry.parts_of(needed()).filter(|&part| !dofs(part).is_empty());
         let links = in_band().flat_map(|part| dofs(part).windows(2).map(|pair| (pair[0], pair[1])));
-        let mut piece_of_dof = Vec::new();
-        components(geometry.space.dof_count() + parts.copies.len(), links, &mut piece_of_dof);
+        let members: FixedBitSet = in_band().flat_map(dofs).map(|&dof| dof as usize).collect();
+        let (all_dofs, mut piece_of_dof) =
+            ((space.dof_count() + parts.copies.len(), |dof| members.contains(dof)), Vec::new());
+        let pieces = parts.ownership.components(all_dofs, links, |_| 0, &mut piece_of_dof);
 
-        let piece_of = |part: u32| piece_of_dof[dofs(part)[0] as usize];
-        let mut is_cut_at = HashMap::<u32, Vec<bool>>::new();
-        for part in in_band() {
-            let times = is_cut_at.entry(piece_of(part)).or_insert_with(|| vec![false; clock.times().len()]);
-            for (time, is_cut) in times.iter_mut().enumerate() {
-                *is_cut |= geometry.phase(part, time) == Some(Phase::Cut);
+        let own_parts = || in_band().filter(|&part| mesh.owns(parts.cell(part) as usize));
+        let times_of = |part: u32| {
+            let first = piece_of_dof[dofs(part)[0] as usize] as usize * times;
+            first..first + times
+        };
+        let mut is_cut_at = vec![0.0_f64; pieces * times];
+        for part in own_parts() {
+            for (time, is_cut) in is_cut_at[times_of(part)].iter_mut().enumerate() {
+                *is_cut = is_cut.max((geometry.phase(part, time) == Some(Phase::Cut)).into());
             }
         }
-        for part in in_band().filter(|&part| is_cut_at[&piece_of(part)].contains(&false)) {
-            if !is_cut_at[&piece_of(part)][0]
+        mesh.ranks().raise(&mut is_cut_at);
+        for part in own_parts().filter(|&part| is_cut_at[times_of(part)].contains(&0.0)) {
+            if is_cut_at[times_of(part)][0] == 0.0
                 && let Some(place) = swift_point(&geometry, &clock, &velocity, parts.cell(part))
             {
-                return refuse_leap(&reports, place, geometry.mesh.dimension);
+                refuse_leap(&reports, place, mesh.dimension);
+                break;
             }
-            let component = bands.of_cell[band.cell_to_place[parts.cell(part) as usize] as usize];
-            bands.list[component as usize].is_vanishing = true;
+            are_vanishing[bands.of_cell[band.cell_to_place[parts.cell(part) as usize] as usize] as usize] =
+                1.0;
         }
+    }
+    for (component, is_vanishing) in bands.list.iter_mut().zip(mesh.ranks().maxima(are_vanishing)) {
+        component.is_vanishing |= is_vanishing > 0.0;
     }
 }

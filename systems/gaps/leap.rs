@@ -8,7 +8,7 @@ use nalgebra::Vector3;
 use crate::cut::Region;
 use crate::error::Error;
 use crate::fields::{Detail, Flow};
-use crate::geometry::describe;
+use crate::geometry::{ON_FACE, describe};
 use crate::parallel;
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::world::{Clock, LevelSet, Phase, Reports, Velocity};
@@ -31,12 +31,10 @@ pub fn refuse_leaps<const D: usize>(
     if velocity.at_rest {
         return;
     }
-    let times: Vec<usize> = (0..clock.last()).collect();
-    let leaps = parallel::collect(&times, 10 * geometry.band.cells.len(), |times| {
-        times.iter().filter_map(|&time| find_leap::<D>(&geometry, &clock, &velocity, time)).collect()
-    });
-    if let Some(&place) = leaps.first() {
-        refuse_leap(&reports, place, D);
+    for time in 0..clock.last() {
+        if let Some(place) = find_leap::<D>(&geometry, &clock, &velocity, time) {
+            refuse_leap(&reports, place, D);
+        }
     }
 }
 
@@ -60,7 +58,7 @@ pub fn swift_point(geometry: &Geometry, clock: &Clock, velocity: &Velocity, cell
     })
 }
 
-/// A point that the interface leaves at this time, and that is ahead of it again at the next.
+/// A point that the interface leaves at this time, and that is ahead of it again at the next. Collective.
 fn find_leap<const D: usize>(
     geometry: &Geometry,
     clock: &Clock,
@@ -68,31 +66,44 @@ fn find_leap<const D: usize>(
     time: usize,
 ) -> Option<[f64; 3]> {
     let Geometry { setup, mesh, band, statuses, .. } = geometry;
-    let witness = |(place, &cell): (usize, &u32)| {
+    let witness = |&cell: &u32| {
+        let place = Some(band.cell_to_place[cell as usize] as usize).filter(|_| mesh.owns(cell as usize))?;
         let (position, normal) = geometry.interface_point(place, time)?;
         let keeps_its_face =
             geometry.interface_point(place, time + 1).is_some_and(|(_, next)| next.dot(&normal) > 0.0);
         (!keeps_its_face).then_some(Witness { cell, position, normal })
     };
-    let witnesses: Vec<Witness> = band.cells.iter().enumerate().filter_map(witness).collect();
+    let witnesses: Vec<Witness> =
+        parallel::collect(&band.cells, 10, |cells| cells.iter().filter_map(witness).collect());
     let (points, cells): (Vec<_>, Vec<_>) = witnesses.iter().map(|it| (it.position, it.cell)).unzip();
     let ([start, end], mut flow) = ([time, time + 1].map(|time| clock.times()[time]), Flow::default());
     velocity.sample_unchecked((start + end) / 2.0, &points, &cells, Detail::Value, &mut flow);
-    let is_leapt = |(Witness { cell, position, normal }, beta): &(&Witness, Vector3<f64>)| {
-        let (cell, advance) = (*cell as usize, beta.dot(normal) * (end - start));
-        let ahead = if advance > 0.0 { Region::Outside } else { Region::Inside };
-        let is_ahead = |cell: usize, place: Vector3<f64>, time: usize| match statuses[cell].at[time] {
-            Phase::Cut => Phase::of_level(level_at::<D>(geometry, cell, place, time)).is_within(ahead),
-            side => side.is_within(ahead),
-        };
-        // The flank of a thick drop passes over a place too, but it does so without a face behind it.
-        let behind = Vector3::from(*position) - normal * advance;
-        advance.abs() > LEAST_LEAP * mesh.cell_size(cell)
-            && (setup.holds_species(ahead) || setup.holds_species(Region::Surface))
-            && is_ahead(cell, (*position).into(), time + 1)
-            && mesh.walk::<D>(cell, &behind).is_some_and(|cell| is_ahead(cell, behind, time))
+    let phase_at = |cell: usize, place: &Vector3<f64>, time: usize| match statuses[cell].at[time] {
+        Phase::Cut => Phase::of_level(level_at::<D>(geometry, cell, *place, time)),
+        side => side,
     };
-    witnesses.iter().zip(flow.velocities()).find(is_leapt).map(|(witness, _)| witness.position)
+    let mut suspects = Vec::new();
+    for (witness @ Witness { cell, position, normal }, beta) in witnesses.iter().zip(flow.velocities()) {
+        let (cell, position, advance) =
+            (*cell as usize, Vector3::from(*position), beta.dot(normal) * (end - start));
+        let ahead = if advance > 0.0 { Region::Outside } else { Region::Inside };
+        if advance.abs() > LEAST_LEAP * mesh.cell_size(cell)
+            && (setup.holds_species(ahead) || setup.holds_species(Region::Surface))
+            && phase_at(cell, &position, time + 1).is_within(ahead)
+        {
+            suspects.push(((witness.position, ahead), (cell, position - normal * advance)));
+        }
+    }
+    // The flank of a thick drop passes over a place too, but it does so without a face behind it.
+    let (suspects, behind): (Vec<_>, Vec<_>) = suspects.into_iter().unzip();
+    let are_inside = mesh.look_up::<D, _>(&behind, &|(cell, _), point| {
+        let is_in_mesh = mesh.coordinates_in(&mesh.simplex::<D>(cell), point).rows(0, D + 1).min() > -ON_FACE;
+        is_in_mesh.then(|| phase_at(cell, point, time) == Phase::Inside)
+    });
+    let mut findings = suspects.into_iter().zip(are_inside);
+    findings
+        .find(|&((_, ahead), is_inside)| is_inside == Some(ahead == Region::Inside))
+        .map(|((place, _), _)| place)
 }
 
 /// At the cell's node that is nearest to a place.

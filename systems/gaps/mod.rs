@@ -37,6 +37,7 @@ pub fn find_parts(
 ) {
     let (geometry, times) = (geometry.get(), clock.times().len());
     if geometry.setup.scene.species.is_empty() {
+        found.0 = Parts::default().shared(geometry.space);
         return;
     }
     let divided: BTreeMap<u32, Pieces> =
@@ -61,7 +62,7 @@ pub fn find_parts(
         cells.iter().flat_map(|&cell| divider.parts_of(cell)).collect()
     });
     let copies = number_dofs(&geometry, &mut parts);
-    found.0 = Parts::new(geometry.space, parts, copies);
+    found.0 = Parts::new(geometry.space, parts, copies).shared(geometry.space);
 }
 
 pub fn adopt_parts(mut found: ResMut<Found>, mut parts: ResMut<Parts>) {
@@ -101,7 +102,11 @@ fn suspect_vertices(geometry: &Geometry, times: usize) -> Vec<u32> {
         })
     };
     parallel::collect(&band.dofs, 40, |dofs| {
-        dofs.iter().filter_map(|&dof| geometry.space.vertex_at(dof)).filter(is_suspect).collect()
+        dofs.iter()
+            .filter_map(|&dof| geometry.space.vertex_at(dof))
+            .filter(|&vertex| !mesh.is_outermost(vertex))
+            .filter(is_suspect)
+            .collect()
     })
 }
 

@@ -28,9 +28,7 @@ impl<'a> Given<'a> {
                 Source::Formula(Coefficient::new(formula, Range::Any, setup.dimension()), &formula.expr),
                 &formula.origin,
             ),
-            Initial::Data(data, origin) => {
-                (Source::Data(Interpolator::new(data.clone(), setup.mesh.clone())), origin)
-            }
+            Initial::Data(data, origin) => (Source::Data(setup.interpolator(data)), origin),
             Initial::Earlier(earlier, origin) => (Source::Earlier(Probe::new(&earlier.0), earlier), origin),
         };
         Self { source, origin }

@@ -10,6 +10,7 @@ use crate::cut::Region;
 use crate::error::Result;
 use crate::fem::{BATCH, Element};
 use crate::geometry::describe;
+use crate::ranks::Ranks;
 use crate::scene::{Bounds, Species};
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::text::number;
@@ -29,13 +30,14 @@ pub fn set_values<const D: usize>(
     (mut solution, mut ranges): (ResMut<Solution>, ResMut<InitialRanges>),
 ) -> Result<()> {
     let geometry = geometry.get();
+    let ranks = geometry.setup.ranks();
     solution.parts = geometry.parts.at_time(geometry.space, 0);
     let dof_count = geometry.space.dof_count() + geometry.parts.copies.len();
     solution.trends.iter_mut().for_each(|trends| trends.resize(dof_count, 0.0));
     for (species, values) in geometry.setup.scene.species.iter().zip(&mut solution.values) {
         let initial = Given::new(geometry.setup, species);
         warn_of_other_domain(&geometry, &initial, species, &reports);
-        interpolate::<D>(&geometry, &initial, species.region, values)?;
+        ranks.agree(interpolate::<D>(&geometry, &initial, species.region, values))?;
         let range = range_of::<D>(&geometry, &initial, species, values)?;
         let at_nodes = values.clone();
         to_coefficients(&geometry, species.region, &at_nodes, values);
@@ -43,6 +45,7 @@ pub fn set_values<const D: usize>(
             values.push(if region == species.region { values[original as usize] } else { f64::NAN });
         }
         sharp::average::<D>(&geometry, &initial, species, range, values);
+        geometry.parts.ownership.share(values);
         ranges.0.push(range);
     }
     solution.band.clone_from(&geometry.band.dofs);
@@ -150,7 +153,8 @@ fn range_of<const D: usize>(
     species: &Species,
     values: &[f64],
 ) -> Result<Bounds> {
-    let own_vertices = (0..values.len()).filter(|&dof| lies_in(geometry, dof, species.region));
+    let own_vertices =
+        geometry.space.ownership().own(values.len()).filter(|&dof| lies_in(geometry, dof, species.region));
     let mut seen: Vec<(f64, [f64; 3])> =
         own_vertices.map(|dof| (values[dof], geometry.space.position(dof).into())).collect();
     let (mut samples, mut found) = (geometry.samples::<D>(), Vec::new());
@@ -167,12 +171,10 @@ fn range_of<const D: usize>(
         );
     }
     let range = seen.iter().fold(Bounds::EMPTY, |range, &(value, _)| range.including(value));
+    let range = widest(geometry.setup.ranks(), range);
     let slack = BEYOND_BOUNDS * (range.high - range.low) + 1e-12 * range.high.abs();
-    let Some(&(value, point)) =
-        seen.iter().find(|&&(value, _)| (value - species.bounds.clamp(value)).abs() > slack)
-    else {
-        return Ok(range);
-    };
+    let beyond = seen.into_iter().find(|&(value, _)| (value - species.bounds.clamp(value)).abs() > slack);
+    let Some((value, point)) = geometry.setup.ranks().first(beyond) else { return Ok(range) };
     let message = format!(
         "the initial value of `{}` is {} at {}, which is outside its `bounds`",
         species.name,
@@ -180,6 +182,10 @@ fn range_of<const D: usize>(
         describe(point, D)
     );
     Err(initial.origin.error(message).with_help("widen the bounds, or limit the formula with `clamp`"))
+}
+
+fn widest(ranks: &Ranks, own: Bounds) -> Bounds {
+    Bounds { low: ranks.min(own.low), high: ranks.max(own.high) }
 }
 
 pub fn save(ranges: Res<InitialRanges>, mut saved: ResMut<SavedState>) {
@@ -193,7 +199,7 @@ pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut ranges: ResMut<Ini
             (0..setup.space.dof_count()).map(|dof| setup.space.position(dof).into()).collect();
         let mut values = Vec::new();
         Given::new(&setup, species).evaluate_unchecked(&points, &mut values);
-        values.into_iter().fold(Bounds::EMPTY, Bounds::including)
+        widest(setup.ranks(), values.into_iter().fold(Bounds::EMPTY, Bounds::including))
     };
     ranges.0 = match saved.get_if_saved("initial_ranges", 2 * setup.scene.species.len())? {
         Some(values) => values.as_chunks().0.iter().map(|&[low, high]| Bounds { low, high }).collect(),

@@ -3,6 +3,9 @@
 //! With g the gain of a species, its *stiffness* is z = k |∂g/∂u|: how often it could relax in a slab of length k.
 
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
+
+use crate::ranks::Ranks;
 
 /// Integrals over the slab and the mesh. Rows are the species that gain, and columns those that the gain depends on.
 #[derive(Clone)]
@@ -22,7 +25,7 @@ pub struct Activity {
 }
 
 /// They include zero.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub struct Extremes {
     pub least: f64,
     pub least_at: [f64; 3],
@@ -120,6 +123,24 @@ impl Activity {
         let largest = self.of_species.iter_mut().chain(&mut self.of_processes);
         for (largest, other) in largest.zip(other.of_species.iter().chain(&other.of_processes)) {
             *largest = largest.max(*other);
+        }
+    }
+
+    /// Takes in that of the other ranks. Collective.
+    pub(super) fn complete(&mut self, ranks: &Ranks) {
+        let integrals = [&mut self.slopes, &mut self.absolute_slopes, &mut self.turnovers];
+        let sums = ranks.sums(integrals.iter().flat_map(|own| own.iter().copied()).collect::<Vec<_>>());
+        integrals.into_iter().flatten().zip(sums).for_each(|(own, sum)| *own = sum);
+
+        self.layer_times.iter_mut().for_each(|time| *time = -*time);
+        let extremes = [&mut self.of_species, &mut self.of_processes, &mut self.layer_times];
+        let maxima = ranks.maxima(extremes.iter().flat_map(|own| own.iter().copied()).collect::<Vec<_>>());
+        extremes.into_iter().flatten().zip(maxima).for_each(|(own, maximum)| *own = maximum);
+        self.layer_times.iter_mut().for_each(|time| *time = -*time);
+
+        let noted = self.diffusivities.iter_mut().map(std::mem::take).enumerate();
+        for (species, found) in ranks.join(noted.filter(|(_, own)| own.least < own.greatest).collect()) {
+            self.diffusivities[species].merge(found);
         }
     }
 

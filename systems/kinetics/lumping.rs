@@ -7,8 +7,8 @@
 
 use bevy_ecs::prelude::*;
 
+use super::Kinetics;
 use super::process::{Process, RateLaw};
-use super::{Kinetics, spread};
 use crate::cut::Region;
 use crate::fem::Space;
 use crate::fields::{Detail, Flow};
@@ -58,7 +58,9 @@ pub fn choose_lumping<const D: usize>(
         for process in &processes {
             let (slopes, mut diffusivities) =
                 (probes.slopes(process, (&solution, &kinetics.ranges), time), Vec::new());
-            let inputs = process.inputs.iter().zip(slopes.chunks(probes.points.len().max(1)));
+            let of_input =
+                |(input, species)| (species, &slopes[input * probes.dofs.len()..][..probes.dofs.len()]);
+            let inputs = process.inputs.iter().enumerate().map(of_input);
             for (&species, slopes) in inputs.filter(|&(&it, _)| setup.scene.species[it].region == region) {
                 coefficients.0[species].diffusivity.evaluate_with(
                     time,
@@ -89,6 +91,7 @@ pub fn choose_lumping<const D: usize>(
                 }
             }
         }
+        let outruns_transport = setup.ranks().any(outruns_transport);
         // In the band, and for higher degrees, both are whole unless the reaction is stiff.
         for &(species, _) in
             processes.iter().flat_map(|process| &process.changes).filter(|_| region != Region::Surface)
@@ -106,11 +109,13 @@ impl Probes {
         velocity: &Velocity,
         time: f64,
     ) -> Self {
-        let candidates: Vec<usize> = match region {
-            Region::Surface => band.dofs.iter().map(|&dof| dof as usize).collect(),
-            side => (0..space.dof_count()).filter(|&dof| band.dof_phases[dof].is_within(side)).collect(),
+        let dofs = match region {
+            Region::Surface => space.scattered(band.dofs.iter().map(|&dof| dof as usize), PROBES),
+            side => space.scattered(
+                (0..space.dof_count()).filter(|&dof| band.dof_phases[dof].is_within(side)),
+                PROBES,
+            ),
         };
-        let dofs: Vec<usize> = spread(&candidates, PROBES).collect();
         let points: Vec<[f64; 3]> = dofs.iter().map(|&dof| space.position(dof).into()).collect();
         let cells: Vec<u32> = dofs.iter().map(|&dof| space.cells_of(dof)[0]).collect();
         let mut flow = Flow::default();
@@ -137,10 +142,15 @@ impl Probes {
         outputs.split_off(self.points.len())
     }
 
-    fn find_front(&self, space: &Space, values: &[f64], among: impl Iterator<Item = usize>) -> Option<usize> {
-        let mut among = among.peekable();
-        among.peek()?;
-        let greatest = self.dofs.iter().map(|&dof| values[dof].abs()).fold(0.0, f64::max);
+    /// Collective.
+    fn find_front(
+        &self,
+        space: &Space,
+        values: &[f64],
+        mut among: impl Iterator<Item = usize>,
+    ) -> Option<usize> {
+        let greatest =
+            space.mesh.ranks().max(self.dofs.iter().map(|&dof| values[dof].abs()).fold(0.0, f64::max));
         among.find(|&probe| {
             let (dof, around) = (self.dofs[probe], space.neighbours().row(self.dofs[probe]));
             around.iter().any(|&other| (values[other as usize] - values[dof]).abs() > FRONT * greatest)

@@ -15,6 +15,7 @@ mod terms;
 use std::ops::Range;
 
 use bevy_ecs::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::cut::Region;
 use crate::error::Error;
@@ -67,7 +68,7 @@ struct Network {
 }
 
 /// How a network is integrated in the band. Each slab starts plain, and changes if the rates turn out to need it.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 enum Treatment {
     Plain,
     /// At the vertices, as away from the band. A stiff rate such as a b asks one factor to vanish at each point, which
@@ -90,6 +91,7 @@ impl Network {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub enum Fault {
     /// A parameter is out of range, whatever the concentrations are.
     Input(Error),
@@ -244,6 +246,23 @@ impl Kinetics {
     ) -> Result<bool, Fault> {
         self.produced.clear();
         self.produced.resize(context.unknowns.rows(), 0.0);
+        if self.is_empty() {
+            return Ok(true);
+        }
+        let ranks = context.geometry.setup.ranks();
+        let requests = ranks.agree(self.add_own_terms::<D>(context, state, matrix, residual))?;
+        self.activity.complete(ranks);
+        Ok(!self.change_treatments(&ranks.join(requests)))
+    }
+
+    /// Gives the networks that this rank has found to need another treatment.
+    fn add_own_terms<const D: usize>(
+        &mut self,
+        context: &Context,
+        state: State,
+        matrix: &mut BlockMatrix,
+        residual: &mut [f64],
+    ) -> Result<Vec<(usize, Treatment)>, Fault> {
         self.activity.clear();
         let (networks, in_bulk, mut requests) = (&self.networks, self.acts_in_bulk(), Vec::new());
         let mut each_part =
@@ -272,7 +291,9 @@ impl Kinetics {
         for term in &self.transport {
             each_part(context.unknowns.even_ranges(), &|sink| term.add::<D>(sink))?;
         }
-        Ok(!self.change_treatments(&requests))
+        requests.sort_by_key(|request| request.0);
+        requests.dedup();
+        Ok(requests)
     }
 
     /// Refuses a solution that makes a diffusivity more negative than a ripple would.

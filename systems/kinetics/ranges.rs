@@ -101,8 +101,8 @@ impl<'a> Trials<'a> {
         let (scene, space) = (&setup.scene, &setup.space);
         let places = Region::ALL.map(|region| {
             let is_reached = |&dof: &usize| !at_rest || band.dof_phases[dof].meets(region);
-            let dofs: Vec<usize> = (0..space.dof_count()).filter(is_reached).collect();
-            spread(&dofs, PLACES).map(|dof| space.position(dof).into()).collect()
+            let dofs = space.scattered((0..space.dof_count()).filter(is_reached), PLACES);
+            of_all_ranks(setup, dofs.into_iter().map(|dof| space.position(dof)))
         });
         // Golden steps do not fall in with a period.
         let scattered =
@@ -141,8 +141,14 @@ impl<'a> Trials<'a> {
                 let part = mesh.parts.iter().find(|part| &part.0 == name);
                 let facets =
                     part.map_or_else(|| (0..mesh.boundary.len() as u32).collect(), |part| part.1.clone());
-                let middle = |index: u32| mesh.facet_centre(mesh.boundary[index as usize]).into();
-                let places: Vec<[f64; 3]> = spread(&facets, PLACES).map(middle).collect();
+                let own = facets
+                    .into_iter()
+                    .map(|index| mesh.boundary[index as usize])
+                    .filter(|it| mesh.owns(it.cell));
+                let facets =
+                    mesh.scattered(own.collect(), PLACES, |facet| mesh.name_of(mesh.vertices_of(facet.cell)));
+                let places =
+                    of_all_ranks(self.setup, facets.into_iter().map(|facet| mesh.facet_centre(facet)));
                 match condition {
                     Condition::Flux(flux) => reach(extremes(flux, &places)),
                     Condition::Value(value) | Condition::Inflow(value) | Condition::Robin { value, .. } => {
@@ -295,6 +301,13 @@ impl<'a> Trials<'a> {
             rates.any(|rate| rate * self.setup.scene.time.end < -ROUNDING)
         })
     }
+}
+
+/// In an order that does not depend on the ranks.
+fn of_all_ranks(setup: &Setup, places: impl Iterator<Item = Vector3<f64>>) -> Vec<[f64; 3]> {
+    let mut places = setup.ranks().join(places.map(<[f64; 3]>::from).collect());
+    places.sort_by(|a, b| a.iter().rev().partial_cmp(b.iter().rev()).unwrap_or(std::cmp::Ordering::Equal));
+    places
 }
 
 /// The trial value with this index of one input. Each end of the range is tried in an eighth of them.

@@ -82,8 +82,8 @@ impl<'a> Sink<'a> {
     #[inline(always)]
     pub fn owns(&self, species: usize, part: u32) -> bool {
         let Context { geometry, unknowns, .. } = self.context;
-        let rows = &self.owned.rows;
-        geometry.dofs(part, species).first().is_some_and(|&dof| rows.contains(&unknowns.row(dof, species)))
+        let first_row = geometry.dofs(part, species).first().map(|&dof| unknowns.row(dof, species));
+        first_row.is_some_and(|row| self.owned.rows.contains(&row) && unknowns.owns(row))
     }
 
     /// Fills `rates.outputs` from `rates.inputs`, with finite numbers.

@@ -178,7 +178,9 @@ fn add_linear_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) ->
         unknowns.labels[sink.owned.rows.clone()].iter().map(|label| label[0]).collect();
     vertices.dedup();
     // Copies lie in the band.
-    vertices.retain(|&vertex| (vertex as usize) < mesh.vertices.len());
+    vertices.retain(|&vertex| {
+        (vertex as usize) < mesh.vertices.len() && mesh.share.vertices.owns(vertex as usize)
+    });
     let mut rates = Rates::default();
     for side in [Region::Inside, Region::Outside] {
         let own = networks.iter().filter(|network| network.region == side);

@@ -81,9 +81,9 @@ pub fn record(ledger: &Ledger, series: &mut Series) {
     let largest = |amount: fn(&Account) -> f64| {
         ledger.accounts.iter().map(|it| it.share(amount(it))).fold(0.0, f64::max)
     };
-    series.record("mass_error", ledger.worst_miss);
-    series.record("mass_correction", largest(|account| account.corrected));
-    series.record("mass_unchecked", largest(|account| account.unchecked));
+    series.set("mass_error", ledger.worst_miss);
+    series.set("mass_correction", largest(|account| account.corrected));
+    series.set("mass_unchecked", largest(|account| account.unchecked));
 }
 
 pub fn save(ledger: Res<Ledger>, mut saved: ResMut<SavedState>) {

@@ -6,7 +6,7 @@ use bevy_ecs::prelude::*;
 use nalgebra::{Complex, Vector3};
 
 use crate::error::Result;
-use crate::mesh::Periods;
+use crate::mesh::Mesh;
 use crate::systems::geometry::Geometry;
 use crate::world::{Mirrors, Moments, Phase, SavedState, Series};
 
@@ -27,23 +27,23 @@ pub fn record(
     series: &mut Series,
 ) -> Vector3<f64> {
     let Geometry { setup, mesh, band, statuses, .. } = geometry;
-    let total = band.inside_moments() + in_band.iter().sum::<Moments>();
+    let total = mesh.ranks().sums(band.inside_moments() + in_band.iter().sum::<Moments>());
     if total.w > 0.0 && mesh.periods.is_empty() {
         *centroid = Some(centre(&total));
     } else if total.w > 0.0 {
-        let whole = (0..mesh.cell_count()).filter(|&cell| statuses[cell].slab == Phase::Inside);
+        let whole = mesh.own_cells().filter(|&cell| statuses[cell].slab == Phase::Inside);
         let cut = in_band.iter().copied().filter(|moments| moments.w != 0.0);
         let cells: Vec<Moments> = whole.map(|cell| setup.cell_moments(cell)).chain(cut).collect();
         *centroid = Some(match *centroid {
-            Some(last) => gathered(&mesh.periods, &cells, last),
-            None => mesh.periods.wrap(gathered(&mesh.periods, &cells, circular_mean(&mesh.periods, &cells))),
+            Some(last) => gathered(mesh, &cells, last),
+            None => mesh.periods.wrap(gathered(mesh, &cells, circular_mean(mesh, &cells))),
         });
     }
     let mut place = mirrors.mean_place(centroid.unwrap_or_default());
     if setup.scene.space.is_axisymmetric {
         place.x = 0.0;
     }
-    COLUMNS.iter().zip(&place).take(mesh.dimension).for_each(|(column, &value)| series.record(column, value));
+    COLUMNS.iter().zip(&place).take(mesh.dimension).for_each(|(column, &value)| series.set(column, value));
     place
 }
 
@@ -52,10 +52,10 @@ fn centre(moments: &Moments) -> Vector3<f64> {
 }
 
 /// The centroid, if each cell counts at its image that is nearest to it. The search starts from a guess.
-fn gathered(periods: &Periods, cells: &[Moments], mut centroid: Vector3<f64>) -> Vector3<f64> {
+fn gathered(mesh: &Mesh, cells: &[Moments], mut centroid: Vector3<f64>) -> Vector3<f64> {
     for _ in 0..MOST_ROUNDS {
-        let nearest = |cell: &Moments| periods.near(centre(cell), &centroid).push(1.0) * cell.w;
-        let next = centre(&cells.iter().map(nearest).sum());
+        let nearest = |cell: &Moments| mesh.periods.near(centre(cell), &centroid).push(1.0) * cell.w;
+        let next = centre(&mesh.ranks().sums(cells.iter().map(nearest).sum()));
         if std::mem::replace(&mut centroid, next) == next {
             break;
         }
@@ -64,14 +64,15 @@ fn gathered(periods: &Periods, cells: &[Moments], mut centroid: Vector3<f64>) ->
 }
 
 /// The mean of the cells' places as angles, which a seam does not disturb.
-fn circular_mean(periods: &Periods, cells: &[Moments]) -> Vector3<f64> {
+fn circular_mean(mesh: &Mesh, cells: &[Moments]) -> Vector3<f64> {
     let mut sums = [Complex::new(0.0, 0.0); 3];
     for cell in cells {
-        for (sum, turns) in sums.iter_mut().zip(periods.spans(&centre(cell))) {
+        for (sum, turns) in sums.iter_mut().zip(mesh.periods.spans(&centre(cell))) {
             *sum += Complex::from_polar(cell.w, TAU * turns);
         }
     }
-    periods.vectors().zip(sums).map(|(period, sum)| period * (sum.arg() / TAU)).sum()
+    let sums = sums.map(|sum| Complex::new(mesh.ranks().sum(sum.re), mesh.ranks().sum(sum.im)));
+    mesh.periods.vectors().zip(sums).map(|(period, sum)| period * (sum.arg() / TAU)).sum()
 }
 
 pub fn save(centroid: Res<Centroid>, mut saved: ResMut<SavedState>) {

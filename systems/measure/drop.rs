@@ -44,22 +44,24 @@ struct Integrals {
 
 impl Body<'_> {
     pub fn record<const D: usize>(&self, series: &mut Series) {
-        let Geometry { setup, band, .. } = self.geometry;
-        let cells: Vec<u32> =
-            band.inside_cells.ones().map(|cell| cell as u32).chain(band.cells.iter().copied()).collect();
+        let (Geometry { setup, mesh, band, .. }, ranks) = (self.geometry, self.geometry.setup.ranks());
+        let whole = band.inside_cells.ones().filter(|&cell| mesh.owns(cell));
+        let cells: Vec<u32> = whole.map(|cell| cell as u32).chain(band.own_cells(mesh)).collect();
         let batches: Vec<&[u32]> = cells.chunks(BATCH).collect();
         let parts = parallel::collect(&batches, 100 * BATCH, |batches| {
             batches.iter().map(|cells| self.integrate::<D>(cells)).collect()
         });
-        let volume = parts.iter().map(|part| part.volume).sum::<f64>().max(f64::MIN_POSITIVE);
-        let mut velocity = self.mirrors.mean_vector(parts.iter().map(|part| part.velocity).sum()) / volume;
-        let mut spread = self.mirrors.mean_tensor(parts.iter().map(|part| part.spread).sum()) / volume;
+        let volume = ranks.sum(parts.iter().map(|part| part.volume).sum()).max(f64::MIN_POSITIVE);
+        let mut velocity =
+            self.mirrors.mean_vector(ranks.sums(parts.iter().map(|part| part.velocity).sum())) / volume;
+        let mut spread =
+            self.mirrors.mean_tensor(ranks.sums(parts.iter().map(|part| part.spread).sum())) / volume;
         let is_axisymmetric = setup.scene.space.is_axisymmetric;
         if is_axisymmetric {
             velocity.x = 0.0;
             spread = Matrix3::from_diagonal(&Vector3::new(spread.m11 / 2.0, spread.m22, 0.0));
         }
-        VELOCITIES.iter().zip(&velocity).take(D).for_each(|(column, &value)| series.record(column, value));
+        VELOCITIES.iter().zip(&velocity).take(D).for_each(|(column, &value)| series.set(column, value));
 
         let [volume, area] = [self.volume, self.area].map(|measure| measure * self.mirrors.copies());
         let round = if D == 2 && !is_axisymmetric {
@@ -72,7 +74,7 @@ impl Body<'_> {
         SHAPE
             .iter()
             .zip([circularity, deformation, angle])
-            .for_each(|(column, value)| series.record(column, value));
+            .for_each(|(column, value)| series.set(column, value));
     }
 
     fn integrate<const D: usize>(&self, cells: &[u32]) -> Integrals {

@@ -73,15 +73,16 @@ fn measure<const D: usize>(
     let geometry = geometry.get().of(&solution);
     let counter = Counter::<D> { geometry: &geometry, solution: &solution, time: clock.last() };
     let census = counter.census();
-    let enclosed = geometry.band.inside_moments().w + census.measures[Region::Inside as usize];
+    let enclosed = geometry.setup.ranks().sum(geometry.band.inside_moments().w)
+        + census.measures[Region::Inside as usize];
 
     let [masses, sizes] = [|it: &Tally| it.mass, |it: &Tally| it.size]
         .map(|part| ledger.totals(census.tallies.iter().map(part)));
     account::check(&mut ledger, (geometry.setup, &clock, &reports), &masses, &sizes);
 
-    series.record("time", clock.end());
-    series.record("interface_measure", census.measures[Region::Surface as usize]);
-    series.record("enclosed_volume", enclosed);
+    series.set("time", clock.end());
+    series.set("interface_measure", census.measures[Region::Surface as usize]);
+    series.set("enclosed_volume", enclosed);
     account::record(&ledger, &mut series);
     if !geometry.setup.scene.interface.is_absent() {
         let centroid = centroid::record(&geometry, (&census.insides, &mirrors), &mut centroid, &mut series);
@@ -101,7 +102,7 @@ fn measure<const D: usize>(
     }
     for (index, (species, tally)) in geometry.setup.scene.species.iter().zip(&census.tallies).enumerate() {
         let mut record =
-            |name: &str, value: f64| series.record(&format!("species/{}/{name}", species.name), value);
+            |name: &str, value: f64| series.set(&format!("species/{}/{name}", species.name), value);
         let (min, max) = if tally.min <= tally.max { (tally.min, tally.max) } else { (0.0, 0.0) };
         record("mass", tally.mass);
         record("l2", tally.square.max(0.0).sqrt());

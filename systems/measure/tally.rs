@@ -9,6 +9,7 @@ use crate::cut::{CutQuadrature, Region, cut};
 use crate::error::Result;
 use crate::fem::{BATCH, Samples};
 use crate::parallel;
+use crate::ranks::Ranks;
 use crate::systems::geometry::Geometry;
 use crate::world::{Coefficient, LevelSet, Moments, Solution};
 
@@ -28,7 +29,7 @@ pub struct Tally {
 pub struct Census {
     pub tallies: Vec<Tally>,
     pub measures: [f64; 3],
-    /// Those of the inside in each of the band's cells.
+    /// Those of the inside in each of the band's cells that this rank owns.
     pub insides: Vec<Moments>,
 }
 
@@ -72,6 +73,21 @@ impl Census {
         self.measures.iter_mut().zip(other.measures).for_each(|(measure, other)| *measure += other);
         self.insides.extend(&other.insides);
     }
+
+    /// Takes in those of the other ranks. Collective.
+    fn complete(&mut self, ranks: &Ranks) {
+        let integrals = self.tallies.iter().flat_map(|tally| [tally.mass, tally.size, tally.square]);
+        let sums = ranks.sums(integrals.chain(self.measures).collect::<Vec<_>>());
+        let extremes =
+            ranks.maxima(self.tallies.iter().flat_map(|tally| [-tally.min, tally.max]).collect::<Vec<_>>());
+        let (sums, extremes) = (sums.as_chunks().0, extremes.as_chunks().0);
+        for (tally, (&[mass, size, square], &[below, max])) in
+            self.tallies.iter_mut().zip(sums.iter().zip(extremes))
+        {
+            *tally = Tally { mass, size, square, min: -below, max };
+        }
+        self.measures = sums[self.tallies.len()];
+    }
 }
 
 /// The solution and the geometry at one quadrature time.
@@ -96,6 +112,7 @@ impl<const D: usize> Counter<'_, D> {
                 if has_closed_form { count_linear_interior } else { count_interior },
             ));
         }
+        census.complete(setup.ranks());
         census
     }
 
@@ -160,8 +177,10 @@ impl<const D: usize> Counter<'_, D> {
         let Geometry { setup, mesh, band, statuses, .. } = self.geometry;
         let region = setup.scene.species[species].region;
         let cells: Vec<u32> = match region {
-            Region::Surface => band.cells.clone(),
-            side => (0..mesh.cell_count() as u32)
+            Region::Surface => band.own_cells(mesh).collect(),
+            side => mesh
+                .own_cells()
+                .map(|cell| cell as u32)
                 .filter(|&cell| statuses[cell as usize].slab.meets(side))
                 .collect(),
         };
@@ -184,7 +203,9 @@ impl<const D: usize> Counter<'_, D> {
                 }
                 Ok(sums)
             });
-        let sums = parallel::total(parts.into_iter().collect::<Result<_>>()?);
+        let sums = setup
+            .ranks()
+            .sums(parallel::total(setup.ranks().agree(parts.into_iter().collect::<Result<_>>())?));
         Ok([sums[0], sums[1]])
     }
 }
@@ -195,16 +216,22 @@ fn count_interior<const D: usize>(counter: &Counter<D>, cells: Range<usize>, cen
     for side in setup.sides() {
         samples.select(
             mesh,
-            cells.clone().filter(|&cell| statuses[cell].slab.is_within(side)).map(|cell| cell as u32),
+            cells
+                .clone()
+                .filter(|&cell| statuses[cell].slab.is_within(side) && mesh.owns(cell))
+                .map(|cell| cell as u32),
         );
         counter.add_region(&mut samples, side, census);
     }
 }
 
 fn count_band<const D: usize>(counter: &Counter<D>, places: Range<usize>, census: &mut Census) {
-    let (geometry @ Geometry { setup, band, .. }, mut samples) =
+    let (geometry @ Geometry { setup, mesh, band, .. }, mut samples) =
         (counter.geometry, counter.geometry.samples());
-    geometry.select(&mut samples, geometry.parts_of(band.cells[places].iter().copied()));
+    geometry.select(
+        &mut samples,
+        geometry.parts_of(band.cells[places].iter().copied().filter(|&cell| mesh.owns(cell as usize))),
+    );
     for region in
         Region::ALL.into_iter().filter(|&region| region != Region::Outside || setup.holds_species(region))
     {
@@ -225,7 +252,7 @@ fn count_linear_interior<const D: usize>(counter: &Counter<D>, cells: Range<usiz
         setup.sides().flat_map(|side| setup.species_in(side).map(move |(species, _)| (species, side)))
     {
         let (values, mut tally) = (&counter.solution.values[species], Tally::EMPTY);
-        for cell in cells.clone().filter(|&cell| statuses[cell].slab.is_within(side)) {
+        for cell in cells.clone().filter(|&cell| statuses[cell].slab.is_within(side) && mesh.owns(cell)) {
             let mut corners = [0.0; 4];
             (0..=D).for_each(|corner| corners[corner] = values[mesh.cell_to_vertices[cell][corner] as usize]);
             tally.add_linear(mesh.volumes[cell], &corners[..=D]);
@@ -240,7 +267,7 @@ fn count_linear_band<const D: usize>(counter: &Counter<D>, places: Range<usize>,
     let residents =
         Region::ALL.map(|region| setup.species_in(region).map(|(species, _)| species).collect::<Vec<_>>());
     let mut values = Vec::new();
-    for cell in band.cells[places].iter().map(|&cell| cell as usize) {
+    for cell in band.cells[places].iter().map(|&cell| cell as usize).filter(|&cell| mesh.owns(cell)) {
         let simplex = mesh.simplex::<D>(cell);
         // The integrals of the barycentric coordinates over the inside.
         let mut inside = Vector4::zeros();

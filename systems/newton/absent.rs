@@ -2,6 +2,7 @@
 //!
 //! The linear solver would leave them a rounding error of the others, and an autocatalytic one would grow from it.
 
+use super::components::modes_of;
 use super::scales::Yardsticks;
 
 /// Tells for each species whether it is zero, in balance, and fed by no species that is present.
@@ -10,11 +11,13 @@ pub fn find(by: Yardsticks, iterate: &[f64], residual: &[f64]) -> Vec<bool> {
     let mut is_absent: Vec<bool> = peaks.0.iter().map(|&peak| peak == 0.0).collect();
     if is_absent.contains(&true) {
         let modes = equations.matrix.size;
-        for ((label, values), residuals) in
-            unknowns.labels.iter().zip(iterate.chunks(modes)).zip(residual.chunks(modes))
-        {
-            is_absent[label[1] as usize] &= values.iter().chain(residuals).all(|&value| value == 0.0);
+        for row in unknowns.own(0..unknowns.rows()) {
+            let mut values = modes_of(iterate, row, modes).iter().chain(modes_of(residual, row, modes));
+            is_absent[unknowns.labels[row][1] as usize] &= values.all(|&value| value == 0.0);
         }
+        let are_present =
+            unknowns.ownership.ranks.maxima(is_absent.iter().map(|&it| f64::from(!it)).collect::<Vec<_>>());
+        is_absent = are_present.into_iter().map(|is_present| is_present == 0.0).collect();
         let is_fed = |is_absent: &[bool], species: usize| {
             (0..count).any(|other| !is_absent[other] && activity.absolute_slopes[(species, other)] > 0.0)
         };

@@ -30,7 +30,9 @@ pub struct ConnectedComponents {
 
 #[derive(Clone, Default)]
 pub struct ConnectedComponent {
-    pub first_row: usize,
+    /// That of those which this rank owns.
+    pub first_row: Option<usize>,
+    pub substance: usize,
     /// The flow takes its interface through the boundary, at a rate that no quadrature gets right near a tangency.
     is_open: bool,
     /// The volume of its cells in the band of such an interface.
@@ -88,30 +90,31 @@ impl ConnectedComponent {
     }
 }
 
-/// Sums `terms` of each row over each component, with the species' weights in the mass.
+/// Sums `terms` of each row over each component, with the species' weights in the mass. Collective.
 pub fn component_sums<const N: usize>(
     components: &ConnectedComponents,
     ledger: &Ledger,
     unknowns: &Unknowns,
     terms: impl Fn(usize) -> [f64; N] + Sync,
 ) -> Vec<[f64; N]> {
-    let sums = parallel::total(parallel::map(unknowns.even_ranges(), |rows| {
-        let (mut sums, mut first) = (vec![[0.0; N]; components.list.len()], rows.start);
-        // Short runs are summed first, in registers, which also keeps the rounding small.
-        for run in components.border.row_to_multiplier[rows]
-            .chunks(512)
-            .flat_map(|chunk| chunk.chunk_by(|a, b| a == b))
-        {
-            let mut own = [0.0; N];
-            for row in first..first + run.len() {
-                let weight = ledger.mass_weights[unknowns.labels[row][1] as usize];
-                own.iter_mut().zip(terms(row)).for_each(|(sum, term)| *sum += weight * term);
+    let sums =
+        unknowns.ownership.ranks.sums(parallel::total(parallel::map(unknowns.even_ranges(), |rows| {
+            let (mut sums, mut first) = (vec![[0.0; N]; components.list.len()], rows.start);
+            // Short runs are summed first, in registers, which also keeps the rounding small.
+            for run in components.border.row_to_multiplier[rows]
+                .chunks(512)
+                .flat_map(|chunk| chunk.chunk_by(|a, b| a == b))
+            {
+                let mut own = [0.0; N];
+                for row in unknowns.own(first..first + run.len()) {
+                    let weight = ledger.mass_weights[unknowns.labels[row][1] as usize];
+                    own.iter_mut().zip(terms(row)).for_each(|(sum, term)| *sum += weight * term);
+                }
+                sums[run[0] as usize].iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
+                first += run.len();
             }
-            sums[run[0] as usize].iter_mut().zip(own).for_each(|(sum, own)| *sum += own);
-            first += run.len();
-        }
-        sums.into_flattened()
-    }));
+            sums.into_flattened()
+        })));
     sums.as_chunks().0.to_vec()
 }
 
@@ -146,7 +149,7 @@ pub fn find_components(
         &equations.budgets,
         &mut components.border.row_to_multiplier,
     );
-    components.list(count);
+    components.list(count, &unknowns, &ledger);
     components.note_open_bands((&geometry, &band_components), &unknowns, &ledger);
     let sums = component_sums(components, &ledger, &unknowns, |row| {
         let budget @ Budget { end_weight, start_mass, supplied, .. } = equations.budgets[row];
@@ -183,8 +186,11 @@ impl ConnectedComponents {
         unknowns: &Unknowns,
         ledger: &Ledger,
     ) {
-        let Geometry { setup, band, .. } = geometry;
-        for &cell in band.cells.iter().filter(|&&cell| bands.of(band, cell as usize).is_open) {
+        let Geometry { setup, mesh, band, .. } = geometry;
+        if !bands.list.iter().any(|component| component.is_open) {
+            return;
+        }
+        for cell in band.own_cells(mesh).filter(|&cell| bands.of(band, cell as usize).is_open) {
             for (index, species) in setup.scene.species.iter().enumerate() {
                 let Some(&dof) =
                     geometry.parts_of([cell]).find_map(|part| geometry.dofs(part, index).first())
@@ -197,13 +203,32 @@ impl ConnectedComponents {
                 component.open_band += ledger.mass_weights[index] * setup.cell_measure(cell as usize);
             }
         }
+        let findings = self.list.iter().flat_map(|component| [component.is_open.into(), component.open_band]);
+        let sums = setup.ranks().sums(findings.collect::<Vec<f64>>());
+        for (component, &[ranks_open, open_band]) in self.list.iter_mut().zip(sums.as_chunks().0) {
+            (component.is_open, component.open_band) = (ranks_open > 0.0, open_band);
+        }
     }
 
     /// Starts on components that have these labels.
-    fn list(&mut self, count: usize) {
-        self.list = vec![ConnectedComponent::default(); count];
-        for (row, &component) in self.border.row_to_multiplier.iter().enumerate().rev() {
-            self.list[component as usize].first_row = row;
+    fn list(&mut self, count: usize, unknowns: &Unknowns, ledger: &Ledger) {
+        let (mut first_rows, mut missing) = (vec![None; count], count);
+        for row in unknowns.own(0..unknowns.rows()) {
+            let first = &mut first_rows[self.border.row_to_multiplier[row] as usize];
+            missing -= usize::from(first.is_none());
+            first.get_or_insert(row);
+            if missing == 0 {
+                break;
+            }
         }
+        let substance = |row: usize| ledger.species_to_substance[unknowns.labels[row][1] as usize] as f64;
+        let substances: Vec<f64> = first_rows.iter().map(|row| row.map_or(0.0, substance)).collect();
+        let component = |(first_row, substance): (Option<usize>, f64)| ConnectedComponent {
+            first_row,
+            substance: substance as usize,
+            ..ConnectedComponent::default()
+        };
+        self.list =
+            first_rows.into_iter().zip(unknowns.ownership.ranks.maxima(substances)).map(component).collect();
     }
 }

@@ -3,8 +3,9 @@
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
 
+use crate::error::Error;
 use crate::linear::condition_number;
-use crate::world::{Equations, Series, Setup, Slab, Stage, Unknowns};
+use crate::world::{Equations, Reports, Series, Setup, Slab, Stage, Unknowns};
 
 /// Adds the column `condition` to the series: an estimate of the Jacobian's condition number in the 2-norm.
 ///
@@ -13,7 +14,16 @@ use crate::world::{Equations, Series, Setup, Slab, Stage, Unknowns};
 pub struct ConditionPlugin;
 
 impl Plugin for ConditionPlugin {
-    fn build(&self, app: &mut App) {
+    fn build(&self, _: &mut App) {}
+
+    fn finish(&self, app: &mut App) {
+        if !Setup::of(app).ranks().is_alone() {
+            let error = Error::input("the condition number cannot be estimated on several ranks");
+            return app
+                .world()
+                .resource::<Reports>()
+                .fail(error.with_help("leave out --condition, or use one process"));
+        }
         let has_equations = |unknowns: Res<Unknowns>| unknowns.rows() > 0;
         app.add_systems(
             Slab,
@@ -35,5 +45,5 @@ fn record_condition(
     let scales: Vec<f64> =
         unknowns.labels.iter().map(|label| largest[label[1] as usize].sqrt().recip()).collect();
     // JSON has no infinity.
-    series.record("condition", condition_number(&equations.matrix, &scales).min(f64::MAX));
+    series.set("condition", condition_number(&equations.matrix, &scales).min(f64::MAX));
 }

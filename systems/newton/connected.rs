@@ -7,7 +7,7 @@ use crate::graph::components;
 use crate::systems::geometry::Geometry;
 use crate::world::{BandComponents, Budget, Ledger, Unknowns};
 
-/// Gives each row the number of its component, and says how many there are.
+/// Gives each row the number of its component, and says how many there are. Collective.
 pub fn label(
     band @ (geometry, band_components): (&Geometry, &BandComponents),
     unknowns: &Unknowns,
@@ -16,15 +16,18 @@ pub fn label(
     labels: &mut Vec<u32>,
 ) -> usize {
     // Every part of the bulk borders the band, so a band in one piece and without gaps connects them all.
-    if band_components.list.len() == 1 && geometry.parts.copies.is_empty() {
+    if band_components.list.len() == 1 && !geometry.parts.has_copies_anywhere {
         labels.clear();
         labels.extend(
             unknowns.labels.iter().map(|label| ledger.species_to_substance[label[1] as usize] as u32),
         );
         return ledger.accounts.len();
     }
-    let (count, mut merged) =
-        (components(unknowns.rows(), links(geometry, unknowns, ledger), labels), Vec::new());
+    let order = |row: usize| {
+        geometry.mesh.whole_index(geometry.space.least_vertex(unknowns.original_labels()[row][0] as usize))
+    };
+    let (links, mut merged) = (links(geometry, unknowns, ledger), Vec::new());
+    let count = unknowns.ownership.components((unknowns.rows(), |_| true), links, order, labels);
     let count = components(count, heirs(band, unknowns, ledger, budgets, labels).into_iter(), &mut merged);
     labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
     count
@@ -44,7 +47,7 @@ fn links<'a>(
         band.cells.clone()
     };
     let region = |species: usize| setup.scene.species[species].region;
-    geometry.parts_of(cells).flat_map(move |part| {
+    geometry.parts_of(cells.into_iter().filter(|&cell| mesh.needs(cell as usize))).flat_map(move |part| {
         let has = move |region: Region| {
             statuses[parts.cell(part) as usize].slab.meets(region)
                 && !parts.dofs(space, part, region).is_empty()
@@ -72,14 +75,14 @@ fn heirs(
     budgets: &[Budget],
     labels: &[u32],
 ) -> Vec<(u32, u32)> {
-    let lasting: HashSet<u32> = unknowns
-        .band_rows
-        .iter()
-        .filter(|&&row| budgets[row as usize].end_weight > 0.0)
-        .map(|&row| labels[row as usize])
-        .collect();
+    let ranks = geometry.setup.ranks();
+    let own_band = unknowns.band_rows.iter().map(|&row| row as usize).filter(|&row| unknowns.owns(row));
+    let lasting: HashSet<u32> =
+        own_band.filter(|&row| budgets[row].end_weight > 0.0).map(|row| labels[row]).collect();
+    let lasting: HashSet<u32> = ranks.join(Vec::from_iter(lasting)).into_iter().collect();
     let mut neighbours = BTreeMap::<(u32, usize), BTreeSet<u32>>::new();
-    for (&cell, &in_band) in geometry.band.cells.iter().zip(&band_components.of_cell) {
+    for place in geometry.band.own_places(geometry.mesh) {
+        let (cell, in_band) = (geometry.band.cells[place], band_components.of_cell[place]);
         for (part, species) in geometry
             .parts_of([cell])
             .flat_map(|part| (0..ledger.mass_weights.len()).map(move |species| (part, species)))
@@ -88,6 +91,9 @@ fn heirs(
                 geometry.dofs(part, species).first().map(|&dof| labels[unknowns.row(dof, species)]);
             neighbours.entry((in_band, ledger.species_to_substance[species])).or_default().extend(component);
         }
+    }
+    for (key, components) in ranks.join(Vec::from_iter(std::mem::take(&mut neighbours))) {
+        neighbours.entry(key).or_default().extend(components);
     }
     let bequests = |components: &BTreeSet<u32>| {
         let (lasting, vanishing): (Vec<u32>, Vec<u32>) =

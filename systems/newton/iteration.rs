@@ -8,9 +8,10 @@ use super::scales::{Scales, Yardsticks};
 use super::state::Iterate;
 use crate::error::{Error, Result};
 use crate::linear::{
-    Accuracy, Hierarchy, LinearSolver, MAX_BLOCK_SIZE, Precision, Problem, Singular, Structure, add, norm,
-    products,
+    Accuracy, Hierarchy, LinearSolver, MAX_BLOCK_SIZE, Precision, Problem, Purpose, Singular, Structure, add,
+    norm, products,
 };
+use crate::ranks::Ranks;
 use crate::scene::{Scene, Stabilization};
 use crate::systems::assemble::Coefficients;
 use crate::systems::geometry::GeometryQuery;
@@ -48,6 +49,7 @@ const MOST_DAMPINGS: i32 = 6;
 
 #[derive(Resource)]
 pub struct Newton {
+    ranks: Ranks,
     solver: Box<dyn LinearSolver>,
     hierarchy: Hierarchy,
     scales: Scales,
@@ -104,7 +106,8 @@ pub fn solve<const D: usize>(
     (mut newton, mut iterate): (ResMut<Newton>, ResMut<Iterate>),
     (reports, mut timings): (Res<Reports>, ResMut<Timings>),
 ) -> Result<()> {
-    if unknowns.rows() == 0 {
+    let rows = unknowns.ownership.total(unknowns.rows());
+    if rows == 0 {
         return Ok(());
     }
     let (geometry, is_linear) = (geometry.get(), kinetics.is_empty());
@@ -128,7 +131,7 @@ pub fn solve<const D: usize>(
     let work = newton.solver.take_work();
     timings.linear_iterations += work.iterations;
     timings.direct_fallbacks += work.fallbacks;
-    timings.unknowns += iterate.0.len();
+    timings.unknowns += rows * scheme.modes + iterate.0.len() - unknowns.rows() * scheme.modes;
     match outcome {
         Ok(()) => kinetics.check_diffusivities(geometry.setup, clock.end())?,
         Err(Setback::Fault(Fault::Input(error))) => return Err(error),
@@ -212,7 +215,7 @@ fn problem<'a>(
         depth: None,
         is_symmetric: false,
     });
-    Problem { matrix: &equations.matrix, border: None, structure }
+    Problem { structure, ..Problem::new(&equations.matrix, &unknowns.ownership) }
 }
 
 fn tolerance(scene: &Scene) -> f64 {
@@ -239,13 +242,10 @@ impl Progress {
 
 impl Newton {
     pub fn new(setup: &Setup) -> Self {
-        let of_vertices = Hierarchy::new(&setup.mesh.vertex_to_neighbours);
         Self {
-            solver: setup.linear_solver(),
-            hierarchy: match setup.space.linear_parents() {
-                Some(parents) => of_vertices.below_dofs(parents, setup.mesh.vertices.len()),
-                None => of_vertices,
-            },
+            ranks: setup.ranks().clone(),
+            solver: setup.linear_solver(Purpose::Species),
+            hierarchy: setup.hierarchy(&setup.space),
             scales: Scales::default(),
             is_absent: Vec::new(),
             residual: Vec::new(),
@@ -306,11 +306,11 @@ impl Newton {
                 return Ok(());
             }
             let tolerance = accuracy_of_solve(system.kinetics, now.size, tolerance);
-            let Self { solver, hierarchy, scales, is_absent, residual, correction, step } = self;
+            let Self { ranks, solver, hierarchy, scales, is_absent, residual, correction, step } = self;
             let accuracy = Accuracy { weights: &scales.weights, tolerance };
             solver.refine(system.problem(hierarchy), residual, accuracy, correction)?;
             absent::clear(system.yardsticks(), is_absent, correction);
-            if norm(&scales.weights, correction) < STANDSTILL * now.size {
+            if norm(ranks, &scales.weights, correction) < STANDSTILL * now.size {
                 break;
             }
             add(iterate, 1.0, correction);
@@ -325,8 +325,8 @@ impl Newton {
     /// direction may well be larger, as when a front frees one vertex after another.
     fn has_overshot(&self, size: f64) -> bool {
         let (weights, step) = (&self.scales.weights, &self.step);
-        products(weights, step, &[&self.correction])[0] < 0.0
-            && size >= norm(weights, step).max(ROUNDING_LIMIT)
+        self.ranks.sum(products(weights, step, &[&self.correction])[0]) < 0.0
+            && size >= norm(&self.ranks, weights, step).max(ROUNDING_LIMIT)
     }
 
     /// Linearises at `iterate`, and estimates its correction.
@@ -336,7 +336,7 @@ impl Newton {
         iterate: &[f64],
         is_first: bool,
     ) -> Result<Progress, Setback> {
-        let Self { solver, hierarchy, scales, is_absent, residual, correction, .. } = self;
+        let Self { ranks, solver, hierarchy, scales, is_absent, residual, correction, .. } = self;
         // The slope of a stiff rate may change by orders of magnitude in one step.
         let was_stiff = system.kinetics.activity.stiffness() > STIFF;
         let miss = system
@@ -345,7 +345,7 @@ impl Newton {
         let mut is_stale = is_first || was_stiff || system.kinetics.activity.stiffness() > STIFF;
         if !is_stale {
             solver.estimate(system.problem(hierarchy), residual, correction);
-            is_stale = !(0.0..LARGE_CORRECTION).contains(&norm(&scales.weights, correction));
+            is_stale = !(0.0..LARGE_CORRECTION).contains(&norm(ranks, &scales.weights, correction));
         }
         if is_stale {
             solver.prepare(system.problem(hierarchy), residual, correction)?;
@@ -353,7 +353,7 @@ impl Newton {
         *is_absent = absent::find(system.yardsticks(), iterate, residual);
         absent::clear(system.yardsticks(), is_absent, correction);
         scales.update(system.yardsticks(), iterate, correction);
-        let size = norm(&scales.weights, correction);
+        let size = norm(ranks, &scales.weights, correction);
         if size.is_finite() { Ok(Progress { size, miss }) } else { Err(Setback::Diverged) }
     }
 }

@@ -69,7 +69,7 @@ impl ConnectedComponents {
             {
                 let (budget, component) =
                     (&equations.budgets[row], &self.list[row_to_multiplier[row] as usize]);
-                if !component.is_held() {
+                if !component.is_held() || !unknowns.owns(row) {
                     source.fill(0.0);
                     constraint.fill(0.0);
                     continue;
@@ -107,7 +107,10 @@ impl ConnectedComponents {
         Equations { matrix, .. }: &Equations,
     ) {
         let (modes, Border { row_to_multiplier, rows, .. }) = (matrix.size, &mut self.border);
-        for row in (0..unknowns.rows()).filter(|&row| self.list[row_to_multiplier[row] as usize].is_held()) {
+        for row in unknowns
+            .own(0..unknowns.rows())
+            .filter(|&row| self.list[row_to_multiplier[row] as usize].is_held())
+        {
             let weight = ledger.mass_weights[unknowns.labels[row][1] as usize];
             for (place, &column) in matrix.pattern.span(row).zip(matrix.pattern.row(row)) {
                 let first_row = matrix.block(place).iter().step_by(modes);

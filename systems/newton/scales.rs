@@ -45,19 +45,20 @@ impl Scales {
     pub fn update(&mut self, by: Yardsticks, iterate: &[f64], correction: &[f64]) {
         let Yardsticks { unknowns, equations, peaks, activity } = by;
         let modes = equations.matrix.size;
-        let sums = parallel::total(parallel::map(unknowns.even_ranges(), |rows| {
-            let mut sums = vec![[0.0; 3]; peaks.0.len()];
-            for row in rows {
-                let weight = equations.budgets[row].end_weight;
-                let [count, measure, square] = &mut sums[unknowns.labels[row][1] as usize];
-                (*count, *measure) = (*count + 1.0, *measure + weight);
-                // The mean and the slope in time, of which either may be zero.
-                for unknown in row * modes..row * modes + modes.min(2) {
-                    *square += weight * (iterate[unknown].powi(2) + correction[unknown].powi(2));
+        let sums =
+            unknowns.ownership.ranks.sums(parallel::total(parallel::map(unknowns.even_ranges(), |rows| {
+                let mut sums = vec![[0.0; 3]; peaks.0.len()];
+                for row in unknowns.own(rows) {
+                    let weight = equations.budgets[row].end_weight;
+                    let [count, measure, square] = &mut sums[unknowns.labels[row][1] as usize];
+                    (*count, *measure) = (*count + 1.0, *measure + weight);
+                    // The mean and the slope in time, of which either may be zero.
+                    for unknown in row * modes..row * modes + modes.min(2) {
+                        *square += weight * (iterate[unknown].powi(2) + correction[unknown].powi(2));
+                    }
                 }
-            }
-            sums.into_flattened()
-        }));
+                sums.into_flattened()
+            })));
         let sums = sums.as_chunks::<3>().0;
         let noise = |species: usize| {
             let damping = sums[species][1] + activity.absolute_slopes[(species, species)];
@@ -86,7 +87,11 @@ impl Scales {
         parallel::fill(&unknowns.even_ranges(), &mut self.weights, modes, |rows, weights| {
             for (row, weights) in rows.zip(weights.chunks_exact_mut(modes)) {
                 let [factor, least] = factors[unknowns.labels[row][1] as usize];
-                weights.fill((factor * equations.budgets[row].end_weight).max(least));
+                weights.fill(if unknowns.owns(row) {
+                    (factor * equations.budgets[row].end_weight).max(least)
+                } else {
+                    0.0
+                });
             }
         });
         self.weighted_sizes.clone_from(&self.sizes);

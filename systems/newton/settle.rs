@@ -50,7 +50,7 @@ pub fn settle(
         [budget.end_weight * end - budget.start_mass, budget.end_weight * end.abs(), outflow, leak]
     });
     let balance = |(component, [gain, size, outflow, leak]): (&ConnectedComponent, [f64; 4])| {
-        let substance = ledger.species_to_substance[unknowns.labels[component.first_row][1] as usize];
+        let substance = component.substance;
         Balance {
             substance,
             gain,
@@ -100,9 +100,9 @@ pub fn settle(
         } else {
             account.expected += due - share * leak;
         }
-        if component.measure == 0.0 && component.keeping == Keeping::Free {
+        if let (0.0, Keeping::Free, Some(row)) = (component.measure, component.keeping, component.first_row) {
             let lost = component.start_mass.abs() / account.scale;
-            report_loss((&setup, &clock, &reports), unknowns.original_labels()[component.first_row], lost)?;
+            report_loss((&setup, &clock, &reports), unknowns.original_labels()[row], lost)?;
         }
     }
     parallel::fill(&unknowns.even_ranges(), &mut iterate.0, modes, |rows, values| {

@@ -2,7 +2,7 @@
 
 use bevy_ecs::prelude::*;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::parallel::{self, Splitter};
 use crate::systems::Pace;
 use crate::world::{Band, Clock, Equations, Parts, SavedState, Setup, Solution, TimeScheme, Unknowns};
@@ -34,13 +34,10 @@ pub fn guess(
     });
 
     // Rows that are new take the mean of their neighbours, layer by layer. Those of a new drop start at zero.
-    let mut missing: Vec<usize> = unknowns
-        .band_rows
-        .iter()
-        .map(|&row| row as usize)
-        .filter(|row| values[row * modes].is_nan())
-        .collect();
+    let own_band = unknowns.band_rows.iter().map(|&row| row as usize).filter(|&row| unknowns.owns(row));
+    let mut missing: Vec<usize> = own_band.filter(|row| values[row * modes].is_nan()).collect();
     loop {
+        unknowns.ownership.share_blocks(values, modes);
         let mean = |&row: &usize| {
             let is_alike = |&other: &u32| unknowns.labels[other as usize][1] == unknowns.labels[row][1];
             let rows = equations.matrix.pattern.row(row).iter().copied().filter(is_alike);
@@ -48,8 +45,11 @@ pub fn guess(
             known.clone().sum::<f64>() / known.count() as f64
         };
         let means: Vec<f64> = missing.iter().map(mean).collect();
-        if means.iter().all(|mean| mean.is_nan()) {
-            return missing.iter().for_each(|row| values[row * modes] = 0.0);
+        if setup.ranks().all(means.iter().all(|mean| mean.is_nan())) {
+            let at_rim = unknowns.ownership.ghosts().chain(missing);
+            return at_rim.for_each(|row| {
+                values[row * modes] = Some(values[row * modes]).filter(|it| !it.is_nan()).unwrap_or(0.0)
+            });
         }
         missing.iter().zip(means).for_each(|(row, mean)| values[row * modes] = mean);
         missing.retain(|row| values[row * modes].is_nan());
@@ -131,32 +131,21 @@ pub fn accept(
     });
 }
 
-/// A state has these only if there is a gap.
-const SAVED_PARTS: [&str; 2] = ["copies_of_dofs", "parts_of_cells"];
-
-pub fn save(solution: Res<Solution>, mut saved: ResMut<SavedState>) {
-    saved.put("concentrations", solution.values.iter().flatten().copied());
-    for (name, numbers) in
-        SAVED_PARTS.into_iter().zip(solution.parts.to_numbers()).filter(|(_, numbers)| !numbers.is_empty())
-    {
-        saved.put(name, numbers);
-    }
-    saved.put("trends", solution.trends.iter().flatten().copied());
-    saved.put("band_vertices", solution.band.iter().map(|&dof| f64::from(dof)));
+pub fn save(setup: Res<Setup>, solution: Res<Solution>, mut saved: ResMut<SavedState>) {
+    let dofs = solution.parts.save(&setup.space, &mut saved);
+    let by_species = (&dofs, solution.values.len());
+    saved.put_layers("concentrations", by_species, |species, dof| solution.values[species][dof]);
+    saved.put_layers("trends", by_species, |species, dof| solution.trends[species][dof]);
+    saved.put_items("band_vertices", &dofs, &solution.band);
 }
 
 pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut solution: ResMut<Solution>) -> Result<()> {
-    let parts =
-        Parts::from_numbers(&setup.space, SAVED_PARTS.map(|name| saved.get(name).unwrap_or_default()));
-    let parts =
-        parts.ok_or_else(|| Error::input("the saved state's cells beside gaps do not fit the mesh"))?;
-    let (dofs, species) = (setup.space.dof_count() + parts.copies.len(), setup.scene.species.len());
-    let by_species =
-        |name: &str| Ok(saved.get_exactly(name, species * dofs)?.chunks(dofs).map(<[f64]>::to_vec).collect());
+    let (parts, dofs) = Parts::restore(&setup.space, &saved)?;
+    let by_species = (&dofs, setup.scene.species.len());
     *solution = Solution {
-        values: by_species("concentrations")?,
-        trends: by_species("trends")?,
-        band: saved.get_indices("band_vertices", setup.space.dof_count())?,
+        values: saved.get_layers("concentrations", by_species)?,
+        trends: saved.get_layers("trends", by_species)?,
+        band: saved.get_items("band_vertices", &dofs)?,
         parts,
     };
     Ok(())

@@ -139,7 +139,7 @@ pub fn note_excursions<const D: usize>(
         if excused_by > flaw.excused_by.max(flaw.greatest) {
             (flaw.excused_by, flaw.value, flaw.time) = (excused_by, now.value, clock.end());
             let (geometry, mut nearest) = (geometry.get().of(&solution), f64::INFINITY);
-            for part in geometry.parts_of(0..setup.mesh.cell_count() as u32) {
+            for part in geometry.parts_of(setup.mesh.own_cells().map(|cell| cell as u32)) {
                 let cell = solution.parts.cell(part) as usize;
                 geometry.visit_corners::<D>((part, own.region, clock.last()), |at| {
                     let gap = (setup.space.element.value(&solution.in_part(&setup, species, part), at)
@@ -150,6 +150,8 @@ pub fn note_excursions<const D: usize>(
                     }
                 });
             }
+            let candidates = setup.ranks().gather((nearest, flaw.place)).into_iter();
+            flaw.place = candidates.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(flaw.place, |(_, place)| place);
         }
         if flaw.excused_by > flaw.greatest
             && setup.scene.is_verdict_due(clock.end(), greatest_before, now.size)

@@ -31,7 +31,7 @@ struct Course {
 
 impl Forcing {
     pub fn new(setup: &Setup) -> Self {
-        let (scene, [min, max]) = (&setup.scene, setup.mesh.bounds());
+        let (scene, [min, max]) = (&setup.scene, setup.mesh.whole.bounds);
         let parts = scene.formulas().flat_map(|formula| {
             formula.expr.parts_of_time_alone().into_iter().map(move |part| (part, formula))
         });

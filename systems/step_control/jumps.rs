@@ -98,7 +98,11 @@ impl SlabSolution<'_> {
             parallel::even_ranges(geometry.band.cells.len(), 200 * geometry.cell_cost()),
             |places| {
                 let mut sums = vec![0.0; species * (N + 1)];
-                self.visit_band::<D>(geometry, places, |species, rows, samples, index| {
+                let own = geometry.band.cells[places]
+                    .iter()
+                    .copied()
+                    .filter(|&cell| geometry.mesh.owns(cell as usize));
+                self.visit_band::<D>(geometry, &own.collect::<Vec<_>>(), |species, rows, samples, index| {
                     let mut in_cell = [(); N].map(|()| samples.element.zeros());
                     for (shape, &row) in rows.iter().enumerate() {
                         in_cell.iter_mut().zip(fields(row)).for_each(|(own, value)| own[shape] = value);
@@ -116,16 +120,16 @@ impl SlabSolution<'_> {
             },
         ));
         let means = |own: &[f64]| std::array::from_fn(|field| (own[field] / own[N]).max(0.0));
-        parallel::total(parts).chunks(N + 1).map(means).collect()
+        self.setup.ranks().sums(parallel::total(parts)).chunks(N + 1).map(means).collect()
     }
 
-    /// Away from the band the dofs serve as quadrature points. Gives each row with its species and weight.
+    /// Away from the band the dofs serve as quadrature points. Gives each own row with its species and weight.
     fn rows_off_band(
         &self,
         geometry: &Geometry,
         rows: Range<usize>,
     ) -> impl Iterator<Item = (usize, usize, f64)> {
-        rows.filter_map(move |row| {
+        self.unknowns.own(rows).filter_map(move |row| {
             let [dof, species] = self.unknowns.labels[row].map(|index| index as usize);
             geometry
                 .band
@@ -140,11 +144,11 @@ impl SlabSolution<'_> {
     fn visit_band<const D: usize>(
         &self,
         geometry: &Geometry,
-        places: Range<usize>,
+        cells: &[u32],
         mut visit: impl FnMut(usize, &[usize], &Samples<D>, usize),
     ) {
         let mut samples = geometry.samples::<D>();
-        for cells in geometry.band.cells[places].chunks(BATCH) {
+        for cells in cells.chunks(BATCH) {
             geometry.select(&mut samples, geometry.parts_of(cells.iter().copied()));
             for region in Region::ALL.into_iter().filter(|&region| geometry.setup.holds_species(region)) {
                 geometry.cover(&mut samples, region, 0);
@@ -169,7 +173,8 @@ impl SlabSolution<'_> {
         let mut masses = vec![0.0; rows];
         self.rows_off_band(geometry, 0..rows)
             .for_each(|(row, _, weight)| masses[row] = weight * self.of_row(row)[0]);
-        self.visit_band::<D>(geometry, 0..geometry.band.cells.len(), |_, rows, samples, index| {
+        let needed = geometry.band.cells.iter().copied().filter(|&cell| geometry.mesh.needs(cell as usize));
+        self.visit_band::<D>(geometry, &needed.collect::<Vec<_>>(), |_, rows, samples, index| {
             let mut jumps = samples.element.zeros();
             jumps.iter_mut().zip(rows).for_each(|(jump, &row)| *jump = self.of_row(row)[0]);
             let load = samples.load(index, |point| samples.value(point, &jumps));
@@ -204,13 +209,15 @@ pub fn measure<const D: usize>(
     if kinetics.is_slow() {
         return;
     }
-    jumps.0.iter_mut().for_each(|own| (own.measure, own.amount) = (0.0, 0.0));
-    for (row, (label, budget)) in solution.unknowns.labels.iter().zip(&solution.equations.budgets).enumerate()
-    {
-        let own = &mut jumps.0[label[1] as usize];
-        own.measure += budget.end_weight;
-        own.amount += budget.end_weight * solution.iterate.0[row * solution.scheme.modes].abs();
+    let (unknowns, mut sums) = (&solution.unknowns, vec![[0.0; 2]; jumps.0.len()]);
+    for row in unknowns.own(0..unknowns.rows()) {
+        let ([measure, amount], weight) =
+            (&mut sums[unknowns.labels[row][1] as usize], solution.equations.budgets[row].end_weight);
+        *measure += weight;
+        *amount += weight * solution.iterate.0[row * solution.scheme.modes].abs();
     }
+    solution.setup.ranks().add_up(sums.as_flattened_mut());
+    jumps.0.iter_mut().zip(sums).for_each(|(own, sums)| [own.measure, own.amount] = sums);
 }
 
 /// A multiplier acts at the slab's end alone, and a polynomial answers that with a jump of `modes` times its size at

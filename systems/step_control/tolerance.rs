@@ -12,7 +12,9 @@ use crate::scene::{Motion, Scene};
 use crate::systems::geometry::GeometryQuery;
 use crate::systems::kinetics::Kinetics;
 use crate::systems::newton::Newton;
-use crate::world::{Normal, Peaks, Position, Refusal, Series, Site, Velocity};
+use crate::world::{
+    Band, Column, Normal, Peaks, Position, QuadratureIndex, QuadraturePoint, Refusal, Series, Site, Velocity,
+};
 
 /// A species below this share of its peak is resolved only to that level.
 const FLOOR: f64 = 0.01;
@@ -58,32 +60,50 @@ pub fn hold_species<const D: usize>(
 /// and even paths, and by the square of how far they go, both relative to the drop's radius.
 pub fn hold_interface<const D: usize>(
     (velocity, series): (Res<Velocity>, Res<Series>),
-    points: Query<(&Site, &Position, &Normal)>,
+    sites: Query<&Site>,
+    positions: Query<&Position, With<QuadraturePoint>>,
+    normals: Query<&Normal>,
+    (band, index): (Res<Band>, Res<QuadratureIndex>),
     mut verdict: Verdict,
 ) {
     let (scene, clock) = (&verdict.setup.scene, &verdict.clock);
     let is_carried = scene.interface.motion == Motion::Advected && !velocity.at_rest && !velocity.is_solved();
     let Some(tolerance) = scene.time.tolerance.filter(|_| is_carried) else { return };
-    let on_surface: Vec<_> = points.iter().filter(|(site, ..)| site.is(Region::Surface, 0)).collect();
-    let probes: Vec<_> = on_surface.iter().step_by((on_surface.len() / PROBES) | 1).collect();
-    let (Some(measure), false) = (series.get("interface_measure"), probes.is_empty()) else { return };
+    let (mesh, sites, positions, normals) =
+        (&*verdict.setup.mesh, sites.column(), positions.column(), normals.column());
+    let points_in = |place: usize| {
+        let name = mesh.name_of(mesh.vertices_of(band.cells[place] as usize));
+        index
+            .points(place, 0, Region::Surface)
+            .zip(0..)
+            .map(move |(point, ordinal)| (point, name.wrapping_add(ordinal)))
+    };
+    let probes =
+        mesh.scattered(band.own_places(mesh).flat_map(points_in).collect(), PROBES, |&(_, name)| name);
+    let (Some(measure), count @ 1..) = (series.get("interface_measure"), mesh.ranks().total(probes.len()))
+    else {
+        return;
+    };
     let radius = (measure / (std::f64::consts::TAU * (D - 1) as f64)).powf(1.0 / (D - 1) as f64);
 
     let (starts, mut flow): (Vec<_>, _) =
-        (probes.iter().map(|(_, position, _)| position.0).collect(), Flow::default());
+        (probes.iter().map(|&(point, _)| positions[point].0).collect(), Flow::default());
+    // A normal part is known in the band alone, so it is continued from the cell that a point starts in.
+    let hosts: Vec<u32> =
+        probes.iter().filter(|_| velocity.has_normal_part()).map(|&(point, _)| sites[point].cell).collect();
     let mut shifts = |time: f64, places: &[[f64; 3]]| -> Vec<Vector3<f64>> {
-        velocity.sample_unchecked(time, places, &[], Detail::Value, &mut flow);
+        velocity.sample_unchecked(time, places, &hosts, Detail::Value, &mut flow);
         (0..places.len()).map(|point| flow.velocity::<D>(point) * (clock.length() / radius)).collect()
     };
     let first = shifts(clock.times()[0], &starts);
     let moved = |(&start, shift): (&[f64; 3], &Vector3<f64>)| (Vector3::from(start) + shift * radius).into();
     let last = shifts(clock.times()[clock.last()], &starts.iter().zip(&first).map(moved).collect::<Vec<_>>());
-    let errors = probes.iter().zip(first).zip(last).map(|(((_, _, normal), first), last)| {
-        let along_normal = first.dot(&Vector3::from(normal.0));
+    let errors = probes.iter().zip(first).zip(last).map(|((&(point, _), first), last)| {
+        let along_normal = first.dot(&Vector3::from(normals[point].0));
         // This is the jump that degree 1 would make on such a path.
         (last - first).norm().max(along_normal * along_normal) / 6.0
     });
     let squares: f64 = errors.filter(|error| error.is_finite()).map(|error| error * error).sum();
-    let ratio = (squares / probes.len() as f64).sqrt() / tolerance;
+    let ratio = (mesh.ranks().sum(squares) / count as f64).sqrt() / tolerance;
     verdict.give(Demand::of(ratio, 2), Refusal::AboveTolerance, || "the interface".to_owned());
 }

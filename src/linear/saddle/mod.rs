@@ -5,6 +5,7 @@
 //! Its vectors hold the velocity's components row by row, and then the pressures.
 
 mod coupling;
+mod own_solver;
 mod schur;
 mod solver;
 
@@ -15,8 +16,9 @@ use super::BlockMatrix;
 use super::block::blocks_mut;
 use super::vector::negate;
 pub use coupling::{Coupling, CouplingRows};
+pub use own_solver::OwnSaddleSolver;
 pub use schur::SchurModel;
-pub use solver::{SaddleProblem, SaddleSolver};
+pub use solver::{SaddleProblem, SaddleSolver, refine};
 
 #[derive(Default)]
 pub struct Saddle {

@@ -4,6 +4,7 @@ use crate::linear::krylov::Preconditioner;
 use crate::linear::multilevel::Multilevel;
 use crate::linear::vector::add;
 use crate::linear::{BlockMatrix, Elements, Problem, Singular, Structure};
+use crate::ranks::Ownership;
 
 /// What S would be with viscosity alone, and with inertia alone. Its inverse is about the sum of theirs.
 #[derive(Default)]
@@ -28,14 +29,16 @@ impl SchurInverse {
         Self { viscous: linear(), inertial: linear(), part: Vec::new() }
     }
 
-    pub fn prepare(&mut self, model: &SchurModel, structure: Structure) -> Result<(), Singular> {
-        self.viscous.prepare(Problem { matrix: &model.viscous, border: None, structure: None })?;
+    pub fn prepare(
+        &mut self,
+        model: &SchurModel,
+        rows: &Ownership,
+        structure: Structure,
+    ) -> Result<(), Singular> {
+        self.viscous.prepare(Problem::new(&model.viscous, rows))?;
         if model.inertial.rows() > 0 {
-            self.inertial.prepare(Problem {
-                matrix: &model.inertial,
-                border: None,
-                structure: Some(structure),
-            })?;
+            self.inertial
+                .prepare(Problem { structure: Some(structure), ..Problem::new(&model.inertial, rows) })?;
         }
         Ok(())
     }
@@ -51,17 +54,22 @@ impl SchurInverse {
 }
 
 impl SchurModel {
-    /// Takes its mean out of a pressure.
-    pub fn centre(&self, pressure: &mut [f64]) {
-        let integral: f64 =
-            pressure.iter().zip(&self.volumes).map(|(pressure, volume)| pressure * volume).sum();
-        let mean = integral / self.volumes.iter().sum::<f64>();
+    /// Takes its mean out of a pressure. Collective.
+    pub fn centre(&self, rows: &Ownership, pressure: &mut [f64]) {
+        let mean = self.per_volume(rows, |row| pressure[row] * self.volumes[row]);
         pressure.iter_mut().for_each(|pressure| *pressure -= mean);
     }
 
-    /// Spreads the net flux evenly, which a closed vessel could not take in.
-    pub fn balance(&self, fluxes: &mut [f64]) {
-        let density = fluxes.iter().sum::<f64>() / self.volumes.iter().sum::<f64>();
+    /// Spreads the net flux evenly, which a closed vessel could not take in. Collective.
+    pub fn balance(&self, rows: &Ownership, fluxes: &mut [f64]) {
+        let density = self.per_volume(rows, |row| fluxes[row]);
         fluxes.iter_mut().zip(&self.volumes).for_each(|(flux, volume)| *flux -= density * volume);
+    }
+
+    fn per_volume(&self, rows: &Ownership, amount: impl Fn(usize) -> f64) -> f64 {
+        let own = rows.own(self.volumes.len());
+        let [amount, volume] =
+            rows.ranks.sums([own.clone().map(amount).sum(), own.map(|row| self.volumes[row]).sum()]);
+        amount / volume
     }
 }

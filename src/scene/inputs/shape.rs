@@ -1,5 +1,6 @@
 //! The shapes that an array of nodal values may have.
 
+use crate::mesh::BoxMesh;
 use crate::scene::MeshSource;
 
 /// One axis of an array.
@@ -26,7 +27,7 @@ pub fn on_grid(dimension: usize) -> Vec<Vec<Axis>> {
 pub fn on_mesh(mesh: &MeshSource) -> Vec<Vec<Axis>> {
     match mesh {
         MeshSource::File { mesh, .. } => vec![vec![Axis::Exactly(mesh.points.len())]],
-        MeshSource::Box { cells, .. } => {
+        MeshSource::Box(BoxMesh { cells, .. }) => {
             let nodes = cells[..mesh.dimension()].iter().rev().map(|count| count + 1);
             vec![nodes.clone().map(Axis::Exactly).collect(), vec![Axis::Exactly(nodes.product())]]
         }

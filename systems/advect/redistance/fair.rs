@@ -3,15 +3,16 @@
 //! A flow along the interface sweeps every error in its place to where that flow converges, and draws the sum out
 //! into a spike. In a real drop, surface tension prevents that.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 
 use nalgebra::Vector3;
 
 use super::{Contour, Crossing};
 use crate::geometry::{Fairing, Nearest, SurfacePoint};
-use crate::graph::components;
-use crate::mesh::Mesh;
+use crate::mesh::Delivery;
 use crate::parallel;
+use crate::ranks::Ownership;
+use crate::systems::advect::narrow_band::NarrowBand;
 use crate::world::{LevelSet, Position};
 
 /// In cells. The fit follows bumps down to a third of this, and the flow must not narrow those to less than a cell
@@ -30,40 +31,41 @@ struct Vertices {
     points: Vec<SurfacePoint>,
     /// For each of the contour's crossings.
     places: Vec<Option<usize>>,
+    /// By the two nodes that each lies between.
+    of_edges: BTreeMap<[u32; 2], usize>,
 }
 
-impl Contour {
-    /// As [`Self::redistance`], and then flattens the bumps. Each drop keeps its volume.
+impl Contour<'_> {
+    /// As [`Self::redistance`] on a band, and then flattens the bumps. Each drop keeps its volume.
     pub fn redistance_and_fair(
         &self,
-        mesh: &Mesh,
         positions: &[Position],
-        nodes: &[u32],
+        band: &NarrowBand,
         levels: &mut [LevelSet],
         slot: usize,
     ) {
-        let feet = self.feet(positions, nodes, levels, slot);
+        let feet = self.feet(positions, (&band.nodes, band.reach(self.mesh)), levels, slot);
         self.set_distances(&feet, levels, slot);
-        let vertices = self.vertices(mesh);
+        let vertices = self.vertices();
         let move_inward = |shifts: &[f64], levels: &mut [LevelSet]| {
-            let at_crossings: Vec<f64> =
-                vertices.places.iter().map(|place| place.map_or(0.0, |place| shifts[place])).collect();
-            for (node, foot) in &feet {
-                let level = levels[*node].at(slot);
-                levels[*node].set_from(slot, level + self.interpolate(&at_crossings, foot));
+            let at_crossings = vertices.places.iter().map(|place| place.map_or(0.0, |place| shifts[place]));
+            for (node, _, shift) in self.interpolate(at_crossings.collect(), &feet) {
+                let level = levels[node].at(slot);
+                levels[node].set_from(slot, level + shift);
             }
+            LevelSet::share(levels, self.mesh, slot);
         };
-        move_inward(&self.bumps(mesh, &vertices), levels);
+        move_inward(&self.bumps(&vertices), levels);
         // The nodes do not sample the bumps evenly, which would change a drop's volume each time.
         move_inward(&self.mean_growths(&vertices, levels, slot), levels);
     }
 
-    fn vertices(&self, mesh: &Mesh) -> Vertices {
-        let (mut points, mut edge_to_place) = (Vec::<SurfacePoint>::new(), HashMap::new());
+    fn vertices(&self) -> Vertices {
+        let (mut points, mut edge_to_place) = (Vec::<SurfacePoint>::new(), BTreeMap::new());
         let mut add = |crossing: &Crossing| {
             let place = *edge_to_place.entry(crossing.nodes).or_insert(points.len());
             if place == points.len() {
-                let (position, radius) = (crossing.position(), RADIUS * mesh.cell_size(crossing.cell));
+                let (position, radius) = (crossing.position(), RADIUS * self.mesh.cell_size(crossing.cell));
                 points.push(SurfacePoint { position, area: Vector3::zeros(), radius });
             }
             points[place].area += crossing.area;
@@ -71,16 +73,16 @@ impl Contour {
         };
         let places =
             self.crossings.iter().map(|crossing| (!crossing.is_node()).then(|| add(crossing))).collect();
-        Vertices { points, places }
+        Vertices { points, places, of_edges: edge_to_place }
     }
 
     /// How far each vertex stands out from a smooth interface.
-    fn bumps(&self, mesh: &Mesh, vertices: &Vertices) -> Vec<f64> {
-        let centroids = self.centroids(mesh);
+    fn bumps(&self, vertices: &Vertices) -> Vec<f64> {
+        let centroids = self.centroids();
         let images = |&shift: &Vector3<f64>| {
             centroids.iter().map(move |it| SurfacePoint { position: it.position + shift, ..*it })
         };
-        let centroids: Vec<SurfacePoint> = self.shifts.iter().flat_map(images).collect();
+        let centroids: Vec<SurfacePoint> = self.mesh.periods.neighbours().iter().flat_map(images).collect();
         let fairing = Fairing::new(&centroids);
         let bump = |point: &SurfacePoint| {
             let height = fairing.bump(point);
@@ -89,10 +91,11 @@ impl Contour {
         parallel::collect(&vertices.points, 2000, |points| points.iter().map(bump).collect())
     }
 
-    /// A point for each cut cell. That is enough for the fit, and far cheaper in 3D than all vertices.
-    fn centroids(&self, mesh: &Mesh) -> Vec<SurfacePoint> {
-        let (mut centroids, mut ends) = (Vec::new(), Vec::<[f64; 3]>::new());
-        for crossings in self.crossings.chunk_by(|a, b| a.cell == b.cell) {
+    /// A point for each cut cell within reach. That is enough for the fit, and far cheaper in 3D than all vertices.
+    fn centroids(&self) -> Vec<SurfacePoint> {
+        let (mesh, mut own) = (self.mesh, Vec::new());
+        for crossings in self.crossings.chunk_by(|a, b| a.cell == b.cell).filter(|own| mesh.owns(own[0].cell))
+        {
             let (mut moment, mut area, mut measure) = (Vector3::zeros(), Vector3::zeros(), 0.0);
             for crossing in crossings.iter().filter(|crossing| !crossing.is_node()) {
                 moment += crossing.position() * crossing.area.norm();
@@ -101,12 +104,18 @@ impl Contour {
             }
             if measure > 0.0 {
                 let (cell, position) = (crossings[0].cell, moment / measure);
-                centroids.push(SurfacePoint { position, area, radius: RADIUS * mesh.cell_size(cell) });
-                if mesh.neighbours_of(cell).any(|other| other.is_none()) {
-                    ends.push(position.into());
-                }
+                own.push((
+                    SurfacePoint { position, area, radius: RADIUS * mesh.cell_size(cell) },
+                    mesh.touches_boundary(cell),
+                ));
             }
         }
+        let reach = (1.0 + END_ZONE) * RADIUS * mesh.whole.longest_edge;
+        let near =
+            Delivery::new(mesh, own.iter().map(|(point, _)| Some(point.position)), reach).bring(own, 1);
+        let ends: Vec<[f64; 3]> =
+            near.iter().filter(|(_, is_end)| *is_end).map(|(point, _)| point.position.into()).collect();
+        let mut centroids: Vec<SurfacePoint> = near.into_iter().map(|(point, _)| point).collect();
         let as_segments: Vec<u32> = (0..ends.len() as u32).flat_map(|end| [end; 2]).collect();
         let ends = Nearest::new(&ends, &as_segments, 2);
         for centroid in &mut centroids {
@@ -122,17 +131,34 @@ impl Contour {
 
     /// For each vertex, how far on average the zero set of `levels` lies outside the drop that the vertex is on.
     fn mean_growths(&self, vertices: &Vertices, levels: &[LevelSet], slot: usize) -> Vec<f64> {
-        let pairs = vertices.places.chunks(self.dimension).flat_map(|corners| corners.windows(2));
+        let pairs = vertices.places.chunks(self.mesh.dimension).flat_map(|corners| corners.windows(2));
         let links = pairs.filter_map(|pair| Some((pair[0]? as u32, pair[1]? as u32)));
-        let mut vertex_to_drop = Vec::new();
-        let drops = components(vertices.points.len(), links, &mut vertex_to_drop);
-        let (mut gains, mut measures) = (vec![0.0; drops], vec![f64::MIN_POSITIVE; drops]);
+        let (all, mut vertex_to_drop) = ((vertices.points.len(), |_| true), Vec::new());
+        let mut sums = vec![
+            [0.0, f64::MIN_POSITIVE];
+            self.ownership(vertices).components(all, links, |_| 0, &mut vertex_to_drop)
+        ];
         for (crossing, place) in self.crossings.iter().zip(&vertices.places) {
-            if let Some(drop) = place.map(|place| vertex_to_drop[place] as usize) {
-                gains[drop] -= crossing.area.norm() * crossing.level(levels, slot);
-                measures[drop] += crossing.area.norm();
+            if let Some(place) = place.filter(|_| self.mesh.owns(crossing.cell)) {
+                let [gain, measure] = &mut sums[vertex_to_drop[place] as usize];
+                *gain -= crossing.area.norm() * crossing.level(levels, slot);
+                *measure += crossing.area.norm();
             }
         }
-        vertex_to_drop.iter().map(|&drop| gains[drop as usize] / measures[drop as usize]).collect()
+        self.mesh.ranks().add_up(sums.as_flattened_mut());
+        vertex_to_drop.iter().map(|&drop| sums[drop as usize][0] / sums[drop as usize][1]).collect()
+    }
+
+    /// A vertex goes with its inside node.
+    fn ownership(&self, vertices: &Vertices) -> Ownership {
+        let (mesh, nodes) = (self.mesh, &self.mesh.nodes);
+        let at = |inside: u32| {
+            let edges = vertices.of_edges.range([inside, 0]..[inside + 1, 0]);
+            edges.map(|(&[_, outside], &place)| (place as u32, nodes.whole_parents(mesh, outside as usize)))
+        };
+        let find = |inside, outside| {
+            at(inside).find(|it| it.1 == outside).expect("a node's owner has all its cells").0
+        };
+        nodes.ownership.attach(at, find)
     }
 }

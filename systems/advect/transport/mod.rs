@@ -9,7 +9,7 @@ use nalgebra::Vector3;
 use super::narrow_band::{NarrowBand, SLACK};
 use crate::error::Result;
 use crate::fields::{Detail, Flow};
-use crate::linear::{Accuracy, BlockMatrix, LinearSolver, LocalRows, Problem, Singular, norm};
+use crate::linear::{Accuracy, BlockMatrix, LinearSolver, LocalRows, Problem, Purpose, Singular, norm};
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::systems::assemble::SlabView;
@@ -57,7 +57,7 @@ impl Transport {
             step: None,
             implicit: BlockMatrix::default(),
             drift: BlockMatrix::default(),
-            solver: setup.linear_solver(),
+            solver: setup.linear_solver(Purpose::LevelSet),
             is_prepared: false,
         };
         let count = if is_frozen { setup.scene.time.points / 2 } else { 1 };
@@ -92,7 +92,7 @@ impl Transport {
         step: f64,
     ) -> Result<()> {
         let (mesh, velocity) = (&*slab.setup.mesh, slab.velocity);
-        self.sample_velocity::<D>(band, positions, velocity, times)?;
+        mesh.ranks().agree(self.sample_velocity::<D>(band, positions, velocity, times))?;
         self.find_inflow::<D>(mesh, band, !slab.setup.scene.keeps_a_distance());
         self.cells_per_time = self.fastest_near_interface(mesh, band);
         self.matrices.rotate_left(1);
@@ -105,7 +105,7 @@ impl Transport {
         let damping = weak_form::damping_rate(step, velocity.is_solved().then_some(self.cells_per_time));
         let form = weak_form::step(times, step, damping);
         let shares = matrices.implicit.split_rows(ranges.clone()).zip(matrices.drift.split_rows(ranges));
-        parallel::try_each(shares, |(mut implicit, mut drift)| -> Result<()> {
+        let outcome = parallel::try_each(shares, |(mut implicit, mut drift)| -> Result<()> {
             implicit.clear();
             drift.clear();
             let both = [&mut implicit, &mut drift];
@@ -123,7 +123,8 @@ impl Transport {
                 }
             }
             Ok(())
-        })?;
+        });
+        mesh.ranks().agree(outcome)?;
         (matrices.step, matrices.is_prepared) = (Some(step), false);
         Ok(())
     }
@@ -134,10 +135,13 @@ impl Transport {
     }
 
     fn fastest_near_interface(&self, mesh: &Mesh, band: &NarrowBand) -> f64 {
-        let near = (0..band.nodes.len()).filter(|&row| band.depths[row] <= SLACK);
+        let near = band.rows.own(band.nodes.len()).filter(|&row| band.depths[row] <= SLACK);
         let square_speed = |row: usize| self.velocities[row][1].norm_squared();
         let fastest = near.max_by(|&a, &b| square_speed(a).total_cmp(&square_speed(b)));
-        fastest.map_or(0.0, |row| self.speed(row) / mesh.cell_size(band.hosts[row] as usize))
+        let (speed, size) =
+            fastest.map_or((0.0, 1.0), |row| (self.speed(row), mesh.cell_size(band.hosts[row] as usize)));
+        let is_fastest = speed == mesh.ranks().max(speed);
+        mesh.ranks().max(if is_fastest { speed / size } else { 0.0 })
     }
 
     fn sample_velocity<const D: usize>(
@@ -200,7 +204,7 @@ impl Transport {
             let flow: Vector3<f64> = on_facet.clone().map(|row| self.velocities[row as usize][1]).sum();
             if flow.dot(&mesh.simplex::<D>(facet.cell).facet(facet.opposite).1) < -ROUNDING * speed {
                 if is_outer && can_trace { &mut self.inflow_rows } else { &mut self.rim_rows }
-                    .extend(on_facet);
+                    .extend(on_facet.filter(|&row| band.rows.owns(row as usize)));
             }
         }
         self.inflow_rows.sort_unstable();
@@ -221,15 +225,15 @@ impl Transport {
         self.levels.resize(band.nodes.len() * stages, 0.0);
         let near = parallel::total(parallel::fill(&ranges, &mut self.levels, stages, |rows, values| {
             let (mut count, mut sum) = (0.0, 0.0);
-            for ((values, &node), &depth) in
-                values.chunks_exact_mut(stages).zip(&band.nodes[rows.clone()]).zip(&band.depths[rows])
-            {
-                let value = levels[node as usize].at(slot - 1);
+            for (values, row) in values.chunks_exact_mut(stages).zip(rows) {
+                let value = levels[band.nodes[row] as usize].at(slot - 1);
                 values.iter_mut().for_each(|own| *own = value);
-                (count, sum) = (count + f64::from(depth == 0), sum + f64::from(depth == 0) * value.abs());
+                let counts = f64::from(band.depths[row] == 0 && band.rows.owns(row));
+                (count, sum) = (count + counts, sum + counts * value.abs());
             }
             vec![count, sum]
         }));
+        let (ranks, near) = (&band.rows.ranks, band.rows.ranks.sums(near));
         self.load.resize(self.levels.len(), 0.0);
         self.change.resize(self.levels.len(), 0.0);
         let Matrices { implicit, drift, solver, is_prepared, .. } =
@@ -249,13 +253,14 @@ impl Transport {
                 .zip(&self.levels[rows.start * stages..])
                 .for_each(|(weight, level)| *weight = (level.abs() + typical).powi(-2));
         });
+        band.rows.ghosts().for_each(|row| self.weights[row * stages..][..stages].fill(0.0));
 
-        let problem = Problem { matrix: implicit, border: None, structure: None };
+        let problem = Problem::new(implicit, &band.rows);
         match std::mem::replace(is_prepared, true) {
             true => solver.estimate(problem, &self.load, &mut self.change),
             false => solver.prepare(problem, &self.load, &mut self.change)?,
         }
-        let tolerance = TOLERANCE * norm(&self.weights, &self.change);
+        let tolerance = TOLERANCE * norm(ranks, &self.weights, &self.change);
         solver.refine(
             problem,
             &self.load,
@@ -277,9 +282,9 @@ impl Transport {
             }
             depths
         });
-        let mut crossed = vec![false; usize::from(trusted) + 1];
-        depths.into_iter().flatten().for_each(|depth| crossed[usize::from(depth)] = true);
-        Ok(crossed)
+        let mut crossed = vec![0.0; usize::from(trusted) + 1];
+        depths.into_iter().flatten().for_each(|depth| crossed[usize::from(depth)] = 1.0);
+        Ok(ranks.maxima(crossed).into_iter().map(|is_crossed| is_crossed > 0.0).collect())
     }
 }
 

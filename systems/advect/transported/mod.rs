@@ -33,6 +33,7 @@ pub struct Transported {
     monitor: Monitor,
     /// Where the interface lay on the outer boundary at t = 0.
     walls: Vec<Wall>,
+    has_walls_anywhere: bool,
     /// Nodes that left the band during this slab, whose earlier values are still needed.
     departed: Vec<u32>,
     committed: Snapshot,
@@ -56,12 +57,14 @@ enum Fit {
 
 impl Transported {
     pub fn new<const D: usize>(setup: &Setup, source: &GivenLevelSet, velocity: &Velocity) -> Self {
+        let walls = find_walls::<D>(&setup.mesh, source, &setup.mesh.boundary, 0.0);
         Self {
             band: NarrowBand::new(&setup.mesh, setup.scene.keeps_a_distance()),
             fit: Fit::Centred,
             transport: Transport::new(setup, velocity.of_level_set().is_frozen()),
             monitor: Monitor::default(),
-            walls: find_walls::<D>(&setup.mesh, source, &setup.mesh.boundary, 0.0),
+            has_walls_anywhere: setup.ranks().any(!walls.is_empty()),
+            walls,
             departed: Vec::new(),
             committed: Snapshot::default(),
         }
@@ -81,6 +84,7 @@ pub fn start<const D: usize>(
     source.impose(mesh, positions, &mut list, (0, 0.0), levels)?;
     source.settle_zeros::<D>(mesh, &all_cells, (0, 0.0), levels);
     state.walls.iter().for_each(|wall| wall.mark(mesh, levels, 0));
+    LevelSet::share(levels, mesh, 0);
 
     let seeds = cut_among(mesh, levels, &all_cells, 0);
     let mut contour = Contour::new::<D>(&setup, &seeds, levels, 0);
@@ -100,7 +104,7 @@ pub fn start<const D: usize>(
         && (setup.scene.interface.reinitialize == Reinitialize::Never
             || contour.is_distance(positions, levels, 0));
     if profile == Profile::Distance && !is_kept {
-        contour.redistance(positions, &state.band.nodes, levels, 0);
+        contour.redistance(positions, (&state.band.nodes, state.band.reach(mesh)), levels, 0);
     }
     state.monitor = Monitor::new::<D>(
         &setup,
@@ -149,9 +153,9 @@ pub fn reinitialize<const D: usize>(
     let Some(remedy) = remedy else { return };
     let contour = Contour::new::<D>(&setup, &cut_among(mesh, levels, &band.cells, slot), levels, slot);
     match remedy {
-        Remedy::Distance => contour.redistance(positions, &band.nodes, levels, slot),
-        Remedy::Relaxation(share) => return contour.relax(mesh, band, positions, share, levels, slot),
-        Remedy::FairDistance => contour.redistance_and_fair(mesh, positions, &band.nodes, levels, slot),
+        Remedy::Distance => contour.redistance(positions, (&band.nodes, band.reach(mesh)), levels, slot),
+        Remedy::Relaxation(share) => return contour.relax(band, positions, share, levels, slot),
+        Remedy::FairDistance => contour.redistance_and_fair(positions, band, levels, slot),
     }
     *monitor =
         Monitor::new::<D>(&setup, Profile::Distance, BandLevels { mesh, band, positions, levels, slot });

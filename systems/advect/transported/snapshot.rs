@@ -8,7 +8,7 @@ use crate::graph::NONE;
 use crate::parallel;
 use crate::systems::advect::degradation::{Monitor, Profile, Reading};
 use crate::systems::advect::narrow_band::sign_of;
-use crate::world::{Clock, Column, ColumnMut, LevelSet, SavedState, Setup};
+use crate::world::{Clock, Column, ColumnMut, LevelSet, SavedState, Setup, WholeNumbering};
 
 /// All that a roll-back needs to return to the slab's start.
 #[derive(Default)]
@@ -56,7 +56,7 @@ pub fn roll_back(setup: Res<Setup>, state: ResMut<Transported>, mut levels: Quer
         level.set_from(0, sign_of(level.at(0)));
     }
     departed.clear();
-    if (&band.seeds, band.travel) != (&committed.seeds, committed.travel) {
+    if setup.ranks().any((&band.seeds, band.travel) != (&committed.seeds, committed.travel)) {
         band.build(&setup.mesh, committed.seeds.clone(), committed.travel);
         state.transport.forget();
     }
@@ -68,16 +68,17 @@ pub fn roll_back(setup: Res<Setup>, state: ResMut<Transported>, mut levels: Quer
 }
 
 pub fn save(
-    clock: Res<Clock>,
+    (setup, clock): (Res<Setup>, Res<Clock>),
     state: Res<Transported>,
     levels: Query<&LevelSet>,
     mut saved: ResMut<SavedState>,
 ) {
-    let kept = |(level, &row): (&LevelSet, &u32)| {
-        if row == NONE { sign_of(level.at(clock.last())) } else { level.at(clock.last()) }
-    };
-    saved.put("level_set", levels.column().iter().zip(&state.band.node_to_row).map(kept));
-    saved.put("narrow_band_seeds", state.band.seeds.iter().map(|&cell| f64::from(cell)));
+    let (mesh, levels) = (&*setup.mesh, levels.column());
+    saved.put_layers("level_set", (&WholeNumbering::of_nodes(mesh), 1), |_, node| {
+        let level = levels[node].at(clock.last());
+        if state.band.node_to_row[node] == NONE { sign_of(level) } else { level }
+    });
+    saved.put_items("narrow_band_seeds", &WholeNumbering::of_cells(mesh), &state.band.seeds);
     let Monitor { profile, slope, steady, travel } = state.monitor;
     let (is_off_centre, is_distance) = (state.fit == Fit::OffCentre, profile == Profile::Distance);
     saved.put("narrow_band", [state.band.travel.into(), is_off_centre.into(), slope, is_distance.into()]);
@@ -91,12 +92,12 @@ pub fn restore(
     mut state: ResMut<Transported>,
 ) -> Result<()> {
     let mesh = &*setup.mesh;
-    let values = saved.get_exactly("level_set", mesh.nodes.count())?;
+    let values = saved.get_layers("level_set", (&WholeNumbering::of_nodes(mesh), 1))?.concat();
     levels.column_mut().iter_mut().zip(values).for_each(|(level, value)| level.set_from(0, value));
     let settings = saved.get_exactly("narrow_band", 4)?;
     let (travel, is_off_centre, slope, is_distance) =
         (settings[0] as u16, settings[1] != 0.0, settings[2], settings[3] != 0.0);
-    state.band.build(mesh, saved.get_indices("narrow_band_seeds", mesh.cell_count())?, travel);
+    state.band.build(mesh, saved.get_items("narrow_band_seeds", &WholeNumbering::of_cells(mesh))?, travel);
     state.fit = if is_off_centre { Fit::OffCentre } else { Fit::Centred };
     let profile = if is_distance { Profile::Distance } else { Profile::Original };
     // Release 0.1 did not save these. With a measure of zero, the next inspection starts afresh.

@@ -4,6 +4,8 @@
 //! A speck cannot shrink as its flow would have it, so the species on it would grow without bound. In a thread,
 //! Laplace's pressure would do so.
 
+use std::collections::BTreeMap;
+
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 
@@ -39,13 +41,13 @@ pub fn remove_specks(
     let mut removed = Vec::new();
     for inside in [true, false] {
         let fluid = Fluid { band, levels, inside, last: clock.last() };
-        let rows = (0..band.nodes.len())
-            .filter(|&row| fluid.ever_holds(row) && !wetted.0.contains(band.nodes[row] as usize));
-        let unresolved = rows.filter(|&row| fluid.is_thread(row) || fluid.is_speck(row));
+        let in_speck = fluid.find_specks(mesh);
+        let rows = band.rows.own(band.nodes.len());
+        let rows = rows.filter(|&row| fluid.ever_holds(row) && !wetted.0.contains(band.nodes[row] as usize));
+        let unresolved = rows.filter(|&row| fluid.is_thread(row) || in_speck(row));
         removed.extend(unresolved.map(|row| (row, fluid.level_without(row))));
     }
-    for (row, level) in removed {
-        levels[band.nodes[row] as usize].set_from(1, level);
+    if let Some(&(row, _)) = removed.first() {
         reports.warn("unresolved drop", || {
             format!(
                 "near {} at t = {}, a speck or thread thinner than a cell was removed; use more cells to keep it",
@@ -53,6 +55,11 @@ pub fn remove_specks(
                 number(clock.end())
             )
         });
+    }
+    let removed: BTreeMap<usize, f64> = removed.into_iter().collect();
+    let ghosts = band.rows.tell_news(|row| removed.get(&row).copied()).into_iter();
+    for (row, level) in ghosts.map(|(row, level)| (row as usize, level)).chain(removed) {
+        levels[band.nodes[row] as usize].set_from(1, level);
     }
 }
 
@@ -94,27 +101,23 @@ impl Fluid<'_> {
         self.holds(row, self.last) && depth < LEAST_DEPTH * (most - least)
     }
 
-    /// Whether the body that a row belongs to at some time has too few nodes at the end.
-    fn is_speck(&self, row: usize) -> bool {
-        let are_enough = |rows: &mut dyn Iterator<Item = usize>| {
-            rows.filter(|&row| self.holds(row, self.last)).nth(LEAST_NODES - 1).is_some()
+    /// Tells whether the body that a row belongs to at some time has too few nodes at the end. Collective.
+    fn find_specks(&self, mesh: &Mesh) -> impl Fn(usize) -> bool + use<> {
+        let (rows, count, mut bodies) = (&self.band.rows, self.band.nodes.len(), Vec::new());
+        let members: FixedBitSet = (0..count).filter(|&row| self.ever_holds(row)).collect();
+        let links_of = |row: usize| {
+            self.around(row)
+                .filter(|&other| members.contains(other))
+                .map(move |other| (row as u32, other as u32))
         };
-        if are_enough(&mut self.around(row)) {
-            return false;
-        }
-        let (mut body, mut visited) = (vec![row], 0);
-        while let Some(&row) = body.get(visited) {
-            for other in self.around(row) {
-                if self.ever_holds(other) && !body.contains(&other) {
-                    body.push(other);
-                }
-            }
-            if are_enough(&mut body.iter().copied()) {
-                return false;
-            }
-            visited += 1;
-        }
-        true
+        let links = members.ones().filter(|&row| rows.owns(row)).flat_map(links_of);
+        let mut sizes =
+            vec![0.0; rows.components((count, |row| members.contains(row)), links, |_| 0, &mut bodies)];
+        rows.own(count)
+            .filter(|&row| self.holds(row, self.last))
+            .for_each(|row| sizes[bodies[row] as usize] += 1.0);
+        mesh.ranks().add_up(&mut sizes);
+        move |row| sizes[bodies[row] as usize] < LEAST_NODES as f64
     }
 
     /// A level that puts a row well within the other fluid.

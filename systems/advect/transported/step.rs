@@ -72,6 +72,9 @@ pub fn advance<const D: usize>(
         state.fit_band::<D>(&step, levels);
         let outcome = state.transport::<D>(&step, levels)?;
         hold_walls::<D>(mesh, &state.walls, velocity, &reports, (slot, times[1]), levels);
+        if state.has_walls_anywhere {
+            LevelSet::share(levels, mesh, slot);
+        }
         state.band.cells.iter().for_each(|&cell| reached.0.insert(cell as usize));
         state.transport.report(&mut timings);
         if let Outcome::Lost = outcome {
@@ -137,7 +140,7 @@ impl Transported {
         levels: &mut [LevelSet],
     ) {
         let (band, slot) = (&self.band, step.slot - 1);
-        let missing: Vec<usize> = (0..known.len()).filter(|&row| !known[row]).collect();
+        let missing: Vec<usize> = band.rows.own(known.len()).filter(|&row| !known[row]).collect();
         let points: Vec<_> = missing.iter().map(|&row| step.positions[band.nodes[row] as usize].0).collect();
         let values = self.tracer(step, OUTER_LAYER_HALVINGS).levels::<D>(step.times[0], &points);
         for (row, value) in missing.into_iter().zip(values) {
@@ -148,6 +151,8 @@ impl Transported {
                 level.set_from(slot, value);
             }
         }
+        band.rows.share(known);
+        LevelSet::share(levels, step.mesh, slot);
     }
 
     fn transport<const D: usize>(&mut self, step: &Step, levels: &mut [LevelSet]) -> Result<Outcome> {
@@ -158,7 +163,7 @@ impl Transported {
         if !velocity.is_frozen() || !self.transport.reuse(length) {
             self.transport.assemble::<D>(slab, &self.band, positions, times, length)?;
         }
-        if self.band.cells.is_empty() {
+        if self.band.finest.is_infinite() {
             return Ok(Outcome::Followed);
         }
         self.monitor.travel += self.transport.cells_per_time * length;
@@ -204,18 +209,17 @@ impl Transported {
     }
 
     fn tracer<'a>(&self, step: &Step<'a>, most_halvings: u32) -> Tracer<'a> {
-        let spacing = self.band.seeds.first().map_or(0.0, |&cell| step.mesh.cell_size(cell as usize) / 2.0);
         Tracer {
             source: step.source,
             velocity: step.velocity,
-            spacing,
+            spacing: self.band.finest / 2.0,
             degree: step.mesh.degree,
             most_halvings,
         }
     }
 }
 
-/// The whole layers of cells that the flow crosses in a step, at the given cells.
+/// The whole layers of cells that the flow crosses in a step, at the given cells of any rank.
 pub fn layers_crossed<const D: usize>(
     mesh: &Mesh,
     velocity: &Velocity,
@@ -235,5 +239,5 @@ pub fn layers_crossed<const D: usize>(
         }
         fastest
     });
-    (rates.into_iter().fold(0.0, f64::max) * step + LAYER_MARGIN).min(MOST_LAYERS) as u16
+    (mesh.ranks().max(rates.into_iter().fold(0.0, f64::max)) * step + LAYER_MARGIN).min(MOST_LAYERS) as u16
 }

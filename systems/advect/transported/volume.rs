@@ -1,7 +1,5 @@
 //! Gives each drop back the volume that the level set's errors have taken, by adding a constant around it.
 
-use std::collections::VecDeque;
-
 use bevy_ecs::prelude::*;
 
 use super::Transported;
@@ -9,7 +7,7 @@ use super::specks::LEAST_NODES;
 use crate::cut::{Region, cut, is_inside};
 use crate::error::Error;
 use crate::geometry::describe;
-use crate::graph::{NONE, components};
+use crate::graph::NONE;
 use crate::mesh::Mesh;
 use crate::parallel;
 use crate::systems::advect::narrow_band::NarrowBand;
@@ -32,11 +30,11 @@ pub struct Volumes {
 struct Drops {
     /// For each of the band's rows, the nearest drop.
     of_row: Vec<u32>,
-    /// The cells that the interface sweeps or a shift may bring it to, each with its drop.
+    /// Those of this rank's own cells that the interface sweeps or a shift may bring it to, each with its drop.
     rims: Vec<(u32, u32)>,
     /// For each drop: the volume of its other cells, and the number of nodes inside it.
     cores: Vec<f64>,
-    sizes: Vec<usize>,
+    sizes: Vec<f64>,
 }
 
 /// A drop's volume, and the rate at which that falls as the level set rises.
@@ -64,7 +62,7 @@ pub fn keep_volumes<const D: usize>(
                 volumes.correction += (0..found.len()).map(|drop| excess(drop).abs()).sum::<f64>() / whole;
             }
             let is_off = |drop: usize| {
-                drops.sizes[drop] >= LEAST_NODES
+                drops.sizes[drop] >= LEAST_NODES as f64
                     && found[drop].rate > 0.0
                     && excess(drop).abs() > TOLERANCE * targets[drop].volume
             };
@@ -86,8 +84,8 @@ pub fn keep_volumes<const D: usize>(
             shifts[drop as usize].abs() > MOST_SHIFT * range_in(mesh, levels, cell as usize, slot)
                 && shifts[drop as usize].abs() > MOST_SHIFT * mesh.cell_size(cell as usize)
         };
-        if let Some(&(cell, _)) = drops.rims.iter().find(is_too_far) {
-            let place = describe(mesh.centre(cell as usize).into(), D);
+        let place = drops.rims.iter().find(is_too_far).map(|&(cell, _)| mesh.centre(cell as usize));
+        if let Some(place) = mesh.ranks().first(place).map(|place| describe(place.into(), D)) {
             let error = Error::run(format!(
                 "the drop at {place} cannot keep its volume at t = {}",
                 number(clock.end())
@@ -112,22 +110,22 @@ impl Drops {
         let inside_nodes = |cell: usize| mesh.nodes_of(cell).iter().copied().filter(is_ever_inside);
         let links =
             (0..mesh.cell_count()).flat_map(|cell| inside_nodes(cell).zip(inside_nodes(cell).skip(1)));
-        let mut labels = Vec::new();
-        let mut label_to_drop = vec![NONE; components(mesh.nodes.count(), links, &mut labels)];
-        let mut sizes = Vec::new();
-        for node in (0..mesh.nodes.count() as u32).filter(is_ever_inside) {
-            let drop = &mut label_to_drop[labels[node as usize] as usize];
-            if *drop == NONE {
-                *drop = sizes.len() as u32;
-                sizes.push(0);
-            }
-            sizes[*drop as usize] += usize::from(is_inside(levels[node as usize].at(last)));
-        }
-        let drop_at = |node: u32| label_to_drop[labels[node as usize] as usize];
+        let (nodes, count, mut labels) = (&mesh.nodes.ownership, mesh.nodes.count(), Vec::new());
+        let order = |node: usize| mesh.whole_index(mesh.nodes.parents(node)[0]);
+        let mut sizes =
+            vec![
+                0.0;
+                nodes.components((count, |node| is_ever_inside(&(node as u32))), links, order, &mut labels)
+            ];
+        nodes
+            .own(count)
+            .filter(|&node| is_inside(levels[node].at(last)))
+            .for_each(|node| sizes[labels[node] as usize] += 1.0);
+        let drop_at = |node: u32| labels[node as usize];
         let of_row = spread(band, band.nodes.iter().map(|&node| drop_at(node)).collect());
 
         let (mut rims, mut cores) = (Vec::new(), vec![0.0; sizes.len()]);
-        for cell in 0..mesh.cell_count() {
+        for cell in mesh.own_cells() {
             let nodes = mesh.nodes_of(cell);
             let first = levels[nodes[0] as usize].at(0);
             let margin = MOST_SHIFT * range_in(mesh, levels, cell, last).max(mesh.cell_size(cell));
@@ -149,7 +147,7 @@ impl Drops {
                 None => {}
             }
         }
-        Self { of_row, rims, cores, sizes }
+        Self { of_row, rims, cores: mesh.ranks().sums(cores), sizes: mesh.ranks().sums(sizes) }
     }
 
     fn measure<const D: usize>(&self, setup: &Setup, levels: &[LevelSet], slot: usize) -> Vec<Volume> {
@@ -180,20 +178,22 @@ impl Drops {
             sums.into_flattened()
         }));
         let measure = |(&[rim, rate], core): (&[f64; 2], &f64)| Volume { volume: core + rim, rate };
-        sums.as_chunks().0.iter().zip(&self.cores).map(measure).collect()
+        mesh.ranks().sums(sums).as_chunks().0.iter().zip(&self.cores).map(measure).collect()
     }
 }
 
-/// Gives each row without a label that of the nearest row with one.
+/// Gives each row without a label the least among the nearest rows with one. Collective.
 fn spread(band: &NarrowBand, mut labels: Vec<u32>) -> Vec<u32> {
-    let mut queue: VecDeque<usize> = (0..labels.len()).filter(|&row| labels[row] != NONE).collect();
-    while let Some(row) = queue.pop_front() {
-        for other in band.pattern.row(row).iter().map(|&other| other as usize) {
-            if labels[other] == NONE {
-                labels[other] = labels[row];
-                queue.push_back(other);
-            }
+    let (seeds, mut depths) =
+        ((0..labels.len() as u32).filter(|&row| labels[row as usize] != NONE), vec![NONE; labels.len()]);
+    for layer in
+        band.rows.layers(seeds, |row| band.pattern.row(row), NONE - 1, &mut depths).into_iter().skip(1)
+    {
+        for row in layer.into_iter().map(|row| row as usize) {
+            let nearer = band.pattern.row(row).iter().filter(|&&other| depths[other as usize] < depths[row]);
+            labels[row] = nearer.map(|&other| labels[other as usize]).min().unwrap_or(NONE);
         }
+        band.rows.share(&mut labels);
     }
     labels
 }

@@ -11,9 +11,11 @@ use crate::fields::Place;
 use crate::formula::Tape;
 use crate::geometry::describe;
 use crate::mesh::Sheet;
+use crate::ranks::Ranks;
 use crate::scene::{Bounds, Formula, Range};
 use crate::systems::advect::fit::Fits;
-use crate::systems::advect::source::cut_among;
+use crate::systems::advect::narrow_band::NarrowBand;
+use crate::systems::advect::source::needed_cut_among;
 use crate::world::{LevelSet, Setup, Solution};
 
 /// The most cells that the interface may cross in a slab, which is what the narrow band leaves room for.
@@ -66,8 +68,12 @@ struct Corner {
 }
 
 pub struct Front {
-    pub sheet: Sheet,
+    /// Those in the cells that this rank needs, and their places.
     corners: Vec<Corner>,
+    pub positions: Vec<[f64; 3]>,
+    /// The pieces near this rank's nodes, with the rate of fall, the speed and the damping at each of their corners.
+    sheet: Sheet,
+    rates: Vec<Vector3<f64>>,
     /// The nodes of the cut cells, each with its ripple.
     ripples: HashMap<u32, f64>,
     /// Those that the speed names.
@@ -79,14 +85,15 @@ pub struct Front {
 }
 
 impl Front {
-    /// Only a velocity can strain a distance. Without one, a slope other than 1 is the error of a fit.
+    /// Only a velocity can strain a distance. Without one, a slope other than 1 is the error of a fit. Collective.
     pub fn new<const D: usize>(
         setup: &Setup,
-        cells: &[u32],
+        band: &NarrowBand,
         (levels, slot): (&[LevelSet], usize),
         is_strained: bool,
     ) -> Self {
-        let (mesh, scene, cells) = (&*setup.mesh, &setup.scene, cut_among(&setup.mesh, levels, cells, slot));
+        let (mesh, scene, cells) =
+            (&*setup.mesh, &setup.scene, needed_cut_among(&setup.mesh, levels, &band.cells, slot));
         let (fits, mut corners, mut positions) =
             (Fits::new::<D>(setup, &cells, levels, slot), Vec::new(), Vec::new());
         let mut ripples = HashMap::new();
@@ -123,8 +130,15 @@ impl Front {
             scene.interface.speed.iter().flat_map(|speed| speed.expr.inputs()).collect();
         species.retain(|&index| index < scene.species.len());
         Self {
-            sheet: Sheet::new(mesh, positions),
+            sheet: Sheet::new(
+                mesh,
+                &positions,
+                |piece| mesh.owns(corners[piece * D].place.0),
+                band.reach(mesh),
+            ),
+            rates: Vec::new(),
             corners,
+            positions,
             ripples,
             species,
             dimension: D,
@@ -162,9 +176,28 @@ impl Front {
         values
     }
 
-    /// `values` has its species, corner by corner.
-    pub fn set_speeds(&mut self, law: &SpeedLaw, time: f64, values: &[f64], ranges: &[Bounds]) -> Result<()> {
-        let (points, count) = (&self.sheet.corners, self.corners.len());
+    /// `values` has its species, corner by corner. Collective.
+    pub fn set_speeds(
+        &mut self,
+        (law, ranks): (&SpeedLaw, &Ranks),
+        time: f64,
+        values: &[f64],
+        ranges: &[Bounds],
+    ) -> Result<()> {
+        let fastest_decay = ranks.max(ranks.agree(self.evaluate(law, time, values, ranges))?);
+        self.cells_per_time = ranks.max(self.cells_per_time);
+        self.longest_slab = (MOST_TRAVEL / self.cells_per_time).min(2.0 / fastest_decay);
+        let rates = self
+            .corners
+            .iter()
+            .map(|corner| Vector3::new(corner.speed * corner.slope, corner.speed, corner.damping));
+        self.rates = self.sheet.bring(rates.collect(), self.dimension);
+        Ok(())
+    }
+
+    /// Gives the fastest rate at which a ripple decays.
+    fn evaluate(&mut self, law: &SpeedLaw, time: f64, values: &[f64], ranges: &[Bounds]) -> Result<f64> {
+        let (points, count) = (&self.positions, self.corners.len());
         let (mut inputs, mut outputs) = (vec![0.0; (ranges.len() + 2) * count], vec![0.0; 2 * count]);
         for (index, corner) in self.corners.iter().enumerate() {
             for (&species, &value) in self.species.iter().zip(&values[index * self.species.len()..]) {
@@ -195,8 +228,7 @@ impl Front {
             self.cells_per_time = self.cells_per_time.max(speed.abs() / corner.size);
             fastest_decay = fastest_decay.max(RIPPLE_RATE * law.directions * smoothing / corner.size.powi(2));
         }
-        self.longest_slab = (MOST_TRAVEL / self.cells_per_time).min(2.0 / fastest_decay);
-        Ok(())
+        Ok(fastest_decay)
     }
 
     /// The corners of the piece that is closest to a point, each with its weight there.
@@ -209,17 +241,20 @@ impl Front {
     /// The rate at which the level set falls at a node, and V, from the closest point.
     pub fn rates_at(&self, node: u32, point: Vector3<f64>) -> Vector2<f64> {
         let ripple = self.ripples.get(&node).copied().unwrap_or(0.0);
-        let rates = |corner: &Corner| {
-            Vector2::new(corner.speed * corner.slope + corner.damping * ripple, corner.speed)
-        };
-        self.closest(point).map(|(corner, weight)| rates(&self.corners[corner]) * weight).sum()
+        let sum: Vector3<f64> = self.closest(point).map(|(corner, weight)| self.rates[corner] * weight).sum();
+        Vector2::new(sum.x + sum.z * ripple, sum.y)
     }
 
-    /// The species at the closest point, from their `values` at the corners.
-    pub fn look_up(&self, values: &[f64], point: Vector3<f64>) -> impl Iterator<Item = f64> {
-        let (width, corners) = (self.species.len(), self.closest(point));
-        (0..width).map(move |species| {
-            corners.clone().map(|(corner, weight)| weight * values[corner * width + species]).sum()
-        })
+    /// The species at the closest point to each of `points`, from their `values` at the corners. Collective.
+    pub fn look_up(&self, values: Vec<f64>, points: impl Iterator<Item = Vector3<f64>>) -> Vec<f64> {
+        let width = self.species.len();
+        let values = &self.sheet.bring(values, self.dimension * width);
+        let at = |point: Vector3<f64>| {
+            let corners = self.closest(point);
+            (0..width).map(move |species| {
+                corners.clone().map(|(corner, weight)| weight * values[corner * width + species]).sum::<f64>()
+            })
+        };
+        points.flat_map(at).collect()
     }
 }

@@ -36,7 +36,7 @@ pub fn shift<const D: usize>(
     mut levels: Query<&mut LevelSet>,
     (mut state, mut motion, mut pace): (ResMut<Transported>, ResMut<NormalMotion>, ResMut<Pace>),
 ) -> Result<()> {
-    if !state.walls.is_empty() {
+    if state.has_walls_anywhere {
         return Err(law
             .error("an interface that lies on the outer boundary cannot have a speed")
             .with_help("make the mesh reach past it"));
@@ -60,9 +60,9 @@ pub fn shift<const D: usize>(
         is_too_long
     };
 
-    let mut first = Front::new::<D>(&setup, &state.band.cells, (levels, 0), !mover.bulk.at_rest);
+    let mut first = Front::new::<D>(&setup, &state.band, (levels, 0), !mover.bulk.at_rest);
     first.set_speeds(
-        &law,
+        (&law, setup.ranks()),
         clock.times()[0],
         &first.species_after::<D>(&setup, &solution, 0.0, &[]),
         &kinetics.ranges,
@@ -74,20 +74,21 @@ pub fn shift<const D: usize>(
     let transported: Vec<f64> = state.band.nodes.iter().map(|&node| levels[node as usize].at(last)).collect();
     mover.lower::<D>(levels, last, &[(&at_start, length, -length)]);
 
-    let mut second = Front::new::<D>(&setup, &state.band.cells, (levels, last), !mover.bulk.at_rest);
+    let mut second = Front::new::<D>(&setup, &state.band, (levels, last), !mover.bulk.at_rest);
     // Fast kinetics leave wild trends.
     let foresight = if pace.is_vigilant() { 0.0 } else { length };
     let foreseen =
-        first.species_after::<D>(&setup, &solution, foresight, &mover.bulk_velocities(&first.sheet.corners));
-    let origins = second.sheet.corners.iter().zip(mover.bulk_velocities(&second.sheet.corners));
+        first.species_after::<D>(&setup, &solution, foresight, &mover.bulk_velocities(&first.positions));
+    let origins = second.positions.iter().zip(mover.bulk_velocities(&second.positions));
     let values =
-        origins.flat_map(|(&corner, beta)| first.look_up(&foreseen, Vector3::from(corner) - beta * length));
-    second.set_speeds(&law, clock.times()[last], &values.collect::<Vec<_>>(), &kinetics.ranges)?;
+        first.look_up(foreseen, origins.map(|(&corner, beta)| Vector3::from(corner) - beta * length));
+    second.set_speeds((&law, setup.ranks()), clock.times()[last], &values, &kinetics.ranges)?;
     if refuses(&second) {
         return Ok(());
     }
     // A drop that is about to vanish goes on as it started.
-    let at_end = if second.sheet.corners.is_empty() { at_start.clone() } else { mover.extend(&second) };
+    let at_end =
+        if setup.ranks().all(second.positions.is_empty()) { at_start.clone() } else { mover.extend(&second) };
     state
         .band
         .nodes
@@ -119,12 +120,13 @@ struct Mover<'a> {
 
 impl Mover<'_> {
     fn extend(&self, front: &Front) -> Extension {
-        let (nodes, positions) = (&self.state.band.nodes, &self.motion.nodes.positions);
+        let (nodes, positions) = (&self.state.band.own_nodes(), &self.motion.nodes.positions);
         let found = parallel::collect(nodes, 500, |nodes| {
             nodes.iter().map(|&node| front.rates_at(node, positions[node as usize])).collect()
         });
         let mut extension = vec![Vector2::zeros(); positions.len()];
         nodes.iter().zip(found).for_each(|(&node, rates)| extension[node as usize] = rates);
+        self.setup.mesh.nodes.ownership.share(&mut extension);
         extension
     }
 
@@ -145,26 +147,30 @@ impl Mover<'_> {
     /// it holds. It is read where β has the node at that time.
     fn lower<const D: usize>(&self, levels: &mut [LevelSet], slot: usize, terms: &[(&Extension, f64, f64)]) {
         let (band, nodes) = (&self.state.band, &*self.motion.nodes);
+        let rows: Vec<usize> = band.rows.own(band.nodes.len()).collect();
         let points: Vec<[f64; 3]> =
-            band.nodes.iter().map(|&node| nodes.positions[node as usize].into()).collect();
+            rows.iter().map(|&row| nodes.positions[band.nodes[row] as usize].into()).collect();
         let velocities = if self.bulk.at_rest { Vec::new() } else { self.bulk_velocities(&points) };
+        let mut falls = vec![0.0; band.nodes.len()];
         for &(extension, duration, delay) in terms {
-            parallel::scatter(&band.nodes, 50, levels, |rows, mut levels| {
-                for row in rows {
-                    let rates = velocities.get(row).map_or(extension[band.nodes[row] as usize], |beta| {
-                        let place = self.setup.mesh.approach::<D>(
-                            band.hosts[row] as usize,
-                            &(Vector3::from(points[row]) + beta * delay),
-                        );
-                        nodes.value::<D, 2>(extension, place)
-                    });
-                    // The slots beyond the slab's end repeat it.
-                    let end = if slot == self.clock.last() { MAX_TIMES } else { slot + 1 };
-                    levels.at(band.nodes[row]).0[slot..end]
-                        .iter_mut()
-                        .for_each(|level| *level -= duration * rates.x);
-                }
-            });
+            let search = |place: usize| {
+                (band.hosts[rows[place]] as usize, Vector3::from(points[place]) + velocities[place] * delay)
+            };
+            let searches: Vec<_> = (0..velocities.len()).map(search).collect();
+            let moved = self
+                .setup
+                .mesh
+                .look_up::<D, _>(&searches, &|place, _| nodes.value::<D, 2>(extension, place).x);
+            for (place, &row) in rows.iter().enumerate() {
+                falls[row] +=
+                    duration * moved.get(place).copied().unwrap_or(extension[band.nodes[row] as usize].x);
+            }
+        }
+        band.rows.share(&mut falls);
+        // The slots beyond the slab's end repeat it.
+        let end = if slot == self.clock.last() { MAX_TIMES } else { slot + 1 };
+        for (&node, fall) in band.nodes.iter().zip(falls) {
+            levels[node as usize].0[slot..end].iter_mut().for_each(|level| *level -= fall);
         }
     }
 }

@@ -1,16 +1,20 @@
 //! The cut geometry at the slab's end, as a frame.
 
+mod seams;
+
 use std::collections::HashMap;
 
 use bevy_ecs::prelude::*;
 use nalgebra::{Matrix3, Vector3};
 
 use crate::cut::{Corner, Region, cut};
+use crate::error::Result;
 use crate::geometry::Simplex;
 use crate::graph::NONE;
 use crate::output::{BOTH_SIDES, COMPONENTS, Field, Frame, PRESSURE, Shape};
 use crate::systems::flow::{FlowField, FlowState, Model};
 use crate::world::{Band, Clock, Column, CutStatus, LevelSet, Phase, Setup, Solution};
+use seams::Name;
 
 /// A shape under construction, which gives each point one index.
 struct Builder<'a> {
@@ -24,14 +28,17 @@ struct Builder<'a> {
     /// One on a periodic side has a place on each, and the third part of the key tells those apart.
     between_nodes: HashMap<(usize, [u32; 2], usize), u32>,
     at_vertices: Vec<u32>,
+    /// On several ranks, the vertex that each point goes with, and its name.
+    names: Vec<(u32, Name)>,
 }
 
+/// On several ranks it is this one's part of the frame.
 pub fn frame<const D: usize>(
     (setup, clock, band, solution): (Res<Setup>, Res<Clock>, Res<Band>, Res<Solution>),
     statuses: Query<&CutStatus>,
     levels: Query<&LevelSet>,
     (model, state): (Option<Res<Model>>, Option<Res<FlowState>>),
-) -> Frame {
+) -> Result<Frame> {
     let (mesh, statuses, time) = (&*setup.mesh, statuses.column(), clock.last());
     // After a roll-back the band is that of the refused attempt. It holds these cut cells too, at another time.
     let phase = |cell: usize| match statuses[cell].slab {
@@ -51,14 +58,14 @@ pub fn frame<const D: usize>(
         bulk.at_vertices.resize(mesh.vertices.len(), NONE);
         let lattice = if is_linear && !has_flow { setup.space.element.lattice } else { mesh.nodes.lattice };
         let corner = |node: usize| Corner { barycentric: lattice.coordinates[node], nodes: [node; 2] };
-        for cell in (0..mesh.cell_count()).filter(|&cell| phase(cell).is_within(side)) {
+        for cell in mesh.own_cells().filter(|&cell| phase(cell).is_within(side)) {
             lattice
                 .children
                 .iter()
                 .for_each(|child| bulk.add::<D>((cell, 0), side, &child.map(corner)[..=D], None));
         }
     }
-    for cell in band.cells.iter().map(|&cell| cell as usize).filter(|&cell| phase(cell) == Phase::Cut) {
+    for cell in band.own_cells(mesh).map(|cell| cell as usize).filter(|&cell| phase(cell) == Phase::Cut) {
         let (simplex, levels) =
             (mesh.simplex::<D>(cell), LevelSet::of_cell(levels.column(), mesh, cell, time));
         cut::<D>(&levels, |piece| match piece.region {
@@ -74,14 +81,14 @@ pub fn frame<const D: usize>(
             _ => {}
         });
     }
-    Frame {
+    Ok(Frame {
         time: clock.end(),
         dimension: D,
         is_axisymmetric: setup.scene.space.is_axisymmetric,
-        bounds: mesh.bounds().map(Into::into),
-        bulk: bulk.shape,
-        surface: surface.shape,
-    }
+        bounds: mesh.whole.bounds.map(Into::into),
+        bulk: bulk.finish()?,
+        surface: surface.finish()?,
+    })
 }
 
 fn side_of(region: Region) -> i8 {
@@ -107,7 +114,15 @@ impl<'a> Builder<'a> {
             flow: None,
             between_nodes: HashMap::new(),
             at_vertices: Vec::new(),
+            names: Vec::new(),
         }
+    }
+
+    fn finish(mut self) -> Result<Shape> {
+        if !self.setup.ranks().is_alone() {
+            seams::join(&self.setup.mesh, &mut self.shape, &self.names)?;
+        }
+        Ok(self.shape)
     }
 
     fn add_flow(&mut self, model: &'a Model, field: &'a FlowField) {
@@ -173,6 +188,12 @@ impl<'a> Builder<'a> {
         if *index == NONE {
             *index = next;
             self.shape.points.push(place.into());
+            if !mesh.ranks().is_alone() {
+                let nodes = corner.nodes.map(|node| mesh.nodes_of(cell)[node] as usize);
+                let name =
+                    Name(side_of(region), nodes.map(|node| mesh.nodes.whole_parents(mesh, node)), image);
+                self.names.push((mesh.nodes.parents(nodes[0])[0], name));
+            }
             for (field, &species) in self.shape.fields.iter_mut().zip(&self.species) {
                 let space = &*self.setup.space;
                 let own = || {

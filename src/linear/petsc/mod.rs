@@ -1,0 +1,58 @@
+//! PETSc's Krylov methods and preconditioners, for a run on several ranks.
+//!
+//! Each rank assembles its own rows whole. PETSc gets a copy of those to make its preconditioner from, and calls back for
+//! the products, which also hold the multipliers.
+
+mod bindings;
+mod krylov;
+mod options;
+mod rows;
+mod saddle;
+mod solver;
+
+use std::io::Write;
+
+pub use saddle::FieldSplit;
+pub use solver::Distributed;
+
+/// PETSc, from its start to its end. Every solver must be dropped before it is.
+pub struct Petsc {
+    /// The names among the user's options.
+    given: Vec<String>,
+}
+
+impl Petsc {
+    /// MPI must be running. `options` come on top of those in `PETSC_OPTIONS`. Collective.
+    pub fn start(options: &str) -> Option<Self> {
+        let all = format!("{} {options}", std::env::var("PETSC_OPTIONS").unwrap_or_default());
+        let is_name =
+            |word: &&str| word.strip_prefix('-').is_some_and(|rest| rest.starts_with(char::is_alphabetic));
+        let given = options.split_whitespace().filter(is_name).map(str::to_owned).collect();
+        bindings::start(&all).then_some(Self { given })
+    }
+
+    /// Those of the user's options that nothing has asked for.
+    pub fn unused_options(&self) -> impl Iterator<Item = &String> {
+        self.given.iter().filter(|name| !bindings::is_option_used(name))
+    }
+
+    /// Collective.
+    pub fn finish(self) {
+        bindings::finish();
+    }
+}
+
+/// An error may reach one rank alone while the others wait inside PETSc. All that can be done then is to end the process,
+/// and the launcher ends the others.
+fn give_up(complaint: &str) -> ! {
+    /// Time for the first rank to say so and have the others ended, if it has the error too.
+    const PATIENCE: std::time::Duration = std::time::Duration::from_secs(5);
+    use mpi::traits::Communicator;
+    let world = mpi::topology::SimpleCommunicator::world();
+    if world.rank() != 0 {
+        std::thread::sleep(PATIENCE);
+    }
+    let cure = "check the options given to PETSc, and the memory of each rank; what was saved is intact";
+    let _ = writeln!(std::io::stderr(), "  × PETSc has failed: {complaint}\n  help: {cure}");
+    std::process::exit(1)
+}

@@ -1,0 +1,84 @@
+//! The ranks of an MPI launch.
+
+use mpi::collective::SystemOperation;
+use mpi::datatype::PartitionMut;
+use mpi::environment::Universe;
+use mpi::topology::SimpleCommunicator;
+use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Source};
+use mpi::{Count, Rank, Threading};
+
+use super::{Communicator, Reduction};
+
+pub struct Mpi {
+    index: usize,
+    count: usize,
+    count_on_this_machine: usize,
+}
+
+impl Mpi {
+    /// MPI lasts until the universe is dropped, which waits for all ranks. A process can start it only once.
+    pub fn start() -> Option<(Universe, Self)> {
+        // Other threads compute and write, but only the one that runs the systems talks.
+        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)?;
+        let world = universe.world();
+        let (index, count) = (world.rank() as usize, world.size() as usize);
+        Some((universe, Self { index, count, count_on_this_machine: world.split_shared(0).size() as usize }))
+    }
+}
+
+impl Communicator for Mpi {
+    fn index(&self) -> usize {
+        self.index
+    }
+
+    fn count(&self) -> usize {
+        self.count
+    }
+
+    fn count_on_this_machine(&self) -> usize {
+        self.count_on_this_machine
+    }
+
+    fn reduce(&self, values: &mut [f64], reduction: Reduction) {
+        let operation = match reduction {
+            Reduction::Sum => SystemOperation::sum(),
+            Reduction::Max => SystemOperation::max(),
+        };
+        let own = values.to_vec();
+        SimpleCommunicator::world().all_reduce_into(&own, values, operation);
+    }
+
+    fn gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
+        let (world, mut lengths) = (SimpleCommunicator::world(), vec![0_usize; self.count]);
+        world.all_gather_into(&bytes.len(), &mut lengths);
+        let as_count = |bytes: usize| Count::try_from(bytes).expect("what all ranks gather is below 2 GB");
+        let (mut starts, mut total) = (Vec::new(), 0);
+        for length in &lengths {
+            starts.push(as_count(total));
+            total += length;
+        }
+        let (counts, mut all): (Vec<Count>, _) =
+            (lengths.iter().copied().map(as_count).collect(), vec![0; total]);
+        world.all_gather_varcount_into(bytes, &mut PartitionMut::new(&mut all, counts, &starts[..]));
+        starts.iter().zip(lengths).map(|(&start, length)| all[start as usize..][..length].to_vec()).collect()
+    }
+
+    fn senders(&self, receivers: &[usize]) -> Vec<usize> {
+        let (mut sends, mut is_sender) = (vec![0_u8; self.count], vec![0_u8; self.count]);
+        receivers.iter().for_each(|&rank| sends[rank] = 1);
+        SimpleCommunicator::world().all_to_all_into(&sends, &mut is_sender);
+        (0..self.count).filter(|&rank| is_sender[rank] == 1).collect()
+    }
+
+    fn exchange(&self, parcels: &[(usize, Vec<u8>)], senders: &[usize]) -> Vec<Vec<u8>> {
+        let world = SimpleCommunicator::world();
+        let peer = |rank: usize| world.process_at_rank(rank as Rank);
+        mpi::request::scope(|scope| {
+            let sends: Vec<_> =
+                parcels.iter().map(|(rank, bytes)| peer(*rank).immediate_send(scope, bytes)).collect();
+            let received = senders.iter().map(|&rank| peer(rank).receive_vec().0).collect();
+            sends.into_iter().for_each(|send| send.wait_without_status());
+            received
+        })
+    }
+}
