@@ -4,7 +4,7 @@
 
 #![allow(dead_code, unused_imports)]
 
-#[path = "../src/graph.rs"]
+#[path = "../src/graph/mod.rs"]
 mod graph;
 #[path = "../src/lanes.rs"]
 mod lanes;
@@ -45,12 +45,12 @@ fn matrix() -> BlockMatrix {
             .filter_map(|&offset| row.checked_add_signed(offset))
             .filter(|&column| column < SIDE * SIDE)
         {
-            matrix.pattern.targets.push(column as u32);
+            matrix.pattern_mut().targets.push(column as u32);
             matrix
                 .values
                 .extend([1.0, -1.0, 1.0, 1.0].map(|entry| entry * if column == row { 12.0 } else { 1.0 }));
         }
-        matrix.pattern.end_row();
+        matrix.pattern_mut().end_row();
     }
     matrix
 }

@@ -39,7 +39,7 @@ fn update_tension(
 
 fn record_energy(clock: Res<Clock>, points: Query<(&Site, &Weight, &Tension)>, mut series: ResMut<Series>) {
     let at_end = points.iter().filter(|(site, ..)| site.is(Region::Surface, clock.last()));
-    series.record("surface_energy", at_end.map(|(_, weight, tension)| weight.0 * tension.0).sum());
+    series.record_sum("surface_energy", at_end.map(|(_, weight, tension)| weight.0 * tension.0).sum());
 }
 
 fn main() -> ExitCode {

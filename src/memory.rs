@@ -4,6 +4,8 @@ use std::fs::read_to_string;
 use std::path::Path;
 use std::sync::OnceLock;
 
+use crate::ranks::Ranks;
+
 /// The bytes that this process may use, which is infinite if the system does not say.
 pub fn available() -> f64 {
     static BYTES: OnceLock<f64> = OnceLock::new();
@@ -66,6 +68,12 @@ fn cgroup_limit(groups: &str, mounts: &str) -> Option<f64> {
 /// The bytes of a sparse LU factorisation.
 pub fn of_direct_solver(dimension: usize, unknowns: f64) -> f64 {
     if dimension == 2 { 8e3 * unknowns } else { 1.5e3 * unknowns.powf(4.0 / 3.0) }
+}
+
+/// Whether the factors for the unknowns of all ranks fit in half of each machine. Collective.
+pub fn has_room_for_factors(ranks: &Ranks, dimension: usize, unknowns: f64) -> bool {
+    let share = ranks.count_on_this_machine() as f64 / ranks.count() as f64;
+    ranks.all(of_direct_solver(dimension, unknowns) * share < available() / 2.0)
 }
 
 #[cfg(test)]

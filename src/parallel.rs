@@ -6,6 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
+use fixedbitset::FixedBitSet;
+
 /// About the number of multiplications that repays handing a part to another thread.
 const GRAIN: usize = 4096;
 /// How long a thread with nothing to do stays awake.
@@ -46,6 +48,17 @@ pub fn ranges_sharing(count: usize, items: &[u32], cost: usize) -> Vec<Range<usi
     shares.into_iter().enumerate().map(range).collect()
 }
 
+/// Those of some sorted indices that lie in a range.
+pub fn within<'a>(indices: &'a [u32], range: &Range<usize>) -> &'a [u32] {
+    let first_from = |bound: usize| indices.partition_point(|&index| (index as usize) < bound);
+    &indices[first_from(range.start)..first_from(range.end)]
+}
+
+/// The same for a set.
+pub fn ones_within<'a>(set: &'a FixedBitSet, range: &Range<usize>) -> impl Iterator<Item = usize> + use<'a> {
+    (range.start..range.end.min(set.len())).filter(|&index| set.contains(index))
+}
+
 /// Hands out consecutive pieces of a slice, for one thread each.
 pub struct Splitter<'a, T>(pub &'a mut [T]);
 
@@ -63,16 +76,24 @@ impl<'a, T> Splitter<'a, T> {
 /// neither the caller nor the workers go to sleep in between.
 pub fn map<P: Send, R: Send>(parts: impl IntoIterator<Item = P>, task: impl Fn(P) -> R + Sync) -> Vec<R> {
     let slots: Vec<_> = parts.into_iter().map(|part| Mutex::new((Some(part), None))).collect();
+    let (start, before) = ((slots.len() > 1).then(Instant::now), SHARED_TIME.get());
     run_all(slots.len(), &|index| {
         let mut slot = slots[index].lock().unwrap_or_else(PoisonError::into_inner);
         slot.1 = slot.0.take().map(&task);
     });
+    start.inspect(|start| SHARED_TIME.set(before + start.elapsed()));
     slots.into_iter().filter_map(|slot| slot.into_inner().unwrap_or_else(PoisonError::into_inner).1).collect()
 }
 
 thread_local! {
     /// This thread is waiting for its own parts, or for work, further up its stack.
     static IS_WAITING: Cell<bool> = const { Cell::new(false) };
+    static SHARED_TIME: Cell<Duration> = const { Cell::new(Duration::ZERO) };
+}
+
+/// How long this thread has spent on work that it could share with any number of others, since it was last asked.
+pub fn take_shared_time() -> Duration {
+    SHARED_TIME.take()
 }
 
 fn run_all(count: usize, task: &(dyn Fn(usize) + Sync)) {
@@ -117,10 +138,10 @@ fn stay_awake(is_done: impl Fn() -> bool) {
     }
 }
 
-/// Runs two tasks at once.
+/// Runs two tasks at once. That keeps only two threads busy, so it counts as shared time only where the first shares its own.
 pub fn join(mut first: impl FnMut() + Send, mut second: impl FnMut() + Send) {
-    let tasks: [&mut (dyn FnMut() + Send); 2] = [&mut first, &mut second];
-    map(tasks, |task| task());
+    let tasks: [Mutex<&mut (dyn FnMut() + Send)>; 2] = [Mutex::new(&mut first), Mutex::new(&mut second)];
+    run_all(2, &|index| tasks[index].lock().unwrap_or_else(PoisonError::into_inner)());
 }
 
 /// Joins the lists that `task` makes of equal stretches of `items`, which cost `cost` each.

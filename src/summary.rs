@@ -123,6 +123,7 @@ impl Summary {
         );
         let mut report = json!({
             "seconds": seconds,
+            "serial_seconds": timings.serial_seconds,
             "slabs": timings.slabs,
             "unknowns": timings.unknowns / (timings.slabs + timings.halvings).max(1),
             "newton_iterations": timings.newton_iterations,
@@ -171,8 +172,10 @@ impl Summary {
         }
         let _ = writeln!(
             text,
-            "in all: {} refused slabs, {} fallbacks to the direct solver",
-            timings["halvings"], timings["direct_fallbacks"]
+            "in all: {} refused slabs, {} fallbacks to the direct solver, {:.3} s on one thread alone",
+            timings["halvings"],
+            timings["direct_fallbacks"],
+            timings["serial_seconds"].as_f64().unwrap_or(0.0)
         );
         text
     }

@@ -53,12 +53,13 @@ pub fn survey_components<const D: usize>(
     mut band_components: ResMut<BandComponents>,
 ) -> Result<()> {
     let (mesh, statuses, weights) = (&*setup.mesh, statuses.column(), weights.column());
-    let links = band.cells.iter().zip(0..).flat_map(|(&cell, place)| {
+    let links = (band.cells.len(), |place: usize| {
+        let cell = band.cells[place];
         let later = mesh.neighbours_of(cell as usize).flatten().filter(move |&other| other > cell as usize);
         later
             .filter(|&other| statuses[other].slab == Phase::Cut)
             .map(|other| band.cell_to_place[other])
-            .map(move |other| (place, other))
+            .map(move |other| (place as u32, other))
     });
     let places = mesh
         .share

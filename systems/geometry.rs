@@ -10,6 +10,7 @@ use nalgebra::{Vector3, Vector4};
 use crate::cut::{CellLevels, Corner, CutQuadrature, Piece, Point, Region, cut, is_on_wall};
 use crate::fem::{Samples, Space};
 use crate::mesh::{Facet, MAX_NODES, Mesh};
+use crate::parallel;
 use crate::world::{
     Band, Basis, Column, CutStatus, LevelSet, Normal, Part, Parts, Phase, Position, QuadratureIndex,
     QuadraturePoint, Setup, Solution, Unknowns, Weight,
@@ -147,7 +148,8 @@ impl<'a> Geometry<'a> {
 
     /// The parts of the band that may have some of `rows`.
     pub fn band_parts_touching(&self, unknowns: &Unknowns, rows: &Range<usize>) -> Vec<u32> {
-        self.parts_of(self.band.cells.iter().copied())
+        let near = unknowns.vicinity_in_band(self.space, rows).cells();
+        self.parts_of(parallel::within(&self.band.cells, &near).iter().copied())
             .filter(|&part| self.may_touch(unknowns, rows, part))
             .collect()
     }

@@ -13,9 +13,12 @@ use crate::cut::Region;
 use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
 use crate::world::{
-    AddStage, Band, Basis, Clock, Column, ColumnMut, Commit, CutStatus, LevelSet, Normal, Ordinal, Phase,
-    Position, QuadratureIndex, QuadraturePoint, RollBack, Setup, Site, Stage, Weight, report,
+    AddStage, Band, Basis, Clock, Column, ColumnMut, Commit, CutStatus, LevelSet, Normal, Phase, Position,
+    QuadratureIndex, QuadraturePoint, RollBack, Setup, Site, Stage, Weight, report, spawn,
 };
+
+/// One more point than is needed is spawned for this many, so that the next slabs find enough.
+const SPARE_POINTS: u32 = 32;
 
 /// Places the [`QuadraturePoint`] entities.
 pub struct IntegratePlugin;
@@ -50,20 +53,25 @@ fn reuse_last_time(index: Res<QuadratureIndex>, mut points: Points) {
     let Some(time) = index.reusable else { return };
     let carried = index.at_time(time);
     let Points { sites, positions, bases, weights, normals } = &mut points;
-    let (sites, positions, bases) = (sites.column_mut(), positions.column_mut(), bases.column_mut());
-    let (weights, normals) = (weights.column_mut(), normals.column_mut());
-    parallel::join(
-        || {
-            positions.copy_within(carried.clone(), 0);
-            normals.copy_within(carried.clone(), 0);
-        },
-        || {
-            bases.copy_within(carried.clone(), 0);
-            weights.copy_within(carried.clone(), 0);
-            sites.copy_within(carried.clone(), 0);
-            sites[..carried.len()].iter_mut().for_each(|site| site.time = Some(0));
-        },
-    );
+    move_to_front(positions.column_mut(), &carried, |position| position);
+    move_to_front(normals.column_mut(), &carried, |normal| normal);
+    move_to_front(bases.column_mut(), &carried, |basis| basis);
+    move_to_front(weights.column_mut(), &carried, |weight| weight);
+    move_to_front(sites.column_mut(), &carried, |site| Site { time: Some(0), ..site });
+}
+
+fn move_to_front<T: Copy + Send + Sync>(
+    column: &mut [T],
+    moved: &Range<usize>,
+    change: impl Fn(T) -> T + Sync,
+) {
+    let (front, rest) = column.split_at_mut(moved.start);
+    let Some(front) = front.get_mut(..moved.len()) else {
+        return moved.clone().enumerate().for_each(|(to, from)| column[to] = change(column[from]));
+    };
+    parallel::fill(&parallel::even_ranges(moved.len(), 1), front, 1, |places, front| {
+        front.iter_mut().zip(&rest[places]).for_each(|(to, &from)| *to = change(from));
+    });
 }
 
 /// Whether the inside and the outside need points.
@@ -106,7 +114,8 @@ fn spawn_missing_points(
 ) {
     let (existing, needed) = (sites.column().len() as u32, index.at_time(clock.last()).end as u32);
     if needed > existing {
-        commands.spawn_batch((existing..needed + needed / 16).map(|index| (QuadraturePoint, Ordinal(index))));
+        let missing = (existing..needed + needed / SPARE_POINTS).map(|_| ());
+        commands.queue(|world: &mut World| spawn::<QuadraturePoint, _>(world, missing));
     }
 }
 

@@ -7,7 +7,7 @@ use nalgebra::Vector3;
 
 use super::{Element, Local};
 use crate::graph::Graph;
-use crate::mesh::{MAX_NODES, Mesh, Nodes};
+use crate::mesh::{MAX_NODES, Mesh, Nodes, Vicinity};
 use crate::ranks::Ownership;
 
 /// A *dof*, or degree of freedom, is the coefficient of one shape function. Degree 1 has one at each vertex of the
@@ -58,6 +58,10 @@ impl Space {
     #[inline]
     pub fn least_vertex(&self, dof: usize) -> u32 {
         self.parents(dof).first().copied().unwrap_or(dof as u32)
+    }
+
+    pub fn vicinity(&self, dofs: impl Iterator<Item = usize>) -> Vicinity<'_> {
+        self.mesh.vicinity(dofs.map(|dof| self.least_vertex(dof)))
     }
 
     /// About `most` of all ranks' own `dofs`, scattered evenly. Collective.

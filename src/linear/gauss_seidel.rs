@@ -7,7 +7,7 @@ use multiversion::multiversion;
 
 use super::BlockMatrix;
 use super::block::{apply, blocks, inverse, row_product, with_block_size};
-use crate::parallel;
+use crate::parallel::{self, Splitter};
 
 #[derive(Default)]
 pub struct GaussSeidel {
@@ -21,13 +21,21 @@ impl GaussSeidel {
         let (ranges, size) = (matrix.ranges(), matrix.size);
         self.views.resize_with(ranges.len(), Vec::new);
         parallel::map(self.views.iter_mut().zip(ranges.clone()), |(view, rows)| {
-            x.clone_into(view);
+            let columns = rows.clone().map(|row| matrix.pattern.row(row));
+            let (first, last) = columns
+                .fold((u32::MAX, 0), |(first, last), own| (first.min(own[0]), last.max(own[own.len() - 1])));
+            let read = first.min(last) as usize * size..(last as usize + 1) * size;
+            view.resize(x.len(), 0.0);
+            view[read.clone()].copy_from_slice(&x[read]);
             with_block_size!(size, M => sweep_rows::<M>(matrix, idle_rows, rows, b.as_chunks().0, view.as_chunks_mut().0));
         });
-        for (view, rows) in self.views.iter().zip(ranges) {
-            let own = rows.start * size..rows.end * size;
-            x[own.clone()].copy_from_slice(&view[own]);
-        }
+        let mut pieces = Splitter(x);
+        let shares = self
+            .views
+            .iter()
+            .zip(ranges)
+            .map(|(view, rows)| (&view[rows.start * size..], pieces.take(rows.len() * size)));
+        parallel::map(shares, |(view, own)| own.copy_from_slice(&view[..own.len()]));
     }
 }
 

@@ -1,4 +1,4 @@
-//! Incomplete LU factorisation by blocks, on overlapping ranges of rows so that threads can share it.
+//! Incomplete LU factorisation by blocks, on overlapping sets of rows so that threads can share it.
 
 use std::ops::Range;
 
@@ -51,13 +51,61 @@ struct Factors<T> {
 
 #[derive(Default)]
 struct Part<T> {
-    owned: Range<usize>,
-    covered: Range<usize>,
+    covered: Covered,
     lower: Triangle<T>,
     upper: Triangle<T>,
     inverse_diagonal: Vec<f64>,
     /// The row being eliminated, and then the solution, on the covered rows.
     scratch: Vec<f64>,
+}
+
+/// A thread's own rows, and those within [`OVERLAP`] of them. They are numbered locally in rising order.
+#[derive(Default)]
+struct Covered {
+    before: Vec<u32>,
+    owned: Range<usize>,
+    after: Vec<u32>,
+}
+
+impl Covered {
+    fn new(pattern: &Graph, owned: Range<usize>) -> Self {
+        let is_beyond = |&row: &u32| !owned.contains(&(row as usize));
+        let leads_out = |row: &usize| {
+            [pattern.row(*row).first(), pattern.row(*row).last()].into_iter().flatten().any(is_beyond)
+        };
+        let (mut beyond, mut layer) =
+            (FixedBitSet::new(), owned.clone().filter(leads_out).collect::<Vec<_>>());
+        for _ in 0..OVERLAP {
+            let next = layer.iter().flat_map(|&row| pattern.row(row)).copied().filter(is_beyond);
+            beyond.extend(next.map(|row| row as usize));
+            layer = beyond.ones().collect();
+        }
+        let (before, after) =
+            layer.into_iter().map(|row| row as u32).partition(|&row| (row as usize) < owned.start);
+        Self { before, owned, after }
+    }
+
+    fn len(&self) -> usize {
+        self.before.len() + self.owned.len() + self.after.len()
+    }
+
+    #[inline(always)]
+    fn row_at(&self, local: usize) -> usize {
+        match local.checked_sub(self.before.len()) {
+            None => self.before[local] as usize,
+            Some(place) if place < self.owned.len() => self.owned.start + place,
+            Some(place) => self.after[place - self.owned.len()] as usize,
+        }
+    }
+
+    #[inline(always)]
+    fn local(&self, row: u32) -> Option<usize> {
+        match (row as usize).checked_sub(self.owned.start) {
+            None => self.before.binary_search(&row).ok(),
+            Some(place) if place < self.owned.len() => Some(self.before.len() + place),
+            Some(_) => Some(self.before.len() + self.owned.len() + self.after.binary_search(&row).ok()?),
+        }
+    }
 }
 
 #[derive(Default)]
@@ -91,38 +139,23 @@ impl<T: Entry> Factors<T> {
         self.size = matrix.size;
         self.parts.resize_with(ranges.len(), Part::default);
         parallel::map(self.parts.iter_mut().zip(ranges), |(part, owned)| {
-            part.covered = (0..OVERLAP).fold(owned.clone(), |rows, _| widen(&matrix.pattern, rows));
-            part.owned = owned;
+            part.covered = Covered::new(&matrix.pattern, owned);
             with_block_size!(matrix.size, M => factorize::<M, T>(part, matrix, idle_rows));
         });
     }
 
     fn solve(&mut self, b: &[f64], x: &mut [f64], add: bool) {
         let (size, mut pieces) = (self.size, Splitter(x));
-        let parts = self.parts.iter_mut().map(|part| (pieces.take(part.owned.len() * size), part));
+        let parts = self.parts.iter_mut().map(|part| (pieces.take(part.covered.owned.len() * size), part));
         parallel::map(parts, |(x, part)| {
             with_block_size!(size, M => substitute::<M, T>(part, b));
-            let solution = &part.scratch[(part.owned.start - part.covered.start) * size..][..x.len()];
+            let solution = &part.scratch[part.covered.before.len() * size..][..x.len()];
             match add {
                 true => x.iter_mut().zip(solution).for_each(|(x, solution)| *x += solution),
                 false => x.copy_from_slice(solution),
             }
         });
     }
-}
-
-/// The least range that holds `rows` and their neighbours.
-fn widen(pattern: &Graph, rows: Range<usize>) -> Range<usize> {
-    if rows.is_empty() {
-        return rows;
-    }
-    let first = |row: usize| pattern.targets[pattern.starts[row] as usize] as usize;
-    let last = |row: usize| pattern.targets[pattern.starts[row + 1] as usize - 1] as usize;
-    // Only rows that the neighbours across an end reach back to can have neighbours there.
-    let (low, high) = (rows.start, rows.end - 1);
-    let start = (low..=last(low).min(high)).map(first).fold(low, usize::min);
-    let end = (first(high).max(low)..=high).map(last).fold(high, usize::max);
-    start..end + 1
 }
 
 #[multiversion(targets("x86_64+avx2+fma"))]
@@ -133,31 +166,36 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix,
     inverse_diagonal.resize(covered.len() * M * M, 0.0);
     // The row is scattered into a window that wraps round. Updates outside the pattern land where nothing
     // reads them, which is faster than testing for them.
-    let reach = covered.clone().map(|row| row - matrix.pattern.row(row)[0] as usize).max().unwrap_or(0);
+    let span_of = |local: usize| {
+        local
+            - matrix
+                .pattern
+                .row(covered.row_at(local))
+                .iter()
+                .find_map(|&it| covered.local(it))
+                .unwrap_or(local)
+    };
+    let reach = (0..covered.len()).map(span_of).max().unwrap_or(0);
     let mask = (2 * reach + 1).next_power_of_two() - 1;
     scratch.resize(((mask + 1) * M * M).max(covered.len() * M), 0.0);
     let window = &mut blocks_mut::<M, _>(scratch)[..=mask];
-    let values = blocks::<M, _>(&matrix.values);
+    let (values, mut columns) = (blocks::<M, _>(&matrix.values), Vec::new());
     for (local, pivot) in blocks_mut::<M, _>(inverse_diagonal).iter_mut().enumerate() {
-        if idle_rows.contains(covered.start + local) {
+        let row = covered.row_at(local);
+        if idle_rows.contains(row) {
             *pivot = [[0.0; M]; M];
             lower.pattern.end_row();
             upper.pattern.end_row();
             continue;
         }
-        let mut span = matrix.pattern.span(covered.start + local);
-        while (matrix.pattern.targets[span.start] as usize) < covered.start {
-            span.start += 1;
+        columns.clear();
+        for (&other, block) in matrix.pattern.row(row).iter().zip(&values[matrix.pattern.span(row)]) {
+            if let Some(column) = covered.local(other).filter(|_| !idle_rows.contains(other as usize)) {
+                window[column & mask] = *block;
+                columns.push(column);
+            }
         }
-        while matrix.pattern.targets[span.end - 1] as usize >= covered.end {
-            span.end -= 1;
-        }
-        let columns =
-            matrix.pattern.targets[span.clone()].iter().map(|&column| column as usize - covered.start);
-        for (column, block) in columns.clone().zip(&values[span]) {
-            window[column & mask] = *block;
-        }
-        for earlier in columns.clone().take_while(|&column| column < local) {
+        for &earlier in columns.iter().take_while(|&&column| column < local) {
             let factor = window[earlier & mask];
             for (block, &column) in upper.row::<M>(earlier) {
                 let update = product(&factor, &convert(block, T::into));
@@ -165,8 +203,7 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix,
             }
         }
         *pivot = inverse(&window[local & mask]);
-        for column in columns.filter(|&column| column != local && !idle_rows.contains(covered.start + column))
-        {
+        for &column in columns.iter().filter(|&&column| column != local) {
             let triangle = if column < local { &mut *lower } else { &mut *upper };
             triangle.push(column, product(pivot, &window[column & mask]));
         }
@@ -177,13 +214,14 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix,
 
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn substitute<const M: usize, T: Entry>(part: &mut Part<T>, b: &[f64]) {
-    let b = &b.as_chunks::<M>().0[part.covered.clone()];
+    let (covered, b) = (&part.covered, b.as_chunks::<M>().0);
     let x = part.scratch.as_chunks_mut::<M>().0;
-    for (row, (pivot, b)) in blocks::<M, _>(&part.inverse_diagonal).iter().zip(b).enumerate() {
-        let (scaled, known) = (apply(pivot, b), row_product(part.lower.row::<M>(row), x));
+    for (row, pivot) in blocks::<M, _>(&part.inverse_diagonal).iter().enumerate() {
+        let (scaled, known) =
+            (apply(pivot, &b[covered.row_at(row)]), row_product(part.lower.row::<M>(row), x));
         x[row] = std::array::from_fn(|mode| scaled[mode] - known[mode]);
     }
-    for row in (part.owned.start - part.covered.start..b.len()).rev() {
+    for row in (covered.before.len()..covered.len()).rev() {
         // The nearest neighbour was solved last, so it is read last.
         let known = row_product(part.upper.row::<M>(row).rev(), x);
         x[row] = std::array::from_fn(|mode| x[row][mode] - known[mode]);

@@ -1,6 +1,7 @@
 //! The sparse matrix of blocks.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 use multiversion::multiversion;
@@ -10,6 +11,7 @@ use super::block::{MAX_BLOCK_SIZE, add_scaled, blocks, blocks_mut, row_product, 
 use crate::graph::Graph;
 use crate::lanes::{self, LANES, Lanes, ZEROS, plus_product, splat};
 use crate::parallel::{self, Splitter};
+use crate::ranks::Ownership;
 
 /// A block as the matrix stores it, column by column, and then padding.
 pub type PaddedBlock = [f64; MAX_BLOCK_SIZE * MAX_BLOCK_SIZE];
@@ -18,7 +20,7 @@ pub type PaddedBlock = [f64; MAX_BLOCK_SIZE * MAX_BLOCK_SIZE];
 #[derive(Clone, Debug, Default)]
 pub struct BlockMatrix {
     pub size: usize,
-    pub pattern: Graph,
+    pub pattern: Arc<Graph>,
     pub values: Vec<f64>,
 }
 
@@ -39,6 +41,11 @@ impl BlockMatrix {
     /// The length of the vectors that it acts on.
     pub fn unknowns(&self) -> usize {
         self.rows() * self.size
+    }
+
+    /// A pattern that other matrices share is copied first.
+    pub fn pattern_mut(&mut self) -> &mut Graph {
+        Arc::make_mut(&mut self.pattern)
     }
 
     /// Fits the values to the pattern, leaving them arbitrary.
@@ -77,7 +84,7 @@ impl BlockMatrix {
         &mut self,
         ranges: impl IntoIterator<Item = Range<usize>>,
     ) -> impl Iterator<Item = LocalRows<'_>> {
-        let (pattern, size, area) = (&self.pattern, self.size, self.size * self.size);
+        let (pattern, size, area) = (&*self.pattern, self.size, self.size * self.size);
         let mut values = Splitter(&mut self.values);
         ranges.into_iter().map(move |rows| {
             let entries = (pattern.starts[rows.end] - pattern.starts[rows.start]) as usize;
@@ -101,7 +108,7 @@ impl BlockMatrix {
     pub fn residual_except(&self, left_out: &FixedBitSet, x: &[f64], b: &[f64], y: &mut [f64]) {
         parallel::fill(&self.ranges(), y, self.size, |rows, y| {
             let mut first = rows.start;
-            for end in left_out.ones().filter(|row| rows.contains(row)).chain([rows.end]) {
+            for end in parallel::ones_within(left_out, &rows).chain([rows.end]) {
                 if first < end {
                     let y = &mut y[(first - rows.start) * self.size..];
                     with_block_size!(self.size, M => multiply_rows::<M>(self, first..end, x, Some(b), y));
@@ -109,6 +116,27 @@ impl BlockMatrix {
                 first = end + 1;
             }
         });
+    }
+
+    /// The largest ratio, among the fields, of the diagonal to the row sum, from a sample of the rows that are not
+    /// `left_out`. A mass matrix has about 1/2. Collective.
+    pub fn stiffness(&self, rows: &Ownership, labels: &[[u32; 2]], fields: usize, left_out: &[u32]) -> f64 {
+        let mut sums = vec![[0.0; 2]; fields];
+        // This stride meets every field.
+        let stride = (rows.total(self.rows()) / 500).next_multiple_of(fields) + 1;
+        let counts = |&row: &usize| rows.owns(row) && left_out.binary_search(&(row as u32)).is_err();
+        for row in (0..self.rows()).step_by(stride).filter(counts) {
+            let field = labels[row][1];
+            let [diagonal, sum] = &mut sums[field as usize];
+            *diagonal += self.diagonal(row)[0];
+            let own = self
+                .pattern
+                .span(row)
+                .filter(|&place| labels[self.pattern.targets[place] as usize][1] == field);
+            *sum += own.map(|place| self.block(place)[0]).sum::<f64>();
+        }
+        rows.ranks.add_up(sums.as_flattened_mut());
+        sums.iter().map(|[diagonal, sum]| (diagonal / sum).abs()).fold(0.0, f64::max)
     }
 
     /// The same matrix as scalars, by columns.

@@ -51,7 +51,7 @@ use crate::ranks::Ranks;
 pub fn solver(ranks: &Ranks, purpose: Purpose, elements: Elements, is_direct: bool) -> Box<dyn LinearSolver> {
     #[cfg(feature = "petsc")]
     if ranks.is_launched() {
-        return Box::new(petsc::Distributed::new(purpose, elements, is_direct));
+        return Box::new(petsc::solver(purpose, elements, is_direct));
     }
     if is_direct { Box::new(direct(elements)) } else { Box::new(automatic(elements)) }
 }

@@ -27,7 +27,7 @@ fn heat_matrix(n: usize, size: usize, diffusion: f64) -> BlockMatrix {
             std::cmp::Ordering::Greater => -mass,
         }));
     }
-    BlockMatrix { size, pattern, values }
+    BlockMatrix { size, pattern: pattern.into(), values }
 }
 
 fn dense(matrix: &BlockMatrix) -> DMatrix<f64> {
@@ -61,7 +61,7 @@ fn solve(
     let problem = Problem { matrix, ownership: &Default::default(), border, structure: Some(structure) };
     let (mut x, weights) = (vec![0.0; b.len()], vec![1.0; b.len()]);
     solver.prepare(problem, b, &mut x).unwrap();
-    let accuracy = Accuracy { weights: &weights, tolerance: 1e-11 * norm(&weights, &x) };
+    let accuracy = Accuracy { weights: &weights, tolerance: 1e-11 * norm(&Default::default(), &weights, &x) };
     solver.refine(problem, b, accuracy, &mut x).unwrap();
     x
 }

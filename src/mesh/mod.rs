@@ -21,6 +21,7 @@ mod tests;
 mod topology;
 mod tree;
 mod unglued;
+mod vicinity;
 
 use nalgebra::Vector3;
 
@@ -38,6 +39,7 @@ pub use raw::RawMesh;
 pub use share::{Portion, Share, Whole};
 pub use sheet::Sheet;
 pub use tree::CellTree;
+pub use vicinity::Vicinity;
 
 /// Triangles or tetrahedra with their connectivity, numbered so that neighbours have close indices. In a run on several
 /// ranks it is one rank's [`Share`] of them.

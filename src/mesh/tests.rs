@@ -62,3 +62,48 @@ fn overlapping_cells_are_refused() {
     raw.cell_to_points.push(raw.cell_to_points[0]);
     assert!(Mesh::in_order(&raw).is_err_and(|error| error.to_string().contains("share a face")));
 }
+
+#[test]
+fn the_ranks_shares_tile_a_box_and_are_even() {
+    for periodic in [[false; 3], [true, false, true]] {
+        let source = BoxMesh { min: [0.0; 3], max: [3.0, 2.0, 2.0], cells: [12, 8, 9], periodic };
+        let whole = Mesh::in_order(&source.raw()).unwrap();
+        let shares = crate::ranks::threads::launch(6, |ranks| {
+            let mut samples: Vec<Sample> = whole.vertices.iter().map(|&place| (place, 1.0)).collect();
+            let bisection = Bisection::new(&mut samples, 0..ranks.count()).unwrap();
+            let mesh = Mesh::of_portion(source.portion(&bisection, ranks.index(), 1), &ranks).unwrap();
+            assert!(mesh.cell_count() < whole.cell_count() / 2);
+            let name = |cell: usize| mesh.cell_to_vertices[cell].map(|vertex| mesh.whole_index(vertex));
+            (
+                mesh.own_cells().map(name).collect::<Vec<_>>(),
+                mesh.share.vertices.own(mesh.vertices.len()).count(),
+            )
+        });
+        // A plane of vertices is a ninth of the box at most, and a share is cut by three.
+        assert!(shares.iter().all(|share| share.1 * 6 < whole.vertices.len() * 4 / 3));
+        let mut found: Vec<_> = shares.into_iter().flat_map(|share| share.0).collect();
+        let mut expected = whole.cell_to_vertices.clone();
+        found.sort_unstable();
+        expected.sort_unstable();
+        assert_eq!(found, expected);
+    }
+}
+
+#[test]
+fn a_vicinity_has_the_cells_and_faces_around_and_few_others() {
+    let source = BoxMesh { min: [0.0; 3], max: [1.0; 3], cells: [4, 4, 30], periodic: [false; 3] };
+    let mesh = Mesh::in_order(&source.raw()).unwrap();
+    for vertex in 0..mesh.vertices.len() {
+        let near = mesh.vicinity([vertex as u32].into_iter());
+        for &cell in mesh.vertex_to_cells.row(vertex) {
+            let mut faces =
+                mesh.cell_to_faces[cell as usize].into_iter().filter(|&it| it != crate::graph::NONE);
+            assert!(
+                near.cells().contains(&(cell as usize))
+                    && faces.all(|it| near.faces().contains(&(it as usize)))
+            );
+        }
+        // Its neighbours lie in three of the 31 planes.
+        assert!(near.cells().len() <= mesh.cell_count() / 10);
+    }
+}

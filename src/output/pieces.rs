@@ -12,6 +12,9 @@ use super::record::{Frame, Shape, State, VELOCITY};
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 
+/// A file with more values than this goes to the disk as its pieces come.
+const MOST_IN_MEMORY: usize = 1 << 20;
+
 /// One rank's rows, by the path of their dataset.
 #[derive(Default, Serialize, Deserialize)]
 pub struct Piece(BTreeMap<String, Values>);
@@ -31,7 +34,6 @@ pub struct Plan {
     datasets: BTreeMap<String, Heading>,
     /// The names of the state's arrays.
     arrays: Vec<String>,
-    is_one_piece: bool,
 }
 
 pub struct FrameHeading {
@@ -76,7 +78,7 @@ pub fn lay_out(ranks: &Ranks, frame: Option<Frame>, state: State) -> Result<(Pla
         piece.0.insert(state_path(name), Values::Numbers(arrays.remove(name).unwrap_or_default()));
     }
     let (time, slabs, arrays) = (state.time, state.slabs, lengths.into_keys().collect());
-    Ok((Plan { time, slabs, frame, datasets, arrays, is_one_piece: ranks.is_alone() }, piece))
+    Ok((Plan { time, slabs, frame, datasets, arrays }, piece))
 }
 
 fn state_path(name: &str) -> String {
@@ -155,7 +157,8 @@ impl Plan {
     /// Gives the size of the file.
     pub fn write(&self, path: &Path, pieces: impl Iterator<Item = Piece>) -> Result<u64> {
         let fill = |root: &Group| self.fill(root, pieces);
-        if self.is_one_piece { h5::write(path, fill) } else { h5::write_large(path, fill) }
+        let is_large = self.datasets.values().map(|heading| heading.length).sum::<usize>() > MOST_IN_MEMORY;
+        if is_large { h5::write_large(path, fill) } else { h5::write(path, fill) }
     }
 
     fn fill(&self, root: &Group, pieces: impl Iterator<Item = Piece>) -> hdf5::Result<()> {

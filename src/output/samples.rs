@@ -5,7 +5,7 @@ use std::path::Path;
 
 use nalgebra::Vector3;
 
-use super::{Field, Folder, Frame, Header, Row, Shape, State};
+use super::{Field, Frame, Header, Row, Shape, SharedFolder, State};
 use crate::ranks::Ranks;
 
 type Point = Vector3<f64>;
@@ -133,7 +133,7 @@ pub fn row(columns: &[(&[&str], f64)]) -> Row {
 /// The state after some slabs of length 0.25.
 pub fn state(slabs: usize) -> State {
     let arrays = [("bulk/u".into(), vec![slabs as f64 + 0.123; 50]), ("none".into(), Vec::new())].into();
-    State { time: slabs as f64 / 4.0, slabs, arrays }
+    State { time: slabs as f64 / 4.0, slabs, arrays, file: None }
 }
 
 pub fn row_after(slabs: usize) -> Row {

@@ -3,20 +3,21 @@
 use std::collections::BTreeSet;
 
 use super::Ownership;
-use crate::graph::{NONE, components};
+use crate::graph::{NONE, components, components_in_parallel};
 
 impl Ownership {
     /// Labels the connected components of those of `count` items that are members, and gives the others [`NONE`]. Says how many
     /// there are. They are in the order of their least `key`, so that no label depends on the ranks. Collective.
-    pub fn components(
+    pub fn components<Links: Iterator<Item = (u32, u32)>>(
         &self,
         (count, is_member): (usize, impl Fn(usize) -> bool),
-        links: impl Iterator<Item = (u32, u32)>,
+        links: (usize, impl Fn(usize) -> Links + Sync),
         key: impl Fn(usize) -> u32,
         labels: &mut Vec<u32>,
     ) -> usize {
         // A *fragment* is a component as far as this rank sees, if it has an item of its own.
-        let (mut to_fragment, mut keys) = (vec![NONE; components(count, links, labels)], Vec::new());
+        let (mut to_fragment, mut keys) =
+            (vec![NONE; components_in_parallel(count, links, labels)], Vec::new());
         for item in self.own(count).filter(|&item| is_member(item)) {
             let fragment = &mut to_fragment[labels[item] as usize];
             if *fragment == NONE {

@@ -8,6 +8,8 @@ mod connected;
 mod mpi;
 mod ownership;
 #[cfg(test)]
+mod tests;
+#[cfg(test)]
 pub mod threads;
 
 use std::collections::BTreeMap;

@@ -7,7 +7,7 @@ use crate::graph::NONE;
 
 /// Each *item* has one owner, who works out its values and counts it in sums. Other ranks may hold a *ghost* of it.
 /// The default is that of one process, which owns everything.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Ownership {
     pub ranks: Ranks,
     ghosts: FixedBitSet,

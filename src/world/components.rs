@@ -32,10 +32,6 @@ pub struct Face;
 #[require(Site, Position, Basis, Weight, Normal)]
 pub struct QuadraturePoint;
 
-/// An entity's place among those of its kind, which index arrays refer to.
-#[derive(Component)]
-pub struct Ordinal(pub u32);
-
 /// A place in space, with z = 0 in 2D.
 #[derive(Component, Clone, Copy, Debug, Default)]
 pub struct Position(pub [f64; 3]);

@@ -5,7 +5,7 @@ use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::{LogLevel, ScheduleBuildSettings, ScheduleLabel};
 use bevy_ecs::system::ScheduleSystem;
 
-use super::column::check_order;
+use super::entities::check_order;
 use super::{Begin, Commit, RollBack, Series, Setup, Timings, has_length, proceeding, report};
 
 /// Runs once per attempt at a slab. It also runs once at the start, as a slab of no length that only sets up and measures.

@@ -158,19 +158,6 @@ impl Plugin for WorldPlugin {
             .insert_resource(Peaks(vec![0.0; scene.species.len()]))
             .insert_resource(Ledger::new(scene));
 
-        let world = app.world_mut();
-        let positions: Vec<_> = mesh.node_positions().map(|position| Position(position.into())).collect();
-        world.spawn_batch(
-            positions
-                .into_iter()
-                .zip(0..)
-                .map(|(position, index)| (Node, Ordinal(index), position, LevelSet::default())),
-        );
-        world.spawn_batch(
-            (0..mesh.cell_count() as u32).map(|index| (Element, Ordinal(index), CutStatus::default())),
-        );
-        world.spawn_batch(
-            (0..mesh.face_to_cells.len() as u32).map(|index| (Face, Ordinal(index), GhostPenalty::None)),
-        );
+        super::entities::spawn_mesh(app.world_mut(), mesh);
     }
 }

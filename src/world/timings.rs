@@ -5,12 +5,15 @@ use std::time::Instant;
 use bevy_ecs::prelude::*;
 
 use super::Stage;
+use crate::parallel;
 
 /// Totals over all slabs so far.
 #[derive(Resource, Clone, Debug, Default)]
 pub struct Timings {
     /// In the order of [`Stage::ALL`].
     pub seconds: [f64; Stage::ALL.len()],
+    /// The part of those, and of the flow's, that was not shared among the threads.
+    pub serial_seconds: f64,
     pub slabs: usize,
     pub newton_iterations: usize,
     pub linear_iterations: usize,
@@ -30,6 +33,7 @@ pub struct Timings {
 impl Timings {
     pub fn start(&mut self) {
         self.last_lap = Some(Instant::now());
+        parallel::take_shared_time();
     }
 
     pub(super) fn lap(&mut self, stage: Stage) {
@@ -42,6 +46,8 @@ impl Timings {
 
     fn since_last_lap(&mut self) -> f64 {
         let now = Instant::now();
-        self.last_lap.replace(now).map_or(0.0, |last| (now - last).as_secs_f64())
+        let lap = self.last_lap.replace(now).map(|last| now - last).unwrap_or_default();
+        self.serial_seconds += lap.saturating_sub(parallel::take_shared_time()).as_secs_f64();
+        lap.as_secs_f64()
     }
 }

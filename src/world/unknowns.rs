@@ -8,9 +8,10 @@ use bevy_ecs::prelude::*;
 
 use super::{Band, Parts, Phase};
 use crate::cut::Region;
+use crate::fem::Space;
 use crate::graph::NONE;
-use crate::mesh::MAX_NODES;
-use crate::parallel;
+use crate::mesh::{MAX_NODES, Vicinity};
+use crate::parallel::{self, Splitter};
 use crate::ranks::Ownership;
 use crate::scene::Scene;
 
@@ -67,39 +68,80 @@ impl Unknowns {
 
     /// Collective.
     pub fn renumber(&mut self, band: &Band, parts: &Parts) {
-        self.labels.clear();
-        self.band_rows.clear();
-        let has_bulk = self.active[..2].iter().any(|species| !species.is_empty());
         let dof_count = band.dof_phases.len() as u32;
         self.firsts.resize(dof_count as usize + parts.copies.len(), (NONE, 0));
-        let mut number = |dof: u32, kind: usize| {
-            let first = self.labels.len() as u32;
-            self.firsts[dof as usize] = (first, kind as u8);
-            self.active[kind].iter().for_each(|&species| self.labels.push([dof, species]));
-            if kind >= Phase::Cut as usize {
-                self.band_rows.extend(first..self.labels.len() as u32);
-            }
+        let kind_of = |dof: u32| match dof.checked_sub(dof_count) {
+            None => band.dof_phases[dof as usize] as usize,
+            Some(copy) => 3 + parts.copies[copy as usize].1 as usize,
         };
-        match has_bulk {
-            true => (0..).zip(&band.dof_phases).for_each(|(dof, &phase)| number(dof, phase as usize)),
-            false => band.dofs.iter().for_each(|&dof| number(dof, Phase::Cut as usize)),
-        }
-        (dof_count..).zip(&parts.copies).for_each(|(dof, &(_, region))| number(dof, 3 + region as usize));
+        let has_bulk = self.active[..2].iter().any(|species| !species.is_empty());
+        let listed = if has_bulk { dof_count as usize } else { band.dofs.len() };
+        let dof_at = |place: usize| match place.checked_sub(listed) {
+            Some(copy) => dof_count + copy as u32,
+            None if has_bulk => place as u32,
+            None => band.dofs[place],
+        };
+        self.number(listed + parts.copies.len(), dof_at, kind_of);
         self.original_labels.clear();
         if !parts.copies.is_empty() {
             self.original_labels
                 .extend(self.labels.iter().map(|&[dof, species]| [parts.original(dof), species]));
         }
-        let rows_at = |dof: u32| {
-            let kind = dof.checked_sub(dof_count).map_or_else(
-                || band.dof_phases[dof as usize] as usize,
-                |copy| 3 + parts.copies[copy as usize].1 as usize,
-            );
-            (self.firsts[dof as usize].0..u32::MAX).zip(self.active[kind].iter().copied())
-        };
+        let rows_at =
+            |dof: u32| (self.firsts[dof as usize].0..u32::MAX).zip(self.active[kind_of(dof)].iter().copied());
         self.ownership =
             parts.ownership.attach(rows_at, |dof, species| self.row(dof, species as usize) as u32);
         self.of_dofs = parts.ownership.clone();
+    }
+
+    /// Gives rows to `count` rising dofs. Each thread counts those of its stretch first, to learn where they start.
+    fn number(
+        &mut self,
+        count: usize,
+        dof_at: impl Fn(usize) -> u32 + Sync,
+        kind_of: impl Fn(u32) -> usize + Sync,
+    ) {
+        let (Self { labels, firsts, active, .. }, stretches) = (&mut *self, parallel::even_ranges(count, 2));
+        let counts = parallel::map(stretches.clone(), |places| {
+            places.map(|place| active[kind_of(dof_at(place))].len()).sum::<usize>()
+        });
+        labels.resize(counts.iter().sum(), [0; 2]);
+        let (all_dofs, mut labels, mut firsts) = (firsts.len(), Splitter(labels), Splitter(firsts));
+        let (mut next_row, mut next_dof) = (0, 0);
+        let shares = stretches.into_iter().zip(counts).map(|(places, rows)| {
+            let end = if places.end < count { dof_at(places.end) as usize } else { all_dofs };
+            let share = (places, next_row, labels.take(rows), next_dof, firsts.take(end - next_dof));
+            (next_row, next_dof) = (next_row + rows, end);
+            share
+        });
+        let band_rows = parallel::map(shares, |(places, first_row, labels, first_dof, firsts)| {
+            let (mut row, mut in_band) = (first_row, Vec::new());
+            for dof in places.map(&dof_at) {
+                let kind = kind_of(dof);
+                firsts[dof as usize - first_dof] = (row as u32, kind as u8);
+                for &species in &active[kind] {
+                    labels[row - first_row] = [dof, species];
+                    in_band.extend((kind >= Phase::Cut as usize).then_some(row as u32));
+                    row += 1;
+                }
+            }
+            in_band
+        });
+        self.band_rows = band_rows.concat();
+    }
+
+    /// That of the dofs of some rows.
+    pub fn vicinity<'a>(&self, space: &'a Space, rows: &Range<usize>) -> Vicinity<'a> {
+        if rows.len() == self.rows() {
+            return space.mesh.everywhere();
+        }
+        space.vicinity(self.original_labels()[rows.clone()].iter().map(|label| label[0] as usize))
+    }
+
+    /// The same for those of them that are in the band.
+    pub fn vicinity_in_band<'a>(&self, space: &'a Space, rows: &Range<usize>) -> Vicinity<'a> {
+        let in_band = parallel::within(&self.band_rows, rows).iter();
+        space.vicinity(in_band.map(|&row| self.original_labels()[row as usize][0] as usize))
     }
 
     /// The labels, with the space's dof in place of each copy.

@@ -1,6 +1,7 @@
 //! The layers of cells around the interface on which the level set is transported.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use fixedbitset::FixedBitSet;
 use nalgebra::{Matrix3, Vector3};
@@ -40,7 +41,7 @@ pub struct NarrowBand {
     /// The least size of a seed on any rank, which is infinite if there is none.
     pub finest: f64,
     /// The nodes that share a child, or for a higher degree a cell, by row.
-    pub pattern: Graph,
+    pub pattern: Arc<Graph>,
     /// Its boundary, and whether each facet is on that of the mesh.
     pub rim: Vec<(Facet, bool)>,
     trusted: u16,
@@ -85,6 +86,13 @@ impl NarrowBand {
     /// The nodes that this rank owns.
     pub fn own_nodes(&self) -> Vec<u32> {
         self.rows.own(self.nodes.len()).map(|row| self.nodes[row]).collect()
+    }
+
+    /// The cells that may have some of `rows`, and that this rank needs.
+    pub fn cells_near(&self, mesh: &Mesh, rows: &Range<usize>) -> Vec<u32> {
+        let vertices = self.nodes[rows.clone()].iter().map(|&node| mesh.nodes.parents(node as usize)[0]);
+        let near = parallel::within(&self.cells, &mesh.vicinity(vertices).cells()).iter();
+        near.copied().filter(|&cell| mesh.needs(cell as usize)).collect()
     }
 
     /// A generous bound on the level at a row. Beyond the mesh a flow may run off to infinity, and come back with
@@ -182,7 +190,9 @@ impl NarrowBand {
             }
             piece
         });
-        self.pattern.stack(&pieces);
+        let mut pattern = Graph::default();
+        pattern.stack(&pieces);
+        self.pattern = Arc::new(pattern);
         self.rows = mesh.nodes.ownership.restrict(|node| self.node_to_row[node]);
     }
 

@@ -27,7 +27,8 @@ pub fn add_ghost_penalty<const D: usize>(
     let ranges = if is_near_band { unknowns.band_ranges() } else { equations.matrix.ranges() };
     parallel::map(equations.writers(ranges), |mut writer| {
         let mut jumps = Jumps::new(space);
-        for face in penalties.faces.iter().map(|&face| face as usize) {
+        let near = unknowns.vicinity(space, &writer.owned.rows).faces();
+        for face in parallel::within(&penalties.faces, &near).iter().map(|&face| face as usize) {
             if !mesh.face_to_cells[face].iter().any(|&cell| {
                 parts.is_divided(cell) && mesh.needs(cell as usize)
                     || unknowns.may_touch(&writer.owned.rows, space.dofs_of(cell as usize))

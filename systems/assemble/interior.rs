@@ -11,6 +11,7 @@ use super::inputs::Inputs;
 use crate::cut::Region;
 use crate::error::Result;
 use crate::fem::{BATCH, Samples, Space, column_sums};
+use crate::lanes::LANES;
 use crate::parallel::{self, Splitter};
 use crate::systems::geometry::GeometryQuery;
 use crate::world::Setup;
@@ -18,7 +19,8 @@ use crate::world::Setup;
 #[derive(Resource)]
 pub struct Interior {
     pub sums: Vec<Sum>,
-    /// For each cell, where each entry of its matrix lies within its row of the space's pattern.
+    /// For each cell, where each entry of its matrix lies within its row of the space's pattern. They repay their memory only if
+    /// a matrix is summed anew in each slab.
     offsets: Vec<u16>,
 }
 
@@ -68,7 +70,8 @@ impl Interior {
                 });
             }
         }
-        let offsets = if sums.is_empty() { Vec::new() } else { offsets(space) };
+        let changes = |sum: &Sum| !sum.integral.is_steady() && !sum.layers[0].matrix.is_empty();
+        let offsets = if sums.iter().any(changes) { offsets(space) } else { Vec::new() };
         Self { sums, offsets }
     }
 }
@@ -125,7 +128,7 @@ pub fn update_sums<const D: usize>(
 ) -> Result<()> {
     let (geometry, Interior { sums, offsets }) = (geometry.get(), interior.into_inner());
     let (space, slab) = (geometry.space, inputs.view(&geometry));
-    let (dofs, cell_count) = (space.dof_count(), geometry.mesh.cell_count());
+    let dofs = space.dof_count();
     for side in [Region::Inside, Region::Outside] {
         let slab = slab.within(side);
         let (mut fresh, mut stale) = (Vec::new(), Vec::new());
@@ -142,7 +145,8 @@ pub fn update_sums<const D: usize>(
             let mut rows = FixedBitSet::with_capacity(dofs);
             rows.insert_range(..);
             let summer = Summer { slab, offsets, rows: &rows };
-            summer.run::<D>(parallel::even_ranges(dofs, 200), (0..cell_count).filter(is_interior), fresh)?;
+            let cells_in = |dofs: &Range<usize>| space.vicinity(dofs.clone()).cells().filter(is_interior);
+            summer.run::<D, _>(parallel::even_ranges(dofs, 200), cells_in, fresh)?;
         }
         if !stale.is_empty() {
             let rows: FixedBitSet = geometry
@@ -153,16 +157,14 @@ pub fn update_sums<const D: usize>(
                 .map(|&dof| dof as usize)
                 .collect();
             let listed: Vec<u32> = rows.ones().map(|row| row as u32).collect();
-            let mut cells = FixedBitSet::with_capacity(cell_count);
-            cells.extend(
-                rows.ones()
-                    .flat_map(|row| space.cells_of(row))
-                    .map(|&cell| cell as usize)
-                    .filter(is_interior),
-            );
-            let (cells, summer): (Vec<usize>, _) =
-                (cells.ones().collect(), Summer { slab, offsets, rows: &rows });
-            summer.run::<D>(parallel::ranges_sharing(dofs, &listed, 500), cells.iter().copied(), stale)?;
+            let cells_in = |dofs: &Range<usize>| {
+                let around =
+                    parallel::within(&listed, dofs).iter().flat_map(|&dof| space.cells_of(dof as usize));
+                let cells: FixedBitSet = around.map(|&cell| cell as usize).collect();
+                cells.into_ones().filter(is_interior)
+            };
+            let summer = Summer { slab, offsets, rows: &rows };
+            summer.run::<D, _>(parallel::ranges_sharing(dofs, &listed, 500), cells_in, stale)?;
         }
     }
     Ok(())
@@ -175,11 +177,11 @@ struct Summer<'a> {
 }
 
 impl Summer<'_> {
-    /// Sets the rows of each job to the sum over `cells`. Those come in rising order, so the rounding is always the same.
-    fn run<const D: usize>(
+    /// Sets the rows of each job to the sum over the cells that `cells_in` gives for a thread's dofs. Those come in rising order, so the rounding is always the same.
+    fn run<const D: usize, Cells: Iterator<Item = usize>>(
         &self,
         ranges: Vec<Range<usize>>,
-        cells: impl Iterator<Item = usize> + Clone + Sync,
+        cells_in: impl Fn(&Range<usize>) -> Cells + Sync,
         mut jobs: Vec<Job>,
     ) -> Result<()> {
         // Jobs of one time share the velocity there.
@@ -201,8 +203,7 @@ impl Summer<'_> {
         });
         parallel::try_each(parts, |(mut jobs, range)| {
             jobs.iter_mut().for_each(|job| self.clear(job, &range));
-            let mut cells = cells
-                .clone()
+            let mut cells = cells_in(&range)
                 .filter(|&cell| space.dofs_of(cell).iter().any(|&dof| self.is_wanted(&range, dof)))
                 .map(|cell| cell as u32);
             let (mut samples, mut assembler) =
@@ -232,7 +233,7 @@ impl Summer<'_> {
     fn clear(&self, job: &mut Job, range: &Range<usize>) {
         let starts = &self.slab.setup.space.neighbours().starts;
         let first_place = |dof: usize| (starts[dof] - starts[range.start]) as usize;
-        for dof in self.rows.ones().filter(|dof| range.contains(dof)) {
+        for dof in parallel::ones_within(self.rows, range) {
             job.matrix.get_mut(first_place(dof)..first_place(dof + 1)).unwrap_or_default().fill(0.0);
             [&mut job.load, &mut job.outflow]
                 .into_iter()
@@ -274,11 +275,19 @@ impl Summer<'_> {
             let matrix = assembler.matrices(index);
             for (test, dof) in wanted(cell) {
                 let row = &mut job.matrix[(starts[dof] - starts[range.start]) as usize..];
-                let offsets = &self.offsets[(cell as usize * count + test) * count..][..count];
-                offsets
-                    .iter()
-                    .zip(&matrix[test * width..])
-                    .for_each(|(&offset, entry)| row[offset as usize] += entry);
+                let (entries, first) = (&matrix[test * width..], (cell as usize * count + test) * count);
+                if let Some(offsets) = self.offsets.get(first..first + count) {
+                    offsets.iter().zip(entries).for_each(|(&offset, entry)| row[offset as usize] += entry);
+                    continue;
+                }
+                for (columns, entries) in
+                    space.dofs_of(cell as usize).chunks(LANES).zip(entries.chunks(LANES))
+                {
+                    let wanted: [i32; LANES] =
+                        std::array::from_fn(|it| columns.get(it).map_or(0, |&it| it as i32));
+                    let offsets = &space.neighbours().offsets(dof, wanted)[..columns.len()];
+                    offsets.iter().zip(entries).for_each(|(&offset, entry)| row[offset as usize] += entry);
+                }
             }
             if !job.outflow.is_empty() {
                 let sums = column_sums(matrix, width);

@@ -1,5 +1,7 @@
 //! Which unknowns the slab has, and which of them its equations link.
 
+use std::ops::Range;
+
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 
@@ -21,9 +23,6 @@ pub struct Workspace {
     /// For each species, those that it reacts or exchanges with, itself included: anywhere, and in the bulk.
     partners: Vec<Vec<usize>>,
     bulk_partners: Vec<Vec<usize>>,
-    /// For each row, those across a penalised face, and those that share a part with it beside a gap.
-    across: Graph,
-    pairs: Vec<(u32, u32)>,
     pieces: Vec<Graph>,
 }
 
@@ -46,34 +45,15 @@ pub fn build_pattern(
     mut equations: ResMut<Equations>,
     mut workspace: Local<Workspace>,
 ) {
-    let Workspace { partners, bulk_partners, across, pairs, pieces } = &mut *workspace;
+    let Workspace { partners, bulk_partners, pieces } = &mut *workspace;
     let (space, marks) = (&*setup.space, marks.column());
     if partners.is_empty() {
         *partners = self::partners(&setup.scene, |_| true);
         *bulk_partners = self::partners(&setup.scene, |region| region != Region::Surface);
     }
-    let lattice = space.element.lattice;
-    pairs.clear();
-    for &face in &penalties.faces {
-        let stencil = space.stencil(face as usize);
-        for (species, own) in
-            setup.scene.species.iter().enumerate().filter(|(_, own)| marks[face as usize].acts_on(own.region))
-        {
-            parts.visit_stencils(space, &stencil, own.region, |dofs| {
-                let (row, (near, far)) =
-                    (|&dof: &u32| unknowns.row(dof, species) as u32, dofs.split_at(lattice.node_count()));
-                let off_face = near
-                    .iter()
-                    .enumerate()
-                    .filter(|&(shape, _)| !lattice.is_on_facet(shape, stencil.opposites[0]));
-                for a in off_face.map(|(_, dof)| row(dof)) {
-                    far.iter().map(row).for_each(|b| pairs.extend([(a, b), (b, a)]));
-                }
-            });
-        }
-    }
-    let beside_gaps = link_beside_gaps((&setup, &parts, statuses.column()), &unknowns, partners, pairs);
-    across.regroup(unknowns.rows(), pairs.iter().copied());
+    let mut in_parts = Vec::new();
+    let beside_gaps =
+        link_beside_gaps((&setup, &parts, statuses.column()), &unknowns, partners, &mut in_parts);
 
     // Away from the band, the reactions of degree 1 act at the vertices. Transport never does.
     let all_species: Vec<usize> = (0..partners.len()).collect();
@@ -92,6 +72,11 @@ pub fn build_pattern(
     let ranges = unknowns.even_ranges();
     pieces.resize_with(ranges.len(), Graph::default);
     parallel::map(pieces.iter_mut().zip(ranges), |(piece, rows)| {
+        let mut pairs = links_across_faces((&setup, &parts, &unknowns), (&penalties.faces, marks), &rows);
+        pairs.extend(in_parts.iter().filter(|pair| rows.contains(&(pair.0 as usize))));
+        let first = rows.start;
+        let across =
+            Graph::from_pairs(rows.len(), pairs.iter().map(|&(row, other)| (row - first as u32, other)));
         piece.clear();
         for row in rows {
             let (dof, species) = (unknowns.labels[row][0], unknowns.labels[row][1] as usize);
@@ -118,7 +103,7 @@ pub fn build_pattern(
                     piece.targets.extend(linked.iter().map(|&partner| unknowns.row(other, partner) as u32));
                 }
             }
-            match across.row(row) {
+            match across.row(row - first) {
                 [] => piece.end_row(),
                 extra => {
                     piece.targets.extend(extra);
@@ -127,10 +112,39 @@ pub fn build_pattern(
             }
         }
     });
-    equations.matrix.pattern.stack(pieces.iter());
+    equations.matrix.pattern_mut().stack(pieces.iter());
     equations.matrix.reshape(scheme.modes);
     equations.load.resize(unknowns.rows() * scheme.modes, 0.0);
     equations.budgets.resize(unknowns.rows(), Budget::default());
+}
+
+/// The links from some rows to those across a penalised face.
+fn links_across_faces(
+    (setup, parts, unknowns): (&Setup, &Parts, &Unknowns),
+    (faces, marks): (&[u32], &[GhostPenalty]),
+    rows: &Range<usize>,
+) -> Vec<(u32, u32)> {
+    let (space, lattice, mut pairs) = (&*setup.space, setup.space.element.lattice, Vec::new());
+    for &face in parallel::within(faces, &unknowns.vicinity(space, rows).faces()) {
+        let stencil = space.stencil(face as usize);
+        for (species, own) in
+            setup.scene.species.iter().enumerate().filter(|(_, own)| marks[face as usize].acts_on(own.region))
+        {
+            parts.visit_stencils(space, &stencil, own.region, |dofs| {
+                let (row, (near, far)) =
+                    (|&dof: &u32| unknowns.row(dof, species) as u32, dofs.split_at(lattice.node_count()));
+                let off_face = near
+                    .iter()
+                    .enumerate()
+                    .filter(|&(shape, _)| !lattice.is_on_facet(shape, stencil.opposites[0]));
+                for a in off_face.map(|(_, dof)| row(dof)) {
+                    let both_ways = far.iter().map(row).flat_map(|b| [(a, b), (b, a)]);
+                    pairs.extend(both_ways.filter(|pair| rows.contains(&(pair.0 as usize))));
+                }
+            });
+        }
+    }
+    pairs
 }
 
 /// Among the dofs of divided cells, sharing a cell no longer means being linked. Gives those dofs, and lists the links

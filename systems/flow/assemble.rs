@@ -104,7 +104,8 @@ impl Ingredients<'_> {
 #[multiversion(targets("x86_64+avx2+fma"))]
 fn add_all<const D: usize>(pass: &mut Pass<D>, penalties: &[FacePenalties; 2]) -> Result<()> {
     let Ingredients { model, cut, .. } = pass.given;
-    for cell in 0..model.mesh().cell_count() {
+    let near = pass.writer.vicinity();
+    for cell in near.cells() {
         let sides = cut.active.sides_in(cell);
         if !pass.writer.touches(cell, sides.clone()) {
             continue;
@@ -120,7 +121,7 @@ fn add_all<const D: usize>(pass: &mut Pass<D>, penalties: &[FacePenalties; 2]) -
         pass.writer.add_element(cell, sides, &pass.element);
     }
     pass.add_open_walls();
-    pass.add_faces(penalties);
+    pass.add_faces(penalties, near.faces());
     Ok(())
 }
 
@@ -214,10 +215,12 @@ impl<const D: usize> Pass<'_, D> {
     }
 
     #[inline(always)]
-    fn add_faces(&mut self, penalties: &[FacePenalties; 2]) {
+    fn add_faces(&mut self, penalties: &[FacePenalties; 2], faces: Range<usize>) {
         let Ingredients { model, cut, form, numberings, history, .. } = self.given;
         for (field, penalties) in penalties.iter().enumerate() {
-            for (face, factors) in penalties.iter().enumerate().filter(|(_, factors)| **factors != [0.0; 2]) {
+            for (face, factors) in
+                faces.clone().map(|face| (face, penalties[face])).filter(|(_, factors)| *factors != [0.0; 2])
+            {
                 let sides = (0..2).filter(|&side| factors[side] > 0.0);
                 let cells = model.mesh().face_to_cells[face];
                 if sides

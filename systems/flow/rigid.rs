@@ -27,7 +27,9 @@ pub fn check_is_determined(model: &Model) -> Result<()> {
     let (mesh, fluids) = (model.mesh(), model.fluids());
     let pieces = mesh.share.vertices.components(
         (mesh.vertices.len(), |_| true),
-        mesh.vertex_to_neighbours.pairs(),
+        (mesh.vertices.len(), |vertex| {
+            mesh.vertex_to_neighbours.row(vertex).iter().map(move |&it| (vertex as u32, it))
+        }),
         |_| 0,
         &mut Vec::new(),
     );

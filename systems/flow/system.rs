@@ -11,6 +11,7 @@ use crate::fem::quadratic::node_count;
 use crate::geometry::Simplex;
 use crate::graph::Graph;
 use crate::linear::{CouplingRows, LocalRows, Saddle, SchurModel, add};
+use crate::mesh::Vicinity;
 use crate::parallel::{self, Splitter};
 use crate::scene::Fluid;
 
@@ -49,14 +50,16 @@ impl FlowEquations {
             (velocity, velocity.space.neighbours()),
             active,
             &faces[0],
-            &mut saddle.momentum.pattern,
+            saddle.momentum.pattern_mut(),
         );
         velocity.couple((pressure, node_to_vertices), active, &[], &mut saddle.gradient.pattern);
+        // The model's matrices share this pattern, which would otherwise be copied.
+        (model.viscous, model.inertial) = Default::default();
         pressure.couple(
             (pressure, pressure.space.neighbours()),
             active,
             &faces[1],
-            &mut saddle.stabilization.pattern,
+            saddle.stabilization.pattern_mut(),
         );
         saddle.momentum.reshape(dimension);
         saddle.gradient.reset(dimension);
@@ -116,7 +119,16 @@ impl FlowEquations {
     }
 }
 
-impl OwnRows<'_> {
+impl<'a> OwnRows<'a> {
+    pub fn vicinity(&self) -> Vicinity<'a> {
+        let [velocity, pressure] = self.numberings;
+        let vertices = |of: &'a Numbering, rows: &Range<usize>| {
+            of.labels[rows.clone()].iter().map(|label| of.space.least_vertex(label[0] as usize))
+        };
+        let own = vertices(velocity, &self.momentum.rows).chain(vertices(pressure, &self.viscous.rows));
+        velocity.space.mesh.vicinity(own)
+    }
+
     /// Whether a cell has some of these rows, and some that this rank owns.
     #[inline(always)]
     pub fn touches(&self, cell: usize, mut sides: Range<usize>) -> bool {

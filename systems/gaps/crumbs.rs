@@ -26,7 +26,9 @@ pub fn mark_crumbs(
         let dofs = |part: u32| parts.dofs(space, part, region);
         let needed = || band.cells.iter().copied().filter(|&cell| mesh.needs(cell as usize));
         let in_band = || geometry.parts_of(needed()).filter(|&part| !dofs(part).is_empty());
-        let links = in_band().flat_map(|part| dofs(part).windows(2).map(|pair| (pair[0], pair[1])));
+        let listed: Vec<u32> = in_band().collect();
+        let links =
+            (listed.len(), |place: usize| dofs(listed[place]).windows(2).map(|pair| (pair[0], pair[1])));
         let members: FixedBitSet = in_band().flat_map(dofs).map(|&dof| dof as usize).collect();
         let (all_dofs, mut piece_of_dof) =
             ((space.dof_count() + parts.copies.len(), |dof| members.contains(dof)), Vec::new());

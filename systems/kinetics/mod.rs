@@ -229,7 +229,7 @@ impl Kinetics {
                 visit(owned.row(row), backup, start);
                 start += owned.row(row).len();
             };
-            let in_band = unknowns.band_rows.iter().map(|&row| row as usize).filter(|row| rows.contains(row));
+            let in_band = parallel::within(&unknowns.band_rows, &rows).iter().map(|&row| row as usize);
             if everywhere { rows.clone().for_each(each) } else { in_band.for_each(each) }
         });
     }

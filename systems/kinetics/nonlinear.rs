@@ -11,6 +11,7 @@ use super::{Context, Fault};
 use crate::cut::Region;
 use crate::fem::{BATCH, Integrand, Samples};
 use crate::mesh::Facet;
+use crate::parallel;
 use crate::scene::{Condition, Range};
 use crate::systems::assemble::{NITSCHE, boundary_parts};
 use crate::world::{Coefficient, Phase, Setup};
@@ -127,12 +128,14 @@ impl NonlinearTerm {
     fn items(&self, sink: &Sink, side: Region) -> Vec<(Facet, u32)> {
         let Context { geometry, unknowns, .. } = *sink.context;
         let whole = |cell: usize| Facet { cell, opposite: 0 };
+        let near = unknowns.vicinity(geometry.space, &sink.owned.rows).cells();
         let facets: Vec<Facet> = match &self.domain {
             Domain::Facets(facets) => facets.clone(),
-            Domain::Own if side != Region::Surface => (0..geometry.mesh.cell_count()).map(whole).collect(),
-            Domain::Own | Domain::Interface => {
-                geometry.band.cells.iter().map(|&cell| whole(cell as usize)).collect()
-            }
+            Domain::Own if side != Region::Surface => near.map(whole).collect(),
+            Domain::Own | Domain::Interface => parallel::within(&geometry.band.cells, &near)
+                .iter()
+                .map(|&cell| whole(cell as usize))
+                .collect(),
         };
         let active = facets.into_iter().filter(|facet| geometry.statuses[facet.cell].slab.meets(side));
         let parts =

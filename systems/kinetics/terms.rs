@@ -20,7 +20,7 @@ pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result
 }
 
 pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
-    let Context { geometry: Geometry { mesh, space, statuses, .. }, unknowns, .. } = *sink.context;
+    let Context { geometry: Geometry { space, statuses, .. }, unknowns, .. } = *sink.context;
     if space.element.is_linear() {
         return add_linear_interior::<D>(sink, networks);
     }
@@ -31,7 +31,12 @@ pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Re
         let is_own = |&cell: &usize| {
             statuses[cell].slab.is_within(side) && unknowns.may_touch(&sink.owned.rows, space.dofs_of(cell))
         };
-        let cells: Vec<u32> = (0..mesh.cell_count()).filter(is_own).map(|cell| cell as u32).collect();
+        let cells: Vec<u32> = unknowns
+            .vicinity(space, &sink.owned.rows)
+            .cells()
+            .filter(is_own)
+            .map(|cell| cell as u32)
+            .collect();
         add_parts::<D>(sink, networks, &cells, &[side])?;
     }
     Ok(())

@@ -26,7 +26,10 @@ pub fn label(
     let order = |row: usize| {
         geometry.mesh.whole_index(geometry.space.least_vertex(unknowns.original_labels()[row][0] as usize))
     };
-    let (links, mut merged) = (links(geometry, unknowns, ledger), Vec::new());
+    let (has_bulk, mut merged) = (geometry.setup.sides().next().is_some(), Vec::new());
+    let cell_at = |place: usize| if has_bulk { place as u32 } else { geometry.band.cells[place] };
+    let cells = if has_bulk { geometry.mesh.cell_count() } else { geometry.band.cells.len() };
+    let links = (cells, |place| links_in(geometry, unknowns, ledger, cell_at(place)));
     let count = unknowns.ownership.components((unknowns.rows(), |_| true), links, order, labels);
     let count = components(count, heirs(band, unknowns, ledger, budgets, labels).into_iter(), &mut merged);
     labels.iter_mut().for_each(|label| *label = merged[*label as usize]);
@@ -35,19 +38,15 @@ pub fn label(
 
 /// Links between rows of one substance that share a part: within each species, and from one to another where the two
 /// share a region or meet on the interface.
-fn links<'a>(
+fn links_in<'a>(
     geometry: &'a Geometry,
     unknowns: &'a Unknowns,
     ledger: &'a Ledger,
+    cell: u32,
 ) -> impl Iterator<Item = (u32, u32)> {
-    let Geometry { setup, mesh, space, band, statuses, parts, .. } = geometry;
-    let cells: Vec<u32> = if setup.sides().next().is_some() {
-        (0..mesh.cell_count() as u32).collect()
-    } else {
-        band.cells.clone()
-    };
+    let Geometry { setup, mesh, space, statuses, parts, .. } = geometry;
     let region = |species: usize| setup.scene.species[species].region;
-    geometry.parts_of(cells.into_iter().filter(|&cell| mesh.needs(cell as usize))).flat_map(move |part| {
+    geometry.parts_of(mesh.needs(cell as usize).then_some(cell)).flat_map(move |part| {
         let has = move |region: Region| {
             statuses[parts.cell(part) as usize].slab.meets(region)
                 && !parts.dofs(space, part, region).is_empty()

@@ -46,10 +46,8 @@ pub fn guess(
         };
         let means: Vec<f64> = missing.iter().map(mean).collect();
         if setup.ranks().all(means.iter().all(|mean| mean.is_nan())) {
-            let at_rim = unknowns.ownership.ghosts().chain(missing);
-            return at_rim.for_each(|row| {
-                values[row * modes] = Some(values[row * modes]).filter(|it| !it.is_nan()).unwrap_or(0.0)
-            });
+            missing.iter().for_each(|row| values[row * modes] = 0.0);
+            return unknowns.ownership.share_blocks(values, modes);
         }
         missing.iter().zip(means).for_each(|(row, mean)| values[row * modes] = mean);
         missing.retain(|row| values[row * modes].is_nan());

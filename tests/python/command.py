@@ -50,6 +50,17 @@ def tenside(*args: object, code: int = 0, program: Path = TENSIDE, **options: An
     return done
 
 
+def mpirun(ranks: int, program: Path = TENSIDE) -> list:
+    """The start of a command that runs `program` on some ranks of this machine."""
+    local = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "127.0.0.0/8"]
+    return ["mpirun", "--allow-run-as-root", "--oversubscribe", *local, "-n", str(ranks), str(program)]
+
+
+def on_ranks(ranks: int, *args: object, program: Path = TENSIDE, **options: Any) -> subprocess.CompletedProcess:
+    launcher, *launch = mpirun(ranks, program)
+    return tenside(*launch, *args, program=launcher, **options)
+
+
 def report(*args: object, **options: Any) -> dict:
     return json.loads(tenside(*args, "--json", **options).stdout)
 

@@ -26,8 +26,8 @@ def cargo(*args: object, unoptimised: tuple[str, ...] = ("tenside",)) -> None:
     """Puts what it makes in ./target, so the binaries under test stay as they are."""
     settings = [f"build.build-dir={json.dumps(str(TENSIDE.parents[1]))}"]
     settings += [f"profile.release.package.{name}.opt-level=0" for name in unoptimised]
-    # Where ./dev has bundled HDF5, this says so.
-    settings += map(str, ROOT.glob(".cargo/config.toml"))
+    # It says which HDF5 to link.
+    settings.append(str(ROOT / ".cargo/config.toml"))
     call("cargo", *args, "--target-dir", Path("target").resolve(), *(f"--config={it}" for it in settings))
 
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from command import FILES, TENSIDE, files, refusal, report, running, scene, table, tenside, wait_for
+from command import FILES, TENSIDE, files, on_ranks, refusal, report, running, scene, table, tenside, wait_for
 
 SWEEP = ["sweep", "drop.ron", "-o", "out", "--vary", "Pe=1,10,100", "--vary", "n=8,10"]
 CASES = [f"Pe={peclet},n={n}" for peclet in [1, 10, 100] for n in [8, 10]]
@@ -130,8 +130,6 @@ def test_a_file_system_without_locks_serves_for_data_and_claims() -> None:
 @pytest.mark.skipif(not shutil.which("mpirun"), reason="Open MPI is not installed")
 @pytest.mark.parametrize("ranks", [2, 3])
 def test_mpi_ranks_share_the_cases_and_survive_a_failing_one(ranks: int) -> None:
-    local = ["--mca", "btl", "self,vader", "--mca", "oob_tcp_if_include", "127.0.0.0/8"]
-    launch = ["--allow-run-as-root", "--oversubscribe", *local, "-n", ranks, TENSIDE]
-    log = tenside(*launch, "sweep", "drop.ron", "-o", "out", "--vary", "Pe=1,2,3,-4,5,6,7", program="mpirun").stderr
+    log = on_ranks(ranks, "sweep", "drop.ron", "-o", "out", "--vary", "Pe=1,2,3,-4,5,6,7").stderr
     assert sorted(solved(log)) == [f"Pe={peclet}" for peclet in [1, 2, 3, 5, 6, 7]] and log.count(": failed") == 1
     assert [row["status"].split(":")[0] for row in rows()] == ["done"] * 3 + ["failed"] + ["done"] * 3

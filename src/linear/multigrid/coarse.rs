@@ -26,7 +26,8 @@ pub(super) struct Coarse {
 /// One thread's rows of a coarse matrix.
 #[derive(Default)]
 struct CoarseRows {
-    matrix: BlockMatrix,
+    pattern: Graph,
+    values: Vec<f64>,
     sums: Vec<f64>,
     last_row: Vec<u32>,
 }
@@ -86,11 +87,10 @@ impl Coarse {
         parallel::map(pieces.iter_mut().zip(ranges), |(piece, rows)| {
             with_block_size!(fine.size, M => project_rows::<M>(self, fine, rows, piece));
         });
-        self.matrix.pattern.stack(pieces.iter().map(|piece| &piece.matrix.pattern));
+        self.matrix.pattern_mut().stack(pieces.iter().map(|piece| &piece.pattern));
         self.matrix.reshape(fine.size);
         let mut values = parallel::Splitter(&mut self.matrix.values);
-        let copies =
-            pieces.iter().map(|piece| (values.take(piece.matrix.values.len()), &piece.matrix.values));
+        let copies = pieces.iter().map(|piece| (values.take(piece.values.len()), &piece.values));
         parallel::map(copies, |(to, from)| to.copy_from_slice(from));
         self.pieces = pieces;
     }
@@ -120,9 +120,9 @@ fn project_rows<const M: usize>(
     rows: Range<usize>,
     piece: &mut CoarseRows,
 ) {
-    let CoarseRows { matrix, sums, last_row } = piece;
-    matrix.pattern.clear();
-    matrix.values.clear();
+    let CoarseRows { pattern, values: own, sums, last_row } = piece;
+    pattern.clear();
+    own.clear();
     sums.resize(coarse.labels.len() * M * M, 0.0);
     last_row.clear();
     last_row.resize(coarse.labels.len(), NONE);
@@ -134,16 +134,16 @@ fn project_rows<const M: usize>(
                 let weight = share * coarse.shares[other as usize];
                 for &column in coarse.parents.row(other as usize) {
                     if std::mem::replace(&mut last_row[column as usize], row as u32) != row as u32 {
-                        matrix.pattern.targets.push(column);
+                        pattern.targets.push(column);
                     }
                     add_scaled(&mut sums[column as usize], weight, block);
                 }
             }
         }
-        matrix.pattern.end_sorted_row();
-        for &column in matrix.pattern.row(matrix.rows() - 1) {
+        pattern.end_sorted_row();
+        for &column in pattern.row(pattern.rows() - 1) {
             let sum = std::mem::replace(&mut sums[column as usize], [[0.0; M]; M]);
-            matrix.values.extend_from_slice(sum.as_flattened());
+            own.extend_from_slice(sum.as_flattened());
         }
     }
 }

@@ -12,12 +12,15 @@ use super::ilu::Ilu;
 use super::precision::Precision;
 use super::schwarz::Schwarz;
 use crate::parallel;
+use crate::ranks::Ownership;
 use coarse::Coarse;
 use hierarchy::Coarsening;
 pub use hierarchy::Hierarchy;
 
-/// The ratio of diagonal to row sum above which smoothing alone is slow. A mass matrix has about 1/2.
+/// The [stiffness](BlockMatrix::stiffness) above which smoothing alone is slow.
 const STIFF: f64 = 8.0;
+/// With fewer rows, the coarse levels leave threads idle, which can factorise meanwhile.
+const FILLS_ALL_THREADS: usize = 100_000;
 
 /// The rows of one level.
 #[derive(Clone, Copy)]
@@ -84,15 +87,20 @@ impl Multigrid {
         let Level { smoothing, idle_rows, precision, .. } = level;
         self.smoothing = smoothing;
         self.idle_rows.clone_from(idle_rows);
+        let is_stiff =
+            || matrix.stiffness(&Ownership::default(), level.labels, level.fields, level.exact_rows) > STIFF;
         self.goes_below = !coarsenings.is_empty()
-            && (smoothing != Smoothing::IncompleteLu
-                || level.depth.map_or_else(|| stiffness(matrix, level) > STIFF, |depth| depth > 0));
+            && (smoothing != Smoothing::IncompleteLu || level.depth.map_or_else(is_stiff, |depth| depth > 0));
         if !self.goes_below {
             self.smoothing = Smoothing::IncompleteLu;
             return self.incomplete.factorize(matrix, idle_rows, precision);
         }
         let below = self.below.get_or_insert_default();
         match smoothing {
+            Smoothing::IncompleteLu if matrix.rows() > FILLS_ALL_THREADS => {
+                below.prepare(matrix, level, coarsenings);
+                self.incomplete.factorize(matrix, idle_rows, precision);
+            }
             Smoothing::IncompleteLu => parallel::join(
                 || below.prepare(matrix, level, coarsenings),
                 || self.incomplete.factorize(matrix, idle_rows, precision),
@@ -159,22 +167,4 @@ impl Below {
         };
         cycle.prepare_level(&coarse.matrix, level, &coarsenings[1..]);
     }
-}
-
-/// The largest ratio, among the fields, of the diagonal to the row sum, from a sample of the rows.
-fn stiffness(matrix: &BlockMatrix, Level { labels, fields, exact_rows, .. }: Level) -> f64 {
-    let mut sums = vec![(0.0, 0.0); fields];
-    // This stride meets every field.
-    let sample = (0..matrix.rows()).step_by((matrix.rows() / 500).next_multiple_of(fields) + 1);
-    for row in sample.filter(|&row| exact_rows.binary_search(&(row as u32)).is_err()) {
-        let field = labels[row][1];
-        let (diagonal, sum) = &mut sums[field as usize];
-        *diagonal += matrix.diagonal(row)[0];
-        let own = matrix
-            .pattern
-            .span(row)
-            .filter(|&place| labels[matrix.pattern.targets[place] as usize][1] == field);
-        *sum += own.map(|place| matrix.block(place)[0]).sum::<f64>();
-    }
-    sums.iter().map(|(diagonal, sum)| (diagonal / sum).abs()).fold(0.0, f64::max)
 }

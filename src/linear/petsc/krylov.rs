@@ -48,13 +48,14 @@ impl Packing<'_> {
 
     /// Collective.
     fn unpack(&self, packed: &[f64], values: &mut [f64]) {
-        let (mut own, mut rest) =
-            (packed.iter().zip(&self.scales).map(|(value, scale)| value / scale), &mut *values);
+        let own: Vec<f64> = packed.iter().zip(&self.scales).map(|(value, scale)| value / scale).collect();
+        values.fill(0.0);
+        let (mut own, mut rest) = (&own[..], &mut *values);
         for (rows, numbering) in self.layout.0.iter().zip(&self.numberings) {
-            numbering.unpack(&mut own, rest);
-            rest = &mut rest[rows.unknowns()..];
+            numbering.add(own, rest);
+            (own, rest) = (&own[numbering.own_unknowns()..], &mut rest[rows.unknowns()..]);
         }
-        rest.iter_mut().zip(own).for_each(|(multiplier, own)| *multiplier = own);
+        rest.copy_from_slice(own);
         self.layout.share(values);
     }
 }

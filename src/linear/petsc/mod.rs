@@ -8,12 +8,12 @@ mod krylov;
 mod options;
 mod rows;
 mod saddle;
-mod solver;
+mod stages;
 
 use std::io::Write;
 
 pub use saddle::FieldSplit;
-pub use solver::Distributed;
+pub use stages::solver;
 
 /// PETSc, from its start to its end. Every solver must be dropped before it is.
 pub struct Petsc {

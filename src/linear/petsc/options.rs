@@ -1,48 +1,59 @@
 //! The preconditioners that tenside asks PETSc for, unless the user has chosen others.
 
+use std::sync::{Mutex, PoisonError};
+
 use super::bindings;
-use crate::linear::{Elements, Purpose};
 
 /// Names without their dash and prefix, each with its value.
-pub type Options = &'static [(&'static str, &'static str)];
+type Options = &'static [(&'static str, &'static str)];
 
 /// A preconditioner, and the prefix under which the user can change it.
+#[derive(Clone, Copy)]
 pub struct Recipe {
     pub prefix: &'static str,
-    pub options: Options,
+    /// Sets of options, each with a further prefix.
+    pub options: &'static [(&'static str, Options)],
 }
 
 /// Restricted additive Schwarz with incomplete factors. One layer of overlap keeps the iterations from growing with the ranks.
-const SCHWARZ: Options = &[("mat_type", "baij"), ("pc_type", "asm"), ("sub_pc_type", "ilu")];
-const MUMPS: Options =
+pub const SCHWARZ: Options = &[("mat_type", "baij"), ("pc_type", "asm"), ("sub_pc_type", "ilu")];
+/// Without it, the factors of higher degrees break down on the ghost penalty.
+pub const FILL: Options = &[("sub_pc_factor_levels", "1")];
+/// With coarse levels that are sparse enough to be set up in each slab.
+pub const BOOMER_AMG: Options = &[
+    ("pc_type", "hypre"),
+    ("pc_hypre_boomeramg_strong_threshold", "0.5"),
+    ("pc_hypre_boomeramg_coarsen_type", "HMIS"),
+    ("pc_hypre_boomeramg_interp_type", "ext+i"),
+    ("pc_hypre_boomeramg_P_max", "3"),
+    ("pc_hypre_boomeramg_agg_nl", "1"),
+];
+/// Its workspace has room for the pivots that cut cells put off.
+pub const MUMPS: Options =
     &[("pc_type", "lu"), ("pc_factor_mat_solver_type", "mumps"), ("mat_mumps_icntl_14", "100")];
 
-/// In the order in which they are tried. The last is exact.
-pub fn recipes(purpose: Purpose, _: Elements) -> Vec<Recipe> {
-    let recipe = |prefix, options| Recipe { prefix, options };
-    match purpose {
-        Purpose::Species => vec![recipe("", SCHWARZ), recipe("direct_", MUMPS)],
-        Purpose::LevelSet => vec![recipe("level_set_", SCHWARZ), recipe("level_set_direct_", MUMPS)],
-    }
+/// The prefixes whose preconditioner tenside has chosen.
+static CHOSEN: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// Whether the user has named a preconditioner for this prefix.
+pub fn is_users_choice(prefix: &str) -> bool {
+    let is_ours = CHOSEN.lock().unwrap_or_else(PoisonError::into_inner).iter().any(|own| own == prefix);
+    !is_ours && bindings::has_option(&format!("-{prefix}pc_type"))
 }
 
-pub const FLOW: Recipe = Recipe {
-    prefix: "flow_",
-    options: &[("fieldsplit_velocity_pc_type", "hypre"), ("fieldsplit_pressure_pc_type", "asm")],
-};
-pub const FLOW_WITH_INERTIA: Recipe = Recipe {
-    prefix: "flow_",
-    options: &[
-        ("fieldsplit_velocity_pc_type", "hypre"),
-        ("fieldsplit_pressure_pc_type", "composite"),
-        ("fieldsplit_pressure_pc_composite_pcs", "asm,hypre"),
-    ],
-};
-pub const DIRECT_FLOW: Recipe = Recipe { prefix: "flow_direct_", options: MUMPS };
-
 impl Recipe {
+    /// Our options would not suit another kind of preconditioner, so the user's choice replaces them all.
     pub fn set_defaults(&self) {
-        set_defaults(self.prefix, self.options);
+        for (inner, options) in self.options {
+            let prefix = format!("{}{inner}", self.prefix);
+            if !is_users_choice(&prefix) {
+                set_defaults(&prefix, options);
+                let mut chosen = CHOSEN.lock().unwrap_or_else(PoisonError::into_inner);
+                if !chosen.contains(&prefix) {
+                    chosen.push(prefix);
+                }
+            }
+        }
     }
 }
 

@@ -2,11 +2,25 @@
 
 use super::bindings::{Matrix, Preconditioner};
 use super::krylov::Ksp;
-use super::options::{DIRECT_FLOW, FLOW, FLOW_WITH_INERTIA, Recipe};
+use super::options::{BOOMER_AMG, MUMPS, Recipe};
 use super::rows::Numbering;
 use crate::linear::gmres::restart;
 use crate::linear::saddle::{Coupling, SaddleProblem, SaddleSolver, refine};
 use crate::linear::{BlockMatrix, Singular, Work, negate};
+
+const VELOCITY: &str = "fieldsplit_velocity_";
+const PRESSURE: &str = "fieldsplit_pressure_";
+const FLOW: Recipe =
+    Recipe { prefix: "flow_", options: &[(VELOCITY, BOOMER_AMG), (PRESSURE, &[("pc_type", "asm")])] };
+/// The model of the Schur complement then has a Laplacian too.
+const FLOW_WITH_INERTIA: Recipe = Recipe {
+    prefix: "flow_",
+    options: &[
+        (VELOCITY, BOOMER_AMG),
+        (PRESSURE, &[("pc_type", "composite"), ("pc_composite_pcs", "asm,hypre")]),
+    ],
+};
+const DIRECT_FLOW: Recipe = Recipe { prefix: "flow_direct_", options: &[("", MUMPS)] };
 
 pub struct FieldSplit {
     is_direct: bool,
@@ -34,14 +48,13 @@ impl FieldSplit {
             (&problem.rows().map(Numbering::new), problem.saddle.momentum.unknowns());
         let preconditioner = make(problem, numberings, recipe.prefix);
         let inverse = |b: &[f64], x: &mut [f64]| {
-            let fluxes = pressure.pack(&b[velocities..]).map(|flux| -flux);
-            let load: Vec<f64> = velocity.pack(b).chain(fluxes).collect();
+            let mut load = [velocity.pack(b), pressure.pack(&b[velocities..])].concat();
+            negate(&mut load[velocity.own_unknowns()..]);
             let mut own = vec![0.0; load.len()];
             preconditioner.apply(&load, &mut own, velocity.total + pressure.total);
-            let mut own = own.into_iter();
             x.fill(0.0);
-            velocity.unpack(&mut own, x);
-            pressure.unpack(&mut own, &mut x[velocities..]);
+            velocity.add(&own, x);
+            pressure.add(&own[velocity.own_unknowns()..], &mut x[velocities..]);
         };
         refine(problem, &mut Ksp::new(recipe.prefix, restart(2)), &mut self.work, inverse, residual, x)
     }
@@ -51,10 +64,10 @@ impl SaddleSolver for FieldSplit {
     fn solve(&mut self, problem: SaddleProblem, residual: &mut [f64], x: &mut [f64]) -> Result<(), Singular> {
         if !self.is_direct {
             let recipe = if problem.model.inertial.rows() > 0 { FLOW_WITH_INERTIA } else { FLOW };
-            if self.solve_with((recipe, triangular), problem, residual, x).is_ok() {
-                return Ok(());
+            match self.solve_with((recipe, triangular), problem, residual, x) {
+                Err(Singular) if problem.has_room_for_factors() => self.work.fallbacks += 1,
+                outcome => return outcome,
             }
-            self.work.fallbacks += 1;
         }
         self.solve_with((DIRECT_FLOW, factors), problem, residual, x)
     }

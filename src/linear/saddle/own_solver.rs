@@ -8,7 +8,6 @@ use crate::linear::krylov::Preconditioner;
 use crate::linear::multilevel::Multilevel;
 use crate::linear::vector::negate;
 use crate::linear::{Elements, Problem, Singular, Work};
-use crate::memory;
 
 pub struct OwnSaddleSolver {
     is_direct: bool,
@@ -39,10 +38,8 @@ impl SaddleSolver for OwnSaddleSolver {
                 triangular.prepare(problem)?;
                 refine(problem, gmres, work, |b, x| triangular.apply(problem, b, x), residual, x)
             };
-            let needed =
-                memory::of_direct_solver(problem.saddle.momentum.size, 2.0 * problem.weights.len() as f64);
             match iterate() {
-                Err(Singular) if needed < memory::available() / 2.0 => work.fallbacks += 1,
+                Err(Singular) if problem.has_room_for_factors() => work.fallbacks += 1,
                 outcome => return outcome,
             }
         }

@@ -6,6 +6,7 @@ use super::{Saddle, SchurModel};
 use crate::linear::gmres::Method;
 use crate::linear::vector::{add, is_finite, norm};
 use crate::linear::{Accuracy, Layout, Rows, Singular, Structure, Work};
+use crate::memory;
 use crate::ranks::Ownership;
 
 /// An error below this share of the whole solution, pressure included, is rounding.
@@ -40,6 +41,17 @@ pub trait SaddleSolver: Send + Sync {
 }
 
 impl<'a> SaddleProblem<'a> {
+    /// They take as much as those of a scalar problem with twice the unknowns. Collective.
+    pub fn has_room_for_factors(&self) -> bool {
+        let unknowns: usize =
+            self.rows().iter().map(|rows| rows.ownership.total(rows.count) * rows.width).sum();
+        memory::has_room_for_factors(
+            &self.ownerships[0].ranks,
+            self.saddle.momentum.size,
+            2.0 * unknowns as f64,
+        )
+    }
+
     pub fn rows(&self) -> [Rows<'a>; 2] {
         let matrices = [&self.saddle.momentum, &self.saddle.stabilization];
         [0, 1].map(|it| Rows {

@@ -162,7 +162,8 @@ fn refining_keeps_h_and_doubles_the_slabs() {
     let coarse = scene("time: (end: 1, step: 0.3),\nsurface: { \"s\": (diffusivity: \"h\", initial: 0) }");
     let fine = coarse.refined(2, 3).unwrap();
     assert_eq!((fine.cell_count(), fine.time.slabs, value(&fine.species[4].diffusivity)), (24 * 16, 32, 0.5));
-    for (space, time, limit) in [(11, 0, "100 million"), (u32::MAX, 0, "100 million"), (0, 22, "10 million")]
+    for (space, time, limit) in
+        [(14, 0, "limit is 2e9"), (u32::MAX, 0, "limit is 2e9"), (0, 22, "10 million")]
     {
         assert!(words(&coarse.refined(space, time).unwrap_err()).contains(limit));
     }

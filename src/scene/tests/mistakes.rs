@@ -134,8 +134,8 @@ fn mesh_and_time() {
         mesh: Box([0, 0], ‹[1, 1, 1]›, [2, 2]) ==> expected 2 entries
         mesh: Box([0], [1], ‹[2]›) ==> 2 or 3 entries
         mesh: Box([0, 0], [1, 1], [2, ‹0.4›]) ==> rounds to zero
-        mesh: Box([0, 0], [1, 1], ‹[10000, 5001]›) ==> 100 million
-        mesh: Box([0, 0, 0], [1, 1, 1], ‹[1e300, 1e300, 1]›) ==> 100 million
+        mesh: Box([0, 0], [1, 1], ‹[100000, 10001]›) ==> limit is 2e9
+        mesh: Box([0, 0, 0], [1, 1, 1], ‹[1e300, 1e300, 1]›) ==> limit is 2e9
         mesh: Gmsh(‹"absent.msh"›) ==> there is no file
         time: (end: 1, step: ‹1e-8›) ==> 10 million
         time: ‹(end: 1)› ==> `step` is missing

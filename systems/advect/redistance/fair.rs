@@ -131,8 +131,11 @@ impl Contour<'_> {
 
     /// For each vertex, how far on average the zero set of `levels` lies outside the drop that the vertex is on.
     fn mean_growths(&self, vertices: &Vertices, levels: &[LevelSet], slot: usize) -> Vec<f64> {
-        let pairs = vertices.places.chunks(self.mesh.dimension).flat_map(|corners| corners.windows(2));
-        let links = pairs.filter_map(|pair| Some((pair[0]? as u32, pair[1]? as u32)));
+        let dimension = self.mesh.dimension;
+        let links = (vertices.places.len() / dimension, |piece: usize| {
+            let pairs = vertices.places[piece * dimension..][..dimension].windows(2);
+            pairs.filter_map(|pair| Some((pair[0]? as u32, pair[1]? as u32)))
+        });
         let (all, mut vertex_to_drop) = ((vertices.points.len(), |_| true), Vec::new());
         let mut sums = vec![
             [0.0, f64::MIN_POSITIVE];

@@ -26,9 +26,8 @@ pub fn add_cells<const D: usize>(
 
     let rows_of =
         |cell: u32| mesh.nodes_of(cell as usize).iter().map(|&node| band.node_to_row[node as usize] as usize);
-    let is_own =
-        |&cell: &u32| mesh.needs(cell as usize) && rows_of(cell).any(|row| implicit.rows.contains(&row));
-    let cells: Vec<u32> = band.cells.iter().copied().filter(is_own).collect();
+    let mut cells = band.cells_near(mesh, &implicit.rows);
+    cells.retain(|&cell| rows_of(cell).any(|row| implicit.rows.contains(&row)));
     for cells in cells.chunks(BATCH) {
         samples.select(mesh, cells.iter().copied());
         quadrature.cover_cells(&mut samples);

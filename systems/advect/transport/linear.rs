@@ -20,7 +20,7 @@ pub fn add_cells<const D: usize>(
     shares: [&mut LocalRows; 2],
 ) {
     let ([implicit, drift], rate, adjacency) = (shares, step.recip(), mesh.nodes.lattice.adjacency());
-    for cell in band.cells.iter().map(|&cell| cell as usize).filter(|&cell| mesh.needs(cell)) {
+    for cell in band.cells_near(mesh, &implicit.rows).into_iter().map(|cell| cell as usize) {
         let (mut rows, mut points) = ([usize::MAX; 10], [Vector3::zeros(); 10]);
         rows.iter_mut()
             .zip(mesh.nodes_of(cell))

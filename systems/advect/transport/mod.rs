@@ -97,10 +97,10 @@ impl Transport {
         self.cells_per_time = self.fastest_near_interface(mesh, band);
         self.matrices.rotate_left(1);
         let Some(matrices) = self.matrices.last_mut() else { return Ok(()) };
-        parallel::map([&mut matrices.implicit, &mut matrices.drift], |matrix| {
-            matrix.pattern.stack([&band.pattern]);
+        for matrix in [&mut matrices.implicit, &mut matrices.drift] {
+            matrix.pattern = band.pattern.clone();
             matrix.reshape(stage_count(mesh));
-        });
+        }
         let ranges = parallel::balanced_ranges(&band.pattern.starts, 20 * mesh.degree.pow(2));
         let damping = weak_form::damping_rate(step, velocity.is_solved().then_some(self.cells_per_time));
         let form = weak_form::step(times, step, damping);

@@ -110,7 +110,8 @@ impl Fluid<'_> {
                 .filter(|&other| members.contains(other))
                 .map(move |other| (row as u32, other as u32))
         };
-        let links = members.ones().filter(|&row| rows.owns(row)).flat_map(links_of);
+        let own: Vec<usize> = members.ones().filter(|&row| rows.owns(row)).collect();
+        let links = (own.len(), |place: usize| links_of(own[place]));
         let mut sizes =
             vec![0.0; rows.components((count, |row| members.contains(row)), links, |_| 0, &mut bodies)];
         rows.own(count)

@@ -108,8 +108,7 @@ impl Drops {
         let is_ever_inside =
             |&node: &u32| levels[node as usize].0[..=last].iter().any(|&level| is_inside(level));
         let inside_nodes = |cell: usize| mesh.nodes_of(cell).iter().copied().filter(is_ever_inside);
-        let links =
-            (0..mesh.cell_count()).flat_map(|cell| inside_nodes(cell).zip(inside_nodes(cell).skip(1)));
+        let links = (mesh.cell_count(), |cell| inside_nodes(cell).zip(inside_nodes(cell).skip(1)));
         let (nodes, count, mut labels) = (&mesh.nodes.ownership, mesh.nodes.count(), Vec::new());
         let order = |node: usize| mesh.whole_index(mesh.nodes.parents(node)[0]);
         let mut sizes =

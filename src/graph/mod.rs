@@ -1,8 +1,11 @@
 //! Compressed rows of indices: the connectivity of meshes and the patterns of matrices.
 
+mod components;
+
 use std::ops::Range;
 
 use crate::parallel::{self, Splitter};
+pub use components::{components, components_in_parallel};
 
 /// Marks an index that does not exist.
 pub const NONE: u32 = u32::MAX;
@@ -193,41 +196,9 @@ impl Graph {
     }
 }
 
-/// Labels the connected components of `count` items from 0 up, and says how many there are.
-pub fn components(count: usize, links: impl Iterator<Item = (u32, u32)>, labels: &mut Vec<u32>) -> usize {
-    fn root(parents: &mut [u32], mut item: u32) -> u32 {
-        while parents[item as usize] != item {
-            parents[item as usize] = parents[parents[item as usize] as usize];
-            item = parents[item as usize];
-        }
-        item
-    }
-    labels.clear();
-    labels.extend(0..count as u32);
-    links.for_each(|(a, b)| {
-        let (a, b) = (root(labels, a), root(labels, b));
-        labels[a.max(b) as usize] = a.min(b);
-    });
-    // A parent precedes its children, so it has its label by the time they ask.
-    let mut found = 0;
-    for item in 0..count {
-        let parent = labels[item] as usize;
-        labels[item] = if parent == item { found } else { labels[parent] };
-        found += u32::from(parent == item);
-    }
-    found as usize
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn components_of_two_chains_and_a_loner() {
-        let mut labels = Vec::new();
-        assert_eq!(components(6, [(4, 2), (5, 1), (2, 0)].into_iter(), &mut labels), 3);
-        assert_eq!(labels, [0, 1, 0, 2, 0, 1]);
-    }
 
     #[test]
     fn a_shuffled_path_is_put_in_line() {
