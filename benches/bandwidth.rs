@@ -76,8 +76,9 @@ fn report() {
     let machine = rate(32 * blocks, read);
     // Each array counts once, with its values and indices.
     let product = rate(36 * blocks + 36 * rows, || matrix.multiply(&x, &mut y));
+    let alone = ranks::Ownership::default();
     let (problem, mut solver) =
-        (Problem::new(&matrix, &Default::default()), linear::automatic(Elements { dimension: 3, degree: 1 }));
+        (Problem::new(&matrix, &alone), linear::automatic(Elements { dimension: 3, degree: 1 }));
     solver.prepare(problem, &x, &mut y).expect("the matrix is diagonally dominant");
     let smoothing = rate(20 * (blocks - rows) + 120 * rows, || solver.estimate(problem, &x, &mut y));
     let share = |rate: f64| format!("{rate:.1} GB/s, {:.0} %", 100.0 * rate / machine);

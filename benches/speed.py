@@ -1,4 +1,4 @@
-"""Measures tenside, and ngsxfem on the same cases, and prints the tables of docs/performance.md.
+"""Measures tenside, and ngsxfem on the same cases. It prints the tables of docs/performance.md and cluster.md.
 
 Run it with `./dev bench`, or `./dev bench peer threads` for some tables only.
 """
@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 
 import flow
+import ranks
 from running import ROOT, Case, Measurement, Rows, execute, fastest, ours
 
 FINAL_ROUNDS = 7
@@ -66,10 +67,12 @@ def scaling() -> Rows:
 
 
 def threads() -> Rows:
-    yield ["Case", "1 thread, ms", "2 threads, ms", "Ratio"]
-    for case in (VORTEX[256], SHEAR[256], DROP_3D[32]):
-        one, two = (ours(replace(case, threads=count)).milliseconds for count in (1, 2))
-        yield [str(case), f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f} ×"]
+    yield ["Case", "1 thread, ms", "2 threads, ms", "Ratio", "Serial share"]
+    for case in (VORTEX[256], SHEAR[256], *DROP_3D.values()):
+        one, two = (ours(replace(case, threads=count)) for count in (1, 2))
+        in_slabs = sum(seconds for stage, seconds in one.result["timings"]["seconds"].items() if stage != "output")
+        times = [f"{one.milliseconds:.1f}", f"{two.milliseconds:.1f}", f"{one.milliseconds / two.milliseconds:.2f} ×"]
+        yield [str(case), *times, f"{100 * two.result['timings']['serial_seconds'] / in_slabs:.1f} %"]
 
 
 def surface_only() -> Rows:
@@ -203,6 +206,9 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "others": other_scenes,
     "stages": stages,
     "python": calls_from_python,
+    "ranks": ranks.speed,
+    "rank_iterations": ranks.growth,
+    "traffic": ranks.traffic,
     "bubble": flow.against_gerris,
     "flow": flow.scaling,
     "bubble_3d": flow.bubble_3d,

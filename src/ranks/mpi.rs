@@ -9,6 +9,9 @@ use mpi::{Count, Rank, Threading};
 
 use super::{Communicator, Reduction};
 
+/// MPI counts bytes in 31 bits, so a parcel goes in messages of this length, and then a shorter one.
+const LONGEST_MESSAGE: usize = 1 << 20;
+
 pub struct Mpi {
     index: usize,
     count: usize,
@@ -73,10 +76,24 @@ impl Communicator for Mpi {
     fn exchange(&self, parcels: &[(usize, Vec<u8>)], senders: &[usize]) -> Vec<Vec<u8>> {
         let world = SimpleCommunicator::world();
         let peer = |rank: usize| world.process_at_rank(rank as Rank);
+        let receive = |&rank: &usize| {
+            let mut parcel: Vec<u8> = peer(rank).receive_vec().0;
+            let mut last = parcel.len();
+            while last == LONGEST_MESSAGE {
+                let more: Vec<u8> = peer(rank).receive_vec().0;
+                last = more.len();
+                parcel.extend(more);
+            }
+            parcel
+        };
         mpi::request::scope(|scope| {
-            let sends: Vec<_> =
-                parcels.iter().map(|(rank, bytes)| peer(*rank).immediate_send(scope, bytes)).collect();
-            let received = senders.iter().map(|&rank| peer(rank).receive_vec().0).collect();
+            let mut sends = Vec::new();
+            for (rank, bytes) in parcels {
+                let full = bytes.chunks_exact(LONGEST_MESSAGE);
+                let messages = full.clone().chain([full.remainder()]);
+                sends.extend(messages.map(|message| peer(*rank).immediate_send(scope, message)));
+            }
+            let received = senders.iter().map(receive).collect();
             sends.into_iter().for_each(|send| send.wait_without_status());
             received
         })

@@ -82,6 +82,21 @@ impl Setup {
         self.mesh.dimension
     }
 
+    /// This process's index among the ranks that share the run, and their number. Without MPI that is (0, 1).
+    pub fn rank(&self) -> (usize, usize) {
+        (self.ranks().index(), self.ranks().count())
+    }
+
+    /// Whether this rank counts the [`Node`] at this place in a query. Each node counts on one rank only.
+    pub fn owns_node(&self, index: usize) -> bool {
+        self.mesh.nodes.ownership.owns(index)
+    }
+
+    /// The same for an [`Element`].
+    pub fn owns_element(&self, index: usize) -> bool {
+        self.mesh.owns(index)
+    }
+
     /// The index of the species with this name.
     pub fn species(&self, name: &str) -> Option<usize> {
         self.scene.species.iter().position(|species| species.name == name)

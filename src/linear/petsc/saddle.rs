@@ -29,6 +29,8 @@ pub struct FieldSplit {
 
 /// Of the velocity and of the pressure.
 type Numberings = [Numbering; 2];
+/// Sets a preconditioner up under a prefix.
+type Maker = fn(SaddleProblem, &Numberings, &str) -> Preconditioner;
 
 impl FieldSplit {
     pub fn new(is_direct: bool) -> Self {
@@ -38,7 +40,7 @@ impl FieldSplit {
     /// Both preconditioners are for the system with its continuity negated, whose Schur complement is positive.
     fn solve_with(
         &mut self,
-        (recipe, make): (Recipe, fn(SaddleProblem, &Numberings, &str) -> Preconditioner),
+        (recipe, make): (Recipe, Maker),
         problem: SaddleProblem,
         residual: &mut [f64],
         x: &mut [f64],
