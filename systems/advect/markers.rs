@@ -5,6 +5,7 @@ use nalgebra::Vector3;
 use super::path::Carrier;
 use super::source::{GivenLevelSet, ROUNDED_ZERO};
 use crate::cut::is_inside;
+use crate::graph::NONE;
 use crate::mesh::Mesh;
 use crate::world::Velocity;
 
@@ -52,9 +53,10 @@ pub fn place_markers(mesh: &Mesh, source: &GivenLevelSet, time: f64, count: usiz
         let neighbours = mesh.vertex_to_neighbours.row(inner).iter().map(|&outer| outer as usize);
         edges.extend(neighbours.filter(|&outer| levels[outer] >= 0.0).map(|outer| [inner, outer]));
     }
-    let (before, total) = mesh.ranks().offset(edges.len());
-    let count = count.min(total);
-    let own = |index: usize| edges.get((index * total / count).checked_sub(before)?).copied();
+    let without_ghosts = mesh.share.vertices.restrict(|_| NONE);
+    let (indices, total) = mesh.whole_indices(&without_ghosts, edges.len(), |edge| edges[edge][0] as u32);
+    let count = total.min(count as u64);
+    let own = |marker: u64| Some(edges[indices.binary_search(&(marker * total / count)).ok()?]);
     let chosen: Vec<[usize; 2]> = (0..count).filter_map(own).collect();
     let brackets = chosen
         .iter()

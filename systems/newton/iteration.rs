@@ -43,6 +43,8 @@ const MARGIN: f64 = 0.3;
 const LEAST_GAIN: f64 = 0.1;
 /// A step that leaves this share of what the last one left has stalled.
 const STALLED: f64 = 0.5;
+/// A preconditioner's estimate alone would make warnings and slabs depend on the solver, the threads and the ranks.
+const RESPONSE_ACCURACY: f64 = 1e-3;
 /// Beyond these, a shorter slab is the better cure.
 const MOST_STEPS: usize = 50;
 const MOST_DAMPINGS: i32 = 6;
@@ -259,14 +261,20 @@ impl Newton {
         self.scales.noises.get(species).copied().unwrap_or(0.0)
     }
 
-    /// Roughly how the last slab's solution would answer to a further load.
+    /// How the last slab's solution would answer to a further load.
     pub fn respond(
         &mut self,
         (equations, unknowns, kinetics): (&Equations, &Unknowns, &Kinetics),
         load: &[f64],
     ) -> &[f64] {
         let response = &mut self.step[..load.len()];
-        self.solver.estimate(problem(equations, unknowns, kinetics, &self.hierarchy), load, response);
+        let (problem, weights) =
+            (problem(equations, unknowns, kinetics, &self.hierarchy), &self.scales.weights[..load.len()]);
+        self.solver.estimate(problem, load, response);
+        let tolerance = RESPONSE_ACCURACY * norm(&self.ranks, weights, response);
+        if self.solver.refine(problem, load, Accuracy { weights, tolerance }, response).is_err() {
+            self.solver.estimate(problem, load, response);
+        }
         response
     }
 

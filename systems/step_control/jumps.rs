@@ -162,7 +162,7 @@ impl SlabSolution<'_> {
     }
 
     /// Each species' jump, less what the slab damps by itself. Stiff diffusion forgets a jump at once, so that
-    /// does no harm. This costs about one iteration of the linear solver.
+    /// does no harm. This costs a few iterations of the linear solver.
     pub fn lasting_jumps<const D: usize>(
         &self,
         geometry: &Geometry,

@@ -26,8 +26,9 @@ pub const BOOMER_AMG: Options = &[
     ("pc_hypre_boomeramg_coarsen_type", "HMIS"),
     ("pc_hypre_boomeramg_interp_type", "ext+i"),
     ("pc_hypre_boomeramg_P_max", "3"),
-    ("pc_hypre_boomeramg_agg_nl", "1"),
 ];
+/// It is quicker still for one field, but too weak for a velocity.
+pub const AGGRESSIVE: Options = &[("pc_hypre_boomeramg_agg_nl", "1")];
 /// Its workspace has room for the pivots that cut cells put off.
 pub const MUMPS: Options =
     &[("pc_type", "lu"), ("pc_factor_mat_solver_type", "mumps"), ("mat_mumps_icntl_14", "100")];

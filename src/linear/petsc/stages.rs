@@ -4,7 +4,7 @@ use fixedbitset::FixedBitSet;
 
 use super::bindings;
 use super::krylov::Ksp;
-use super::options::{BOOMER_AMG, FILL, MUMPS, Recipe, SCHWARZ, is_users_choice};
+use super::options::{AGGRESSIVE, BOOMER_AMG, FILL, MUMPS, Recipe, SCHWARZ, is_users_choice};
 use super::rows::Numbering;
 use crate::linear::automatic::{Automatic, Factorization};
 use crate::linear::gmres::restart;
@@ -19,7 +19,7 @@ const STIFF: f64 = 30.0;
 const LEVEL_SET: Recipe = Recipe { prefix: "level_set_", options: &[("", SCHWARZ)] };
 const SPECIES: Recipe = Recipe { prefix: "", options: &[("", SCHWARZ)] };
 const SPECIES_WITH_FILL: Recipe = Recipe { prefix: "", options: &[("", SCHWARZ), ("", FILL)] };
-const MULTIGRID: Recipe = Recipe { prefix: "stiff_", options: &[("", BOOMER_AMG)] };
+const MULTIGRID: Recipe = Recipe { prefix: "stiff_", options: &[("", BOOMER_AMG), ("", AGGRESSIVE)] };
 const BAND: Recipe = Recipe { prefix: "band_", options: &[("", MUMPS)] };
 const DIRECT: Recipe = Recipe { prefix: "direct_", options: &[("", MUMPS)] };
 
