@@ -173,6 +173,7 @@ fn cut_cells<const D: usize>(
             setup.mesh.simplex::<D>(cell as usize),
             LevelSet::of_cell(levels, &setup.mesh, cell as usize, time),
         );
+        let is_ghost = !setup.mesh.owns(cell as usize);
         let mut next = [0, 1, 2].map(|region| index.starts[3 * entry + region] as usize - offset);
         setup.quadrature.on_cut_cell(
             &simplex,
@@ -182,8 +183,7 @@ fn cut_cells<const D: usize>(
             |region, point| {
                 let slot = next[region as usize];
                 next[region as usize] += 1;
-                slots.sites[slot] =
-                    Site { cell, time: Some(time as u8), region, is_ghost: !setup.mesh.owns(cell as usize) };
+                slots.sites[slot] = Site { cell, time: Some(time as u8), region, is_ghost };
                 slots.positions[slot] = Position(simplex.point(&point.coordinates).into());
                 slots.bases[slot] = Basis(point.coordinates);
                 slots.weights[slot] = Weight(point.weight);

@@ -5,8 +5,8 @@ use std::time::Instant;
 
 use serde_json::{Value, json};
 
-use super::launch::Launch;
 use super::job::{progress_bar, show_progress};
+use super::launch::Launch;
 use super::{Plugins, SceneArgs, select, warn};
 use crate::error::{Error, Result};
 use crate::output::table::Table;
@@ -114,7 +114,9 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     let scene = args.scene.read(&Engine::new(plugins()))?;
     super::tell_notes(&scene);
     if let Launch { has_peers: true, is_first: true, .. } = Launch::from_environment() {
-        super::warn("`converge` does not share its runs among ranks, so each process does them all; use `run` for each level");
+        super::warn(
+            "`converge` does not share its runs among ranks, so each process does them all; use `run` for each level",
+        );
     }
     if scene.species.is_empty() && scene.fluids.is_none() {
         return Err(Error::input("the scene has no species to compare")

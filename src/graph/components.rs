@@ -92,8 +92,9 @@ mod tests {
     fn threads_find_the_components_that_one_does() {
         // Each multiple of 3 is linked to a distant item with the same remainder by 7.
         let (count, pool) = (7 * 30_000, rayon::ThreadPoolBuilder::new().num_threads(5).build().unwrap());
-        let links_of =
-            |item: usize| item.is_multiple_of(3).then(|| (item as u32, (item * 8 % count) as u32)).into_iter();
+        let links_of = |item: usize| {
+            item.is_multiple_of(3).then(|| (item as u32, (item * 8 % count) as u32)).into_iter()
+        };
         let (mut alone, mut shared) = (Vec::new(), Vec::new());
         let found = pool.install(|| components_in_parallel(count, (count, links_of), &mut shared));
         assert_eq!(found, components(count, (0..count).flat_map(links_of), &mut alone));

@@ -1,6 +1,6 @@
 //! The generalised minimal residual method.
 
-use super::vector::{combine, products};
+use super::vector::{combine, fit, products};
 use super::{Accuracy, Layout};
 
 /// The length of a cycle for degree 1. Iterations grow with the square of the degree, and cycles with them.
@@ -47,10 +47,10 @@ impl Method for Gmres {
         Accuracy { weights, tolerance }: Accuracy,
         x: &mut [f64],
     ) -> Outcome {
-        self.start.resize(x.len(), 0.0);
+        fit(&mut self.start, x.len());
         combine(&mut self.start, 0.0, &[1.0], &[&*x]);
         self.basis.resize_with(self.restart + 1, Vec::new);
-        self.basis[0].resize(x.len(), 0.0);
+        fit(&mut self.basis[0], x.len());
         combine(&mut self.basis[0], 0.0, &[1.0], &[&*x]);
         let (mut iterations, mut initial) = (0, length(weights, &self.basis[0]));
         loop {
@@ -96,7 +96,7 @@ impl Gmres {
             }
             let (known, next) = self.basis.split_at_mut(step + 1);
             let next = &mut next[0];
-            next.resize(weights.len(), 0.0);
+            fit(next, weights.len());
             operator(&known[step], next);
             // The operator is near the identity, so most of `next` is its input. Taking that out first
             // leaves little to cancel, and one round of Gram–Schmidt is enough.

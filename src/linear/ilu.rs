@@ -69,20 +69,23 @@ struct Covered {
 
 impl Covered {
     fn new(pattern: &Graph, owned: Range<usize>) -> Self {
-        let is_beyond = |&row: &u32| !owned.contains(&(row as usize));
-        let leads_out = |row: &usize| {
-            [pattern.row(*row).first(), pattern.row(*row).last()].into_iter().flatten().any(is_beyond)
-        };
-        let (mut beyond, mut layer) =
-            (FixedBitSet::new(), owned.clone().filter(leads_out).collect::<Vec<_>>());
+        let (mut covered, mut beyond) = (Self { owned, ..Self::default() }, FixedBitSet::new());
+        let mut layer: Vec<usize> =
+            covered.owned.clone().filter(|&row| !covered.owns_all(pattern.row(row))).collect();
         for _ in 0..OVERLAP {
-            let next = layer.iter().flat_map(|&row| pattern.row(row)).copied().filter(is_beyond);
-            beyond.extend(next.map(|row| row as usize));
+            let next = layer.iter().flat_map(|&row| pattern.row(row)).map(|&row| row as usize);
+            beyond.extend(next.filter(|row| !covered.owned.contains(row)));
             layer = beyond.ones().collect();
         }
-        let (before, after) =
-            layer.into_iter().map(|row| row as u32).partition(|&row| (row as usize) < owned.start);
-        Self { before, owned, after }
+        (covered.before, covered.after) =
+            layer.into_iter().map(|row| row as u32).partition(|&row| (row as usize) < covered.owned.start);
+        covered
+    }
+
+    /// `rows` are sorted, and there are some.
+    #[inline(always)]
+    fn owns_all(&self, rows: &[u32]) -> bool {
+        self.owned.start <= rows[0] as usize && (rows[rows.len() - 1] as usize) < self.owned.end
     }
 
     fn len(&self) -> usize {
@@ -188,11 +191,21 @@ fn factorize<const M: usize, T: Entry>(part: &mut Part<T>, matrix: &BlockMatrix,
             upper.pattern.end_row();
             continue;
         }
+        let (others, blocks) = (matrix.pattern.row(row), &values[matrix.pattern.span(row)]);
         columns.clear();
-        for (&other, block) in matrix.pattern.row(row).iter().zip(&values[matrix.pattern.span(row)]) {
-            if let Some(column) = covered.local(other).filter(|_| !idle_rows.contains(other as usize)) {
-                window[column & mask] = *block;
-                columns.push(column);
+        if idle_rows.is_empty() && covered.owns_all(others) {
+            columns.extend(
+                others.iter().map(|&other| other as usize + covered.before.len() - covered.owned.start),
+            );
+            columns.iter().zip(blocks).for_each(|(column, block)| window[column & mask] = *block);
+        } else {
+            for (&other, block) in
+                others.iter().zip(blocks).filter(|(other, _)| !idle_rows.contains(**other as usize))
+            {
+                if let Some(column) = covered.local(other) {
+                    window[column & mask] = *block;
+                    columns.push(column);
+                }
             }
         }
         for &earlier in columns.iter().take_while(|&&column| column < local) {

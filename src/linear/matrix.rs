@@ -8,6 +8,7 @@ use multiversion::multiversion;
 use sprs::CsMat;
 
 use super::block::{MAX_BLOCK_SIZE, add_scaled, blocks, blocks_mut, row_product, with_block_size};
+use super::vector::fit;
 use crate::graph::Graph;
 use crate::lanes::{self, LANES, Lanes, ZEROS, plus_product, splat};
 use crate::parallel::{self, Splitter};
@@ -51,7 +52,7 @@ impl BlockMatrix {
     /// Fits the values to the pattern, leaving them arbitrary.
     pub fn reshape(&mut self, size: usize) {
         self.size = size;
-        self.values.resize(self.pattern.targets.len() * size * size, 0.0);
+        fit(&mut self.values, self.pattern.targets.len() * size * size);
     }
 
     /// The block at a place in the pattern.

@@ -40,6 +40,16 @@ pub fn products(weights: &[f64], x: &[f64], others: &[impl AsRef<[f64]>]) -> Vec
     }))
 }
 
+/// Gives a vector whose entries do not matter this length. New memory is left for the threads to touch first, which takes a
+/// large run longer than all else that one thread does alone.
+pub fn fit(values: &mut Vec<f64>, length: usize) {
+    if length > values.capacity() {
+        *values = Vec::new();
+        *values = vec![0.0; length + length / 16];
+    }
+    values.resize(length, 0.0);
+}
+
 /// On all ranks.
 pub fn is_finite(ranks: &Ranks, x: &[f64]) -> bool {
     let sums = parallel::map(parallel::even_ranges(x.len(), 1), |range| dot(&x[range.clone()], &x[range]));
