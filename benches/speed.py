@@ -11,8 +11,8 @@ from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
+import cluster
 import flow
-import ranks
 from running import ROOT, Case, Measurement, Rows, execute, fastest, ours
 
 FINAL_ROUNDS = 7
@@ -206,9 +206,9 @@ TABLES: dict[str, Callable[[], Rows]] = {
     "others": other_scenes,
     "stages": stages,
     "python": calls_from_python,
-    "ranks": ranks.speed,
-    "rank_iterations": ranks.growth,
-    "traffic": ranks.traffic,
+    "ranks": cluster.speed,
+    "rank_iterations": cluster.growth,
+    "traffic": cluster.traffic,
     "bubble": flow.against_gerris,
     "flow": flow.scaling,
     "bubble_3d": flow.bubble_3d,

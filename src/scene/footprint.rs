@@ -16,8 +16,8 @@ impl Scene {
         let (cells, modes) = (self.cell_count() as f64, (self.time.degree + 1) as f64);
         let (degree, levels) = (self.space.degree, self.level_set_degree());
         let (mesh, band, vertices, neighbours) = match self.dimension {
-            2 => (1000.0 * cells, 1e4 * cells.sqrt(), cells / 2.0, [7.0, 11.5, 17.0][degree - 1]),
-            _ => (850.0 * cells, 6e4 * cells.powf(2.0 / 3.0), cells / 6.0, [15.0, 29.0, 49.0][degree - 1]),
+            2 => (850.0 * cells, 1e4 * cells.sqrt(), cells / 2.0, [7.0, 11.5, 17.0][degree - 1]),
+            _ => (580.0 * cells, 6e4 * cells.powf(2.0 / 3.0), cells / 6.0, [15.0, 29.0, 49.0][degree - 1]),
         };
         let mesh = mesh * (levels.max(2) as f64 / 2.0).powi(self.dimension as i32);
         let band = band * [[1.0, 70.0, 70.0], [1.0, 8.0, 35.0]][self.dimension - 2][degree - 1];

@@ -146,7 +146,11 @@ def test_meshes_and_data_from_files(name: str) -> None:
 
 def test_check_counts_the_whole_mesh() -> None:
     plain, shared = report("check", scene(**CUBE)), json.loads(on_ranks(3, "check", "drop.ron", "--json").stdout)
-    assert [shared[name] for name in ["cells", "cut_cells", "unknowns"]] == [6 * 8**3, plain["cut_cells"], plain["unknowns"]]
+    assert [shared[name] for name in ["cells", "cut_cells", "unknowns"]] == [
+        6 * 8**3,
+        plain["cut_cells"],
+        plain["unknowns"],
+    ]
 
 
 @pytest.mark.parametrize("changes", [CASES["two drops across a gap"], STIRRED], ids=["gap", "flow"])
@@ -160,9 +164,15 @@ def test_a_run_resumes_on_other_ranks(changes: dict) -> None:
     assert_agree("shared", "plain")
 
 
+def test_a_folder_of_the_first_release_resumes() -> None:
+    flags = ["run", ROOT / "tests/results/carried.ron", "--resume", "--set", "end=0.5", "-o"]
+    tenside(*flags, shutil.copytree(ROOT / "tests/results/format-1", "plain"))
+    assert "the last 2" in on_ranks(3, *flags, shutil.copytree(ROOT / "tests/results/format-1", "shared")).stderr
+    assert_agree("shared", "plain")
+
+
 def test_every_reader_opens_the_result() -> None:
     import pyvista
-
     import tenside as package
 
     tenside("run", scene(), "-o", "plain")
@@ -251,7 +261,9 @@ def test_a_full_disk_loses_nothing() -> None:
 
 def test_options_reach_petsc() -> None:
     tenside("run", scene(), "-o", "plain")
-    done = on_ranks(2, "run", "drop.ron", "-o", "shared", "--petsc", "-pc_type gamg -ksp_type bcgs -ksp_view -kps_type cg")
+    done = on_ranks(
+        2, "run", "drop.ron", "-o", "shared", "--petsc", "-pc_type gamg -ksp_type bcgs -ksp_view -kps_type cg"
+    )
     assert "type: bcgs" in done.stdout and re.findall(r"not used the option `(.*)`", done.stderr) == ["-kps_type"]
     assert_agree("shared", "plain")
     log = on_ranks(2, "run", "drop.ron", "--petsc", "-pc_type unheard_of", code=1).stderr

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
-from command import FILES, TENSIDE, files, on_ranks, refusal, report, running, scene, table, tenside, wait_for
+from command import FILES, files, on_ranks, refusal, report, running, scene, table, tenside, wait_for
 
 SWEEP = ["sweep", "drop.ron", "-o", "out", "--vary", "Pe=1,10,100", "--vary", "n=8,10"]
 CASES = [f"Pe={peclet},n={n}" for peclet in [1, 10, 100] for n in [8, 10]]

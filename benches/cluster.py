@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
-from running import Case, Measurement, Rows, execute, ours, prepared
+from running import ROOT, Case, Measurement, Rows, execute, ours, prepared
 
 LARGE = Case("drop_3d", 64, 0.125, threads=1)
 SMALL = Case("drop_3d", 32, 0.125, threads=1)
@@ -17,8 +17,8 @@ ROUNDS = 3
 def launch(case: Case, ranks: int, petsc: str = "") -> Measurement:
     """Its memory is that of the largest rank."""
     launcher = ["mpirun", "--oversubscribe", "-n", str(ranks)] + ["--allow-run-as-root"] * (os.geteuid() == 0)
-    with prepared(case) as (command, _):
-        return execute([*launcher, *command, "--petsc", petsc])
+    with prepared(case) as ([_, *arguments], _):
+        return execute([*launcher, str(ROOT / "target/mpi/tenside"), *arguments, "--petsc", petsc])
 
 
 @cache
@@ -63,7 +63,8 @@ def traffic() -> Rows:
         run, log = logged(case, ranks)
         names = {"collectives": "MPI Reductions", "messages": "MPI Msg Count", "bytes": r"MPI Msg Len \(bytes\)"}
         calls, messages, sent = (
-            (run.result["timings"]["ranks"][ours] + float(re.findall(rf"{theirs}: *(\S+)", log)[0])) / run.result["slabs"]
+            (run.result["timings"]["ranks"][ours] + float(re.findall(rf"{theirs}: *(\S+)", log)[0]))
+            / run.result["slabs"]
             for ours, theirs in names.items()
         )
         yield [str(case), str(ranks), f"{calls:.0f}", f"{messages:.0f}", f"{sent / 1e6:.1f}"]
