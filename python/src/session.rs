@@ -70,7 +70,7 @@ impl Session {
         let start = workers.run(py, || {
             let (engine, text) =
                 (Engine::new(TensidePlugins), text.map_or_else(|| Scene::read_text(&path), Ok)?);
-            let scene = Scene::parse_with_arrays(&text, &path, &overrides, &engine.models(), &arrays)?;
+            let scene = Scene::parse_with((&text, &path), &overrides, &engine.models(), &arrays, None)?;
             drop(arrays);
             notes.clone_from(&scene.remarks.notes);
             let Some((folder, if_exists)) = &output else {

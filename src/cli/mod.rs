@@ -95,7 +95,7 @@ impl SceneArgs {
             .num_threads(threads.map_or(0, |count| count.get().into()))
             .use_current_thread()
             .build_global();
-        ranks.agree(Scene::read(&self.scene, &self.overrides, &engine.models()))
+        Scene::read_on(ranks, &self.scene, &self.overrides, &engine.models())
     }
 
     /// `results/NAME` for the scene `NAME.ron`, with `suffix` appended.

@@ -1,4 +1,6 @@
 //! Finds the cell of the scene's mesh that holds a point, whichever rank has that cell.
+//!
+//! Of a mesh from a file, only the first rank knows all cells, unless data lie on that mesh.
 
 use std::sync::OnceLock;
 

@@ -107,3 +107,19 @@ fn a_vicinity_has_the_cells_and_faces_around_and_few_others() {
         assert!(near.cells().len() <= mesh.cell_count() / 10);
     }
 }
+
+#[test]
+fn an_abridged_mesh_keeps_its_bounds_periods_and_longest_edge() {
+    let mut raw =
+        BoxMesh { min: [1.0; 3], max: [3.0, 2.0, 2.0], cells: [9, 8, 7], periodic: [false, true, false] }
+            .raw();
+    raw.points.iter_mut().for_each(|[x, y, _]| (*x, *y) = (*x * *x, *y - 0.1 * *x));
+    let facts = |raw: &RawMesh| {
+        let cells = || raw.cell_to_points.iter();
+        let bounds = crate::geometry::bounding_box(cells().flat_map(|cell| raw.corners(cell)));
+        let longest = cells().map(|cell| raw.longest_edge(cell)).fold(0.0, f64::max);
+        (bounds, longest, format!("{:?}", Periods::of(raw)), cells().len() + raw.cells_left_out)
+    };
+    let abridged = raw.abridged();
+    assert!(facts(&abridged) == facts(&raw) && abridged.cell_to_points.len() <= 10);
+}

@@ -99,6 +99,7 @@ pub struct Traffic {
 }
 
 impl Ranks {
+    #[cfg(any(test, feature = "petsc"))]
     pub fn new(communicator: impl Communicator + 'static) -> Self {
         Self(Some(Arc::new(Launched { communicator: Box::new(communicator), traffic: Mutex::default() })))
     }

@@ -96,7 +96,17 @@ impl Scene {
         Err(Error::input(message).with_help(cure))
     }
 
-    fn check_indices(&self, ranks: &Ranks) -> Result<()> {
+    pub(super) fn check_indices(&self, ranks: &Ranks) -> Result<()> {
+        let in_bulk = self.species.iter().filter(|species| species.region != Region::Surface).count();
+        let vertices = self.cell_count() as f64 / [2.0, 6.0][self.dimension - 2];
+        let dofs = vertices * self.space.degree.pow(self.dimension as u32) as f64;
+        let of_flow = if self.fluids.is_some() { vertices * [9.0, 25.0][self.dimension - 2] } else { 0.0 };
+        let unknowns = (dofs * (in_bulk * (self.time.degree + 1)) as f64).max(of_flow);
+        if unknowns > MOST_ENTRIES {
+            let finding =
+                format!("the run would have about {unknowns:.1e} unknowns, which 32 bits cannot number");
+            return Err(Error::input(finding).with_help("use fewer cells"));
+        }
         let least_ranks = (self.most_entries() / MOST_ENTRIES).ceil();
         if least_ranks <= ranks.count() as f64 {
             return Ok(());

@@ -1,6 +1,5 @@
 //! The `mesh` field, and what the rest of a scene needs to know of the mesh.
 
-use std::array;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -8,7 +7,8 @@ use super::names::Names;
 use super::node::Node;
 use super::{MeshSource, Range, Remarks, files, periodic};
 use crate::error::{Error, Result};
-use crate::mesh::{BoxMesh, RawMesh, gmsh};
+use crate::geometry::bounding_box;
+use crate::mesh::{BoxMesh, gmsh};
 
 /// Up to here, the vertices of the whole mesh can be numbered in 32 bits.
 const MAX_CELLS: f64 = 2e9;
@@ -89,12 +89,6 @@ fn check_cell_count(count: f64, error: impl Fn(String) -> Error) -> Result<()> {
     Ok(())
 }
 
-fn cell_corners(mesh: &RawMesh) -> impl Iterator<Item = [[f64; 3]; 4]> {
-    // A triangle repeats a corner in place of the padding.
-    let corner = |cell: &[u32; 4], index: usize| mesh.points[cell[index.min(mesh.dimension)] as usize];
-    mesh.cell_to_points.iter().map(move |cell| array::from_fn(|index| corner(cell, index)))
-}
-
 impl MeshSource {
     pub fn dimension(&self) -> usize {
         match self {
@@ -114,11 +108,9 @@ impl MeshSource {
             Self::Box(BoxMesh { min, max, cells, .. }) => (0..self.dimension())
                 .map(|axis| (max[axis] - min[axis]) / cells[axis] as f64)
                 .fold(0.0, f64::max),
-            Self::File { mesh, .. } => cell_corners(mesh)
-                .flat_map(|[a, b, c, d]| [(a, b), (a, c), (a, d), (b, c), (b, d), (c, d)])
-                .map(|(p, q)| (0..3).map(|axis| (p[axis] - q[axis]).powi(2)).sum())
-                .fold(0.0, f64::max)
-                .sqrt(),
+            Self::File { mesh, .. } => {
+                mesh.cell_to_points.iter().map(|cell| mesh.longest_edge(cell)).fold(0.0, f64::max)
+            }
         }
     }
 
@@ -127,9 +119,8 @@ impl MeshSource {
         match self {
             Self::Box(BoxMesh { min, max, .. }) => (*min, *max),
             Self::File { mesh, .. } => {
-                cell_corners(mesh).flatten().fold(([f64::MAX; 3], [f64::MIN; 3]), |(min, max), point| {
-                    (array::from_fn(|i| min[i].min(point[i])), array::from_fn(|i| max[i].max(point[i])))
-                })
+                let [min, max] = bounding_box(mesh.cell_to_points.iter().flat_map(|cell| mesh.corners(cell)));
+                (min.into(), max.into())
             }
         }
     }
@@ -151,7 +142,9 @@ impl MeshSource {
             Self::Box(BoxMesh { cells, .. }) => {
                 simplex_count(&cells.map(|count| count as f64)[..self.dimension()])
             }
-            Self::File { mesh, refinements } => mesh.cell_to_points.len() as f64 * self.growth(*refinements),
+            Self::File { mesh, refinements } => {
+                (mesh.cell_to_points.len() + mesh.cells_left_out) as f64 * self.growth(*refinements)
+            }
         }
     }
 

@@ -4,6 +4,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
+use super::MeshSource;
 use super::inputs::{GivenArray, Inputs};
 use super::names::{self, Names};
 use super::node::Field;
@@ -15,6 +16,7 @@ use super::{
     syntax, time,
 };
 use crate::error::{Error, Result};
+use crate::ranks::Ranks;
 
 const MAX_BYTES: usize = 1 << 20;
 
@@ -48,6 +50,28 @@ impl Scene {
         Self::parse(&Self::read_text(path)?, path, overrides, models)
     }
 
+    /// As [`Self::read`], for a run that ranks share. Only the first reads a mesh's file, unless data lie on that mesh, which
+    /// any rank may look up anywhere. Collective.
+    pub fn read_on(
+        ranks: &Ranks,
+        path: &Path,
+        overrides: &[String],
+        models: &[ModelSignature],
+    ) -> Result<Scene> {
+        let first = ranks.agree(ranks.is_first().then(|| Self::read(path, overrides, models)).transpose())?;
+        let for_others = |scene: &Scene| {
+            let abridged = match &scene.mesh {
+                MeshSource::File { mesh, .. } if !scene.has_data_on_mesh() => Some(mesh.abridged()),
+                _ => None,
+            };
+            (scene.text.clone(), abridged)
+        };
+        let told = first.as_ref().filter(|_| !ranks.is_alone()).map(for_others);
+        let (text, abridged) = ranks.first(told).unwrap_or_default();
+        let mesh = abridged.map(|mesh| MeshSource::File { mesh: Arc::new(mesh), refinements: 0 });
+        ranks.agree(first.map_or_else(|| Self::parse_with((&text, path), overrides, models, &[], mesh), Ok))
+    }
+
     pub fn read_text(path: &Path) -> Result<String> {
         let unreadable = |why: String| Error::input(format!("cannot read `{}`: {why}", path.display()));
         files::check(path, Error::input)?;
@@ -61,15 +85,16 @@ impl Scene {
 
     /// Checks a scene's text. `path` names it in messages, and the files it mentions are relative to that.
     pub fn parse(text: &str, path: &Path, overrides: &[String], models: &[ModelSignature]) -> Result<Scene> {
-        Self::parse_with_arrays(text, path, overrides, models, &[])
+        Self::parse_with((text, path), overrides, models, &[], None)
     }
 
-    pub fn parse_with_arrays(
-        text: &str,
-        path: &Path,
+    /// The same with arrays that the text may name, and perhaps its mesh read already.
+    pub fn parse_with(
+        (text, path): (&str, &Path),
         overrides: &[String],
         models: &[ModelSignature],
         arrays: &[GivenArray],
+        known_mesh: Option<MeshSource>,
     ) -> Result<Scene> {
         check_size(text.len(), path)?;
         let root = syntax::parse(&syntax::source(&path.display().to_string(), text))?;
@@ -82,7 +107,7 @@ impl Scene {
         let species_names = species::names(bulk, surface)?;
         let parameters = names::overridden(parameters.entries()?, overrides)?;
         let names = Names::before_mesh(&species_names).with(&parameters)?;
-        let mesh = mesh::read(mesh.required()?, &names, folder)?;
+        let mesh = known_mesh.map_or_else(|| mesh::read(mesh.required()?, &names, folder), Ok)?;
         let dimension = mesh.dimension();
         let names = Arc::new(Names::on_mesh(&species_names, dimension, mesh.h()).with(&parameters)?);
 

@@ -143,6 +143,10 @@ impl Check<'_> {
             let step = cohort * self.steps / (COHORTS - 1);
             (step, place_markers(self.mesh, self.source, self.time(step), COHORT_SIZES[D - 2]))
         });
+        // The others may not know where a mesh from a file ends.
+        if !self.mesh.ranks().is_first() {
+            return None;
+        }
         // Only going back in time shows a drop that comes from nowhere.
         let forward: Vec<usize> = (0..=self.steps).collect();
         let backward = forward.iter().rev().copied().collect();

@@ -83,8 +83,11 @@ def test_another_crate_builds_the_plugin_examples(package: Path) -> None:
     for name in ["sips", "tension"]:
         shutil.copyfile(package / f"examples/{name}.rs", crate / f"src/bin/{name}.rs")
     shutil.copy(package / "Cargo.lock", crate)
+    # With the same profile, the dependencies need not be compiled again.
+    profile = "".join((ROOT / "Cargo.toml").read_text().partition("[profile.release")[1:])
     (crate / "Cargo.toml").write_text(
         f'[package]\nname = "plugins"\nedition = "2024"\n[dependencies]\ntenside.path = {json.dumps(str(package))}\n'
+        + profile
     )
     cargo("build", "--release", "--manifest-path", crate / "Cargo.toml", unoptimised=("tenside", "plugins"))
 

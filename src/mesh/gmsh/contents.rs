@@ -85,7 +85,16 @@ impl Contents {
         let parts = self.parts(dimension - 1, &splitter)?;
         let warnings =
             Vec::from_iter((self.partitions[dimension].len() == 1).then(|| ONE_PARTITION.to_owned()));
-        Ok(RawMesh { dimension, points: splitter.points, cell_to_points, parts, twins, notes, warnings })
+        Ok(RawMesh {
+            dimension,
+            points: splitter.points,
+            cell_to_points,
+            parts,
+            twins,
+            notes,
+            warnings,
+            cells_left_out: 0,
+        })
     }
 
     /// What the reader makes of elements that are no plain simplices.

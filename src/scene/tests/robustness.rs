@@ -134,3 +134,16 @@ bulk: { "A": (diffusivity: 1, initial: 0), "B": (diffusivity: 1, exact: "n"),
         }
     }
 }
+
+#[test]
+fn what_32_bits_cannot_number_is_refused() {
+    let refusal = |n: usize| {
+        let mesh = format!("mesh: Box(min: [0, 0, 0], max: [1, 1, 1], cells: [{n}, {n}, {n}])");
+        scene(&mesh).check_indices(&Default::default()).err().map(|error| words(&error))
+    };
+    assert_eq!(refusal(100), None);
+    // The pattern of five species has 25 entries for each of 6 · 300³ cells.
+    assert!(refusal(300).is_some_and(|it| it.contains("3 ranks or more")));
+    // Four species have two modes at each of 650³ vertices.
+    assert!(refusal(650).is_some_and(|it| it.contains("2.2e9 unknowns")));
+}
