@@ -84,17 +84,14 @@ CASES = {
 }
 
 
-def assert_close(found: np.ndarray, expected: np.ndarray, size: float, name: str) -> None:
-    assert found.shape == expected.shape and np.abs(found - expected).max(initial=0) <= AGREEMENT * size, name
-
-
 def assert_agree(folder: str, expected: str) -> None:
     with h5py.File(f"{folder}/series.h5") as own, h5py.File(f"{expected}/series.h5") as other:
         columns: list[str] = []
         other.visit(columns.append)
         columns = [name for name in columns if re.match(r"time$|enclosed|drop/cent|species/.+/|flow/max", name)]
         for name in columns:
-            assert_close(own[name][()], other[name][()], max(np.abs(other[name][()]).max(), 1), name)
+            size = max(np.nanmax(np.abs(other[name])), 1)
+            np.testing.assert_allclose(own[name], other[name], rtol=0, atol=AGREEMENT * size, err_msg=name)
         assert own["mass_error"][-1] < 1e-11
     [last, other] = (max(Path(it).glob("frames/*.h5")) for it in (folder, expected))
     assert last.name == other.name
