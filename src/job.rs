@@ -72,14 +72,19 @@ impl Job {
             ranks.agree(if ranks.is_first() { check_not_past_end(dir, &scene) } else { Ok(()) })?;
             let (folder, resumed) = SharedFolder::resume(ranks, dir, header)?;
             resumed.warnings.into_iter().for_each(warn);
-            if let (Some(state), Some(row)) = (&resumed.state, resumed.last_row)
+            if let (Some(state), Some(row)) = (&resumed.state, &resumed.last_row)
                 && scene.next_stop(state.time).is_none()
                 && has_frame_at(state.time)
             {
-                return folder.finish().map(|()| Start::Complete(Summary::of_earlier(row, state.slabs)));
+                let summary = Summary::of_earlier(row.clone(), state.slabs);
+                return folder.finish().map(|()| Start::Complete(summary));
             }
             let is_fresh = resumed.state.is_none();
-            (engine.start(scene, resumed.state)?, folder, is_fresh)
+            let mut simulation = engine.start(scene, resumed.state)?;
+            if let Some(row) = resumed.last_row {
+                simulation.recall(row);
+            }
+            (simulation, folder, is_fresh)
         } else {
             // The scene must prove sound before anything is removed for it.
             (

@@ -10,7 +10,7 @@ use bevy_ecs::system::RunSystemOnce;
 
 use crate::error::{Error, Result};
 use crate::geometry::with_dimension;
-use crate::output::{Frame, State};
+use crate::output::{Frame, Row, State};
 use crate::ranks::Ranks;
 use crate::scene::{ModelSignature, Scene};
 use crate::systems::{FlowPlugin, Pace, Survey, frame, survey};
@@ -205,6 +205,11 @@ impl Simulation {
     /// The numbers recorded for the last slab.
     pub fn series(&self) -> &Series {
         self.world.resource()
+    }
+
+    /// Takes up the row that was saved for this time. The opening slab has another band, so its sums round otherwise.
+    pub(crate) fn recall(&mut self, row: Row) {
+        self.world.resource_mut::<Series>().row = row;
     }
 
     /// The warnings since this was last called.

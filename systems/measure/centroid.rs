@@ -8,7 +8,7 @@ use nalgebra::{Complex, Vector3};
 use crate::error::Result;
 use crate::mesh::Mesh;
 use crate::systems::geometry::Geometry;
-use crate::world::{Mirrors, Moments, Phase, SavedState, Series};
+use crate::world::{Clock, Mirrors, Moments, Occasion, Phase, SavedState, Series, Setup};
 
 pub const COLUMNS: [&str; 3] = ["drop/centroid_x", "drop/centroid_y", "drop/centroid_z"];
 
@@ -19,32 +19,41 @@ const MOST_ROUNDS: usize = 20;
 #[derive(Resource, Clone, Default)]
 pub struct Centroid(Option<Vector3<f64>>);
 
-/// `in_band` has the moments of the inside in the band's cells. While there is no inside, the centroid stays where it was.
-pub fn record(
-    geometry: &Geometry,
-    (in_band, mirrors): (&[Moments], &Mirrors),
-    Centroid(centroid): &mut Centroid,
-    series: &mut Series,
-) -> Vector3<f64> {
-    let Geometry { setup, mesh, band, statuses, .. } = geometry;
-    let total = mesh.ranks().sums(band.inside_moments() + in_band.iter().sum::<Moments>());
-    if total.w > 0.0 && mesh.periods.is_empty() {
-        *centroid = Some(centre(&total));
-    } else if total.w > 0.0 {
-        let whole = mesh.own_cells().filter(|&cell| statuses[cell].slab == Phase::Inside);
-        let cut = in_band.iter().copied().filter(|moments| moments.w != 0.0);
-        let cells: Vec<Moments> = whole.map(|cell| setup.cell_moments(cell)).chain(cut).collect();
-        *centroid = Some(match *centroid {
-            Some(last) => gathered(mesh, &cells, last),
-            None => mesh.periods.wrap(gathered(mesh, &cells, circular_mean(mesh, &cells))),
-        });
+impl Centroid {
+    /// `in_band` has the moments of the inside in the band's cells. While there is no inside, it stays where it was.
+    pub fn follow(&mut self, geometry: &Geometry, in_band: &[Moments], clock: &Clock) {
+        // The opening slab has another band, and would round the saved value otherwise.
+        if clock.occasion == Occasion::Resume && self.0.is_some() {
+            return;
+        }
+        let Geometry { setup, mesh, band, statuses, .. } = geometry;
+        let total = mesh.ranks().sums(band.inside_moments() + in_band.iter().sum::<Moments>());
+        if total.w > 0.0 && mesh.periods.is_empty() {
+            self.0 = Some(centre(&total));
+        } else if total.w > 0.0 {
+            let whole = mesh.own_cells().filter(|&cell| statuses[cell].slab == Phase::Inside);
+            let cut = in_band.iter().copied().filter(|moments| moments.w != 0.0);
+            let cells: Vec<Moments> = whole.map(|cell| setup.cell_moments(cell)).chain(cut).collect();
+            self.0 = Some(match self.0 {
+                Some(last) => gathered(mesh, &cells, last),
+                None => mesh.periods.wrap(gathered(mesh, &cells, circular_mean(mesh, &cells))),
+            });
+        }
     }
-    let mut place = mirrors.mean_place(centroid.unwrap_or_default());
-    if setup.scene.space.is_axisymmetric {
-        place.x = 0.0;
+
+    /// Records the centroid of the drop with its mirror images, and returns it.
+    pub fn record(&self, setup: &Setup, mirrors: &Mirrors, series: &mut Series) -> Vector3<f64> {
+        let mut place = mirrors.mean_place(self.0.unwrap_or_default());
+        if setup.scene.space.is_axisymmetric {
+            place.x = 0.0;
+        }
+        COLUMNS
+            .iter()
+            .zip(&place)
+            .take(setup.dimension())
+            .for_each(|(column, &value)| series.set(column, value));
+        place
     }
-    COLUMNS.iter().zip(&place).take(mesh.dimension).for_each(|(column, &value)| series.set(column, value));
-    place
 }
 
 fn centre(moments: &Moments) -> Vector3<f64> {

@@ -85,7 +85,8 @@ fn measure<const D: usize>(
     series.set("enclosed_volume", enclosed);
     account::record(&ledger, &mut series);
     if !geometry.setup.scene.interface.is_absent() {
-        let centroid = centroid::record(&geometry, (&census.insides, &mirrors), &mut centroid, &mut series);
+        centroid.follow(&geometry, &census.insides, &clock);
+        let centroid = centroid.record(geometry.setup, &mirrors, &mut series);
         let (slot, area) = (clock.last(), census.measures[Region::Surface as usize]);
         let (geometry, time) = (&geometry, clock.times()[slot]);
         Body {

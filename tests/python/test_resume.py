@@ -96,6 +96,16 @@ def test_a_run_can_be_ended_where_it_was_stopped() -> None:
     assert_resumes_as_unbroken(report("info", "broken")["time"])
 
 
+@pytest.mark.parametrize("variant", VARIANTS)
+@pytest.mark.parametrize("end", [0.4375, 0.6875])
+def test_a_checkpoint_at_the_end_becomes_the_last_frame(variant: str, end: float) -> None:
+    scene(**VARIANTS[variant], output=None)
+    tenside(*run("broken", end))
+    # A frame holds all that a checkpoint does.
+    Path("broken/frames/000001.h5").rename("broken/checkpoint.h5")
+    assert_resumes_as_unbroken(end)
+
+
 def test_only_the_missing_slabs_are_solved() -> None:
     scene()
     assert report(*run("out", 0.25, "--resume", "--timings"))["timings"]["slabs"] == 4
