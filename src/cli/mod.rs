@@ -89,7 +89,7 @@ fn thread_count(text: &str) -> Result<NonZeroU16, &'static str> {
 impl SceneArgs {
     fn read(&self, engine: &Engine) -> Result<Scene> {
         let ranks = engine.ranks();
-        let threads = self.threads.or_else(|| team::threads_among(ranks.count_on_this_machine()));
+        let threads = self.threads.or_else(|| team::threads_among(team::count_on_these_cores(ranks)));
         // This fails only if the program has set the threads up already, and then its choice stands.
         let _ = rayon::ThreadPoolBuilder::new()
             .num_threads(threads.map_or(0, |count| count.get().into()))

@@ -57,10 +57,7 @@ impl TeamArgs {
         super::IS_QUIET.store(!ranks.is_first(), std::sync::atomic::Ordering::Relaxed);
         let solve = || {
             check_launch(&ranks, size)?;
-            let petsc = Petsc::start(self.petsc.as_deref().unwrap_or_default()).ok_or_else(|| {
-                Error::run("this PETSc does not have real numbers in double precision and indices of 32 bits")
-                    .with_help("build tenside with one that does")
-            })?;
+            let petsc = Petsc::start(self.petsc.as_deref().unwrap_or_default())?;
             let outcome = task(&ranks);
             for name in petsc.unused_options().filter(|_| outcome.is_ok()) {
                 warn(format_args!("PETSc has not used the option `{name}`"));
@@ -90,7 +87,16 @@ fn check_launch(ranks: &Ranks, size: usize) -> Result<()> {
     Ok(())
 }
 
-/// The threads for each of some processes that share this machine's cores.
+/// The ranks that may use the same cores as this one, since a launcher may bind each to its own. Collective.
+pub fn count_on_these_cores(ranks: &Ranks) -> usize {
+    // Only Linux tells of the binding.
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let cores = status.lines().find(|line| line.starts_with("Cpus_allowed_list")).map(String::from);
+    let place = (sysinfo::System::host_name(), cores);
+    ranks.gather(place.clone()).iter().filter(|other| **other == place).count()
+}
+
+/// The threads for each of some processes that share this one's cores.
 pub fn threads_among(processes: usize) -> Option<NonZeroU16> {
     let cores = std::thread::available_parallelism().map_or(1, usize::from);
     NonZeroU16::new((cores / processes).clamp(1, 1024) as u16).filter(|_| processes > 1)

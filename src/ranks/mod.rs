@@ -29,7 +29,7 @@ pub trait Communicator: Send + Sync {
 
     fn count(&self) -> usize;
 
-    /// Those that share this one's memory and cores, itself included.
+    /// Those that share this one's memory, itself included.
     fn count_on_this_machine(&self) -> usize;
 
     /// Combines all ranks' lists entry by entry.

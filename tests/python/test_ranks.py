@@ -204,6 +204,7 @@ def test_a_plugins_column_is_summed_or_refused() -> None:
         ({"velocity": '["y", "why"]'}, [], "`why`"),
         ({"bulk": '{ "u_B": (diffusivity: 1, initial: "sqrt(0.9 - y)") }'}, [], "not a number"),
         ({"bulk": '{ "u_B": (diffusivity: "if(y > 0.8, 1 - 4 * t, 1)", initial: 1) }'}, [], "negative"),
+        ({}, ["--petsc", "-pc_type none"], "`jacobi`"),
         ({}, ["--condition"], "cannot be estimated on several ranks"),
         ({"mesh": "Box([-1, -1], [1, 1], [1, 1])"}, [], "too small to be shared"),
     ],
@@ -266,6 +267,20 @@ def test_options_reach_petsc() -> None:
     log = on_ranks(2, "run", "drop.ron", "--petsc", "-pc_type unheard_of", code=1).stderr
     assert log.count("PETSc has failed") == 1 and "unheard_of" in log
     assert "mpirun" in tenside("run", "drop.ron", "--petsc", "-pc_type gamg", code=2).stderr
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        "-level_set_ksp_type preonly -flow_ksp_rtol 0.3 -ksp_atol 1000",
+        "-flow_fieldsplit_velocity_ksp_type gmres -flow_fieldsplit_velocity_ksp_rtol 0.1",
+    ],
+    ids=["early stops", "an inner iteration"],
+)
+def test_no_option_loosens_the_tolerance(options: str) -> None:
+    tenside("run", scene(**STIRRED), "-o", "plain")
+    on_ranks(2, "run", "drop.ron", "-o", "shared", "--petsc", options)
+    assert_agree("shared", "plain")
 
 
 def test_each_rank_can_run_alone() -> None:

@@ -57,6 +57,7 @@ unsafe extern "C" {
     fn PetscOptionsSetValue(options: Handle, name: *const c_char, value: *const c_char) -> Code;
     fn PetscOptionsHasName(options: Handle, prefix: *const c_char, name: *const c_char, has: *mut c_int) -> Code;
     fn PetscOptionsUsed(options: Handle, name: *const c_char, used: *mut c_int) -> Code;
+    fn PetscOptionsAllUsed(options: Handle, unused: *mut Index) -> Code;
     fn PetscObjectDestroy(object: *mut Handle) -> Code;
     fn PetscFreeA(count: c_int, line: c_int, function: *const c_char, file: *const c_char, memory: *mut c_void, ...) -> Code;
 
@@ -176,6 +177,12 @@ pub fn is_option_used(name: &str) -> bool {
     let mut used = 0;
     call! { PetscOptionsUsed(NO_OBJECT, text(name.trim_start_matches('-')).as_ptr(), &mut used); }
     used != 0
+}
+
+pub fn has_unused_options() -> bool {
+    let mut unused = 0;
+    call! { PetscOptionsAllUsed(NO_OBJECT, &mut unused); }
+    unused > 0
 }
 
 /// An object that is destroyed with this, unless another one still refers to it.

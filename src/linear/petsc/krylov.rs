@@ -3,22 +3,65 @@
 use super::rows::Numbering;
 use super::{bindings, options};
 use crate::linear::gmres::{Method, Outcome};
+use crate::linear::vector::add;
 use crate::linear::{Accuracy, Layout};
+use crate::ranks::Ranks;
 
 /// The cycles after which a solve has stalled.
 const MOST_CYCLES: usize = 4;
 /// An unknown whose error does not count has this share of the least scale of the others. A multiplier, which is a share of a
 /// mass, has this scale.
 const FAINT: f64 = 1e-3;
+/// Rounding may leave the true residual this far above the one that the method has kept track of.
+const SLACK: f64 = 2.0;
 
 pub struct Ksp {
     prefix: String,
     restart: usize,
 }
 
+/// What PETSc is to solve, in its own vectors. All ranks together have `total` entries.
+struct System<'a> {
+    operator: &'a mut dyn FnMut(&[f64], &mut [f64]),
+    ranks: &'a Ranks,
+    total: usize,
+    tolerance: f64,
+}
+
 impl Ksp {
     pub fn new(prefix: &str, restart: usize) -> Self {
         Self { prefix: prefix.to_owned(), restart }
+    }
+
+    fn most_iterations(&self) -> usize {
+        MOST_CYCLES * self.restart
+    }
+
+    /// Takes PETSc's word that it has converged.
+    fn solve_once(&self, system: &mut System, load: &[f64], solution: &mut [f64]) -> Outcome {
+        let limits = (system.tolerance, self.most_iterations());
+        let (iterations, converged) =
+            bindings::solve(&self.prefix, system.operator, (load, solution, system.total), limits);
+        Outcome { iterations, converged }
+    }
+
+    /// The user's options can make PETSc stop early, or misjudge its residual, as an inner iteration does. So the residual is
+    /// formed anew, and solved for until it is small.
+    fn solve_checked(&self, system: &mut System, load: &[f64], solution: &mut [f64]) -> Outcome {
+        let (mut residual, mut change, mut iterations) = (load.to_vec(), vec![0.0; load.len()], 0);
+        loop {
+            let round = self.solve_once(system, &residual, &mut change);
+            iterations += round.iterations;
+            add(solution, 1.0, &change);
+            (system.operator)(solution, &mut residual);
+            residual.iter_mut().zip(load).for_each(|(product, load)| *product = load - *product);
+            let size = system.ranks.sum(residual.iter().map(|entry| entry * entry).sum()).sqrt();
+            let converged = size <= SLACK * system.tolerance;
+            let is_stuck = !round.converged || round.iterations == 0 || !size.is_finite();
+            if converged || is_stuck || iterations >= self.most_iterations() {
+                return Outcome { iterations, converged };
+            }
+        }
     }
 }
 
@@ -95,10 +138,12 @@ impl Method for Ksp {
         };
         options::set_defaults(&self.prefix, &[("ksp_gmres_restart", &self.restart.to_string())]);
         let total = packing.numberings.iter().map(|it| it.total).sum::<usize>() + multipliers * ranks.count();
-        let limits = (tolerance, MOST_CYCLES * self.restart);
-        let (iterations, converged) =
-            bindings::solve(&self.prefix, &mut packed_operator, (&load, &mut solution, total), limits);
+        let system = &mut System { operator: &mut packed_operator, ranks, total, tolerance };
+        let outcome = match *options::ARE_TUNED {
+            true => self.solve_checked(system, &load, &mut solution),
+            false => self.solve_once(system, &load, &mut solution),
+        };
         packing.unpack(&solution, x);
-        Outcome { iterations, converged }
+        outcome
     }
 }

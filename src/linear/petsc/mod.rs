@@ -11,6 +11,9 @@ mod saddle;
 mod stages;
 
 use std::io::Write;
+use std::sync::LazyLock;
+
+use crate::error::{Error, Result};
 
 pub use saddle::FieldSplit;
 pub use stages::solver;
@@ -23,12 +26,19 @@ pub struct Petsc {
 
 impl Petsc {
     /// MPI must be running. `options` come on top of those in `PETSC_OPTIONS`. Collective.
-    pub fn start(options: &str) -> Option<Self> {
+    pub fn start(options: &str) -> Result<Self> {
         let all = format!("{} {options}", std::env::var("PETSC_OPTIONS").unwrap_or_default());
+        check_preconditioned(&all)?;
+        if !bindings::start(&all) {
+            return Err(Error::run(
+                "this PETSc does not have real numbers in double precision and indices of 32 bits",
+            )
+            .with_help("build tenside with one that does"));
+        }
+        LazyLock::force(&options::ARE_TUNED);
         let is_name =
             |word: &&str| word.strip_prefix('-').is_some_and(|rest| rest.starts_with(char::is_alphabetic));
-        let given = options.split_whitespace().filter(is_name).map(str::to_owned).collect();
-        bindings::start(&all).then_some(Self { given })
+        Ok(Self { given: options.split_whitespace().filter(is_name).map(str::to_owned).collect() })
     }
 
     /// Those of the user's options that nothing has asked for.
@@ -39,6 +49,18 @@ impl Petsc {
     /// Collective.
     pub fn finish(self) {
         bindings::finish();
+    }
+}
+
+/// A residual has the units of an error only once it is preconditioned.
+fn check_preconditioned(options: &str) -> Result<()> {
+    let words: Vec<&str> = options.split_whitespace().collect();
+    match words.windows(2).find(|pair| pair[0].ends_with("pc_type") && pair[1] == "none") {
+        Some(pair) => {
+            Err(Error::input(format!("with `{} none`, PETSc's residual would not show the error", pair[0]))
+                .with_help("name a preconditioner; the simplest is `jacobi`"))
+        }
+        None => Ok(()),
     }
 }
 

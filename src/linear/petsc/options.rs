@@ -1,6 +1,6 @@
 //! The preconditioners that tenside asks PETSc for, unless the user has chosen others.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex, PoisonError};
 
 use super::bindings;
 
@@ -35,6 +35,9 @@ pub const MUMPS: Options =
 
 /// The prefixes whose preconditioner tenside has chosen.
 static CHOSEN: Mutex<Vec<String>> = Mutex::new(Vec::new());
+
+/// Whether the user has given any option that PETSc's start has not read, in whichever way. It is settled before we set ours.
+pub static ARE_TUNED: LazyLock<bool> = LazyLock::new(bindings::has_unused_options);
 
 /// Whether the user has named a preconditioner for this prefix.
 pub fn is_users_choice(prefix: &str) -> bool {
