@@ -6,6 +6,8 @@ use super::launch::Launch;
 use super::warn;
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
+#[cfg(feature = "petsc")]
+use crate::{linear::Petsc, linear::Unfit, ranks::Mpi};
 
 /// What the commands that can share their work among ranks take.
 #[derive(clap::Args)]
@@ -44,9 +46,6 @@ impl TeamArgs {
 
     #[cfg(feature = "petsc")]
     fn run_launched(&self, size: usize, task: impl FnOnce(&Ranks) -> Result<()>) -> u8 {
-        use crate::linear::Petsc;
-        use crate::ranks::Mpi;
-
         let Some((universe, mpi)) = Mpi::start() else {
             return super::exit_code(Err(
                 Error::run("this process has started MPI already").with_help("pass --alone")
@@ -57,7 +56,7 @@ impl TeamArgs {
         super::IS_QUIET.store(!ranks.is_first(), std::sync::atomic::Ordering::Relaxed);
         let solve = || {
             check_launch(&ranks, size)?;
-            let petsc = Petsc::start(self.petsc.as_deref().unwrap_or_default())?;
+            let petsc = Petsc::start(self.petsc.as_deref().unwrap_or_default()).map_err(explain)?;
             let outcome = task(&ranks);
             for name in petsc.unused_options().filter(|_| outcome.is_ok()) {
                 warn(format_args!("PETSc has not used the option `{name}`"));
@@ -68,6 +67,20 @@ impl TeamArgs {
         let code = super::exit_code(solve());
         drop(std::mem::ManuallyDrop::into_inner(universe));
         code
+    }
+}
+
+#[cfg(feature = "petsc")]
+fn explain(unfit: Unfit) -> Error {
+    match unfit {
+        Unfit::Numbers => {
+            Error::run("this PETSc does not have real numbers in double precision and indices of 32 bits")
+                .with_help("build tenside with one that does")
+        }
+        Unfit::NoPreconditioner(name) => {
+            Error::input(format!("with `{name} none`, PETSc's residual would not show the error"))
+                .with_help("name a preconditioner; the simplest is `jacobi`")
+        }
     }
 }
 

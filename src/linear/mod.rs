@@ -39,7 +39,7 @@ pub use layout::{Layout, Rows};
 pub use matrix::{BlockMatrix, LocalRows, PaddedBlock};
 pub use multigrid::Hierarchy;
 #[cfg(feature = "petsc")]
-pub use petsc::Petsc;
+pub use petsc::{Petsc, Unfit};
 pub use precision::Precision;
 pub use saddle::{CouplingRows, Saddle, SaddleProblem, SaddleSolver, SchurModel};
 pub use solver::{Accuracy, Elements, LinearSolver, Problem, Purpose, Singular, Structure, Work};

@@ -13,8 +13,6 @@ mod stages;
 use std::io::Write;
 use std::sync::LazyLock;
 
-use crate::error::{Error, Result};
-
 pub use saddle::FieldSplit;
 pub use stages::solver;
 
@@ -24,16 +22,24 @@ pub struct Petsc {
     given: Vec<String>,
 }
 
+/// Why PETSc cannot serve.
+pub enum Unfit {
+    /// Its numbers or indices are not those that the bindings pass.
+    Numbers,
+    /// The option of this name asks for none. A residual has the units of an error only once it is preconditioned.
+    NoPreconditioner(String),
+}
+
 impl Petsc {
     /// MPI must be running. `options` come on top of those in `PETSC_OPTIONS`. Collective.
-    pub fn start(options: &str) -> Result<Self> {
+    pub fn start(options: &str) -> Result<Self, Unfit> {
         let all = format!("{} {options}", std::env::var("PETSC_OPTIONS").unwrap_or_default());
-        check_preconditioned(&all)?;
+        let words: Vec<&str> = all.split_whitespace().collect();
+        if let Some(pair) = words.windows(2).find(|pair| pair[0].ends_with("pc_type") && pair[1] == "none") {
+            return Err(Unfit::NoPreconditioner(pair[0].to_owned()));
+        }
         if !bindings::start(&all) {
-            return Err(Error::run(
-                "this PETSc does not have real numbers in double precision and indices of 32 bits",
-            )
-            .with_help("build tenside with one that does"));
+            return Err(Unfit::Numbers);
         }
         LazyLock::force(&options::ARE_TUNED);
         let is_name =
@@ -49,18 +55,6 @@ impl Petsc {
     /// Collective.
     pub fn finish(self) {
         bindings::finish();
-    }
-}
-
-/// A residual has the units of an error only once it is preconditioned.
-fn check_preconditioned(options: &str) -> Result<()> {
-    let words: Vec<&str> = options.split_whitespace().collect();
-    match words.windows(2).find(|pair| pair[0].ends_with("pc_type") && pair[1] == "none") {
-        Some(pair) => {
-            Err(Error::input(format!("with `{} none`, PETSc's residual would not show the error", pair[0]))
-                .with_help("name a preconditioner; the simplest is `jacobi`"))
-        }
-        None => Ok(()),
     }
 }
 
