@@ -84,14 +84,15 @@ CASES = {
 }
 
 
-def assert_agree(folder: str, expected: str) -> None:
+def assert_agree(folder: str, expected: str, has_gaps: bool = False) -> None:
+    """`has_gaps` allows NaN in both, as a column has in the rows of a release that lacked it."""
     with h5py.File(f"{folder}/series.h5") as own, h5py.File(f"{expected}/series.h5") as other:
         columns: list[str] = []
         other.visit(columns.append)
         columns = [name for name in columns if re.match(r"time$|enclosed|drop/cent|species/.+/|flow/max", name)]
         for name in columns:
-            size = max(np.nanmax(np.abs(other[name])), 1)
-            np.testing.assert_allclose(own[name], other[name], rtol=0, atol=AGREEMENT * size, err_msg=name)
+            bound = AGREEMENT * max(np.nanmax(np.abs(other[name])), 1)
+            np.testing.assert_allclose(own[name], other[name], rtol=0, atol=bound, equal_nan=has_gaps, err_msg=name)
         assert own["mass_error"][-1] < 1e-11
     [last, other] = (max(Path(it).glob("frames/*.h5")) for it in (folder, expected))
     assert last.name == other.name
@@ -113,8 +114,9 @@ def assert_same_cells(own: h5py.Group, other: h5py.Group) -> None:
         return np.column_stack([scale * group[name][()][cells].mean(axis=1) for name, scale in zip(names, scales)])
 
     found, expected = means(own), means(other)
-    # A point's value has no average to hide behind, and may lie where the norm of the solver hardly looks.
-    assert len(found) == len(expected) and KDTree(found).query(expected)[0].max(initial=0) < 100 * AGREEMENT
+    # A flow is solved less closely, and a point may lie where the norm of its solver hardly looks.
+    bound = 100 * AGREEMENT if "bulk/pressure" in other.file else AGREEMENT
+    assert len(found) == len(expected) and KDTree(found).query(expected)[0].max(initial=0) < bound
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 4, 8])
@@ -165,7 +167,7 @@ def test_a_folder_of_the_first_release_resumes() -> None:
     flags = ["run", ROOT / "tests/results/carried.ron", "--resume", "--set", "end=0.5", "-o"]
     tenside(*flags, shutil.copytree(ROOT / "tests/results/format-1", "plain"))
     assert "the last 2" in on_ranks(3, *flags, shutil.copytree(ROOT / "tests/results/format-1", "shared")).stderr
-    assert_agree("shared", "plain")
+    assert_agree("shared", "plain", has_gaps=True)
 
 
 def test_every_reader_opens_the_result() -> None:
