@@ -114,7 +114,7 @@ pub fn run(args: Args, plugins: Plugins) -> Result<()> {
     let scene = args.scene.read(&Engine::new(plugins()))?;
     super::tell_notes(&scene);
     if let Launch { has_peers: true, is_first: true, .. } = Launch::from_environment() {
-        super::warn(
+        warn(
             "`converge` does not share its runs among ranks, so each process does them all; use `run` for each level",
         );
     }

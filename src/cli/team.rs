@@ -102,6 +102,9 @@ fn check_launch(ranks: &Ranks, size: usize) -> Result<()> {
 
 /// The ranks that may use the same cores as this one, since a launcher may bind each to its own. Collective.
 pub fn count_on_these_cores(ranks: &Ranks) -> usize {
+    if ranks.is_alone() {
+        return 1;
+    }
     // Only Linux tells of the binding.
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
     let cores = status.lines().find(|line| line.starts_with("Cpus_allowed_list")).map(String::from);
