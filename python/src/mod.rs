@@ -1,5 +1,6 @@
 //! `tenside._core`, on which the Python package is built. python/tenside/_core.pyi has its signatures.
 
+mod arrays;
 mod errors;
 mod frames;
 mod record;

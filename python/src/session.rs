@@ -1,30 +1,25 @@
 //! A run that Python advances in short stretches, between which it handles signals, warnings and progress.
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use numpy::{PyArray2, PyReadonlyArrayDyn, PyUntypedArrayMethods};
+use numpy::PyArray2;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
+use super::arrays::{NamedArray, copied};
 use super::frames;
 use super::record::Record;
 use super::workers::Workers;
 use crate::error::{Error, Result};
-use crate::formats::Array;
-use crate::formats::hdf5::Dimension;
 use crate::job::{CHECKPOINT_SECONDS, Job, Mode, Start};
 use crate::output::Results;
-use crate::scene::{GivenArray, Scene};
+use crate::scene::Scene;
 use crate::simulation::Engine;
 use crate::summary::Summary;
 use crate::systems::TensidePlugins;
 
 const CHECKPOINTS: Duration = Duration::from_secs(CHECKPOINT_SECONDS);
-
-/// Its name, its values, and each axis's name and coordinates if it has those.
-type NamedArray<'py> = (String, PyReadonlyArrayDyn<'py, f64>, Vec<(String, Vec<f64>)>);
 
 #[pyclass(module = "tenside._core")]
 pub struct Session {
@@ -35,18 +30,6 @@ pub struct Session {
     folder: Option<PathBuf>,
     notes: Vec<String>,
     warnings: Vec<String>,
-}
-
-fn copied(arrays: Vec<NamedArray>) -> Vec<GivenArray> {
-    let copy = |(name, values, axes): NamedArray| GivenArray {
-        name,
-        array: Arc::new(Array {
-            shape: values.shape().to_vec(),
-            values: values.as_array().iter().copied().collect(),
-        }),
-        dimensions: axes.into_iter().map(|(name, coordinates)| Dimension { name, coordinates }).collect(),
-    };
-    arrays.into_iter().map(copy).collect()
 }
 
 fn open(job: &mut Option<Box<Job>>) -> Result<&mut Job> {

@@ -30,7 +30,11 @@ fn every_scene_in_the_reference_is_read() {
     file.new_dataset_builder().with_data(&[0.0, 1.0]).create("time").unwrap();
     drop(file);
 
-    let pages = [include_str!("../../../docs/scenes.md"), include_str!("../../../docs/data.md")];
+    let pages = [
+        include_str!("../../../docs/scenes.md"),
+        include_str!("../../../docs/data.md"),
+        include_str!("../../../docs/shapes.md"),
+    ];
     let blocks: Vec<&str> = pages.iter().flat_map(|page| page.split("```ron,fragment").skip(1)).collect();
     assert!(blocks.len() > 5);
     for block in blocks {
