@@ -24,6 +24,7 @@
 mod cli;
 mod cut;
 mod error;
+mod features;
 mod fem;
 mod fields;
 mod formats;

@@ -7,7 +7,8 @@ use bevy_ecs::prelude::*;
 use bevy_ecs::system::SystemParam;
 use nalgebra::{Vector3, Vector4};
 
-use crate::cut::{CellLevels, Corner, CutQuadrature, Piece, Point, Region, cut, is_on_wall};
+use crate::cut::{CellLevels, Corner, CutQuadrature, FineQuadrature, Piece, Point, Region, cut, is_on_wall};
+use crate::features::Closeup;
 use crate::fem::{Samples, Space};
 use crate::mesh::{Facet, MAX_NODES, Mesh};
 use crate::parallel;
@@ -159,35 +160,80 @@ impl<'a> Geometry<'a> {
     pub fn cover<const D: usize>(&self, samples: &mut Samples<D>, region: Region, time: usize) {
         samples.clear_points();
         for index in 0..samples.cells.len() {
-            let (cell, part) = (samples.cells[index], samples.parts[index]);
-            match self.phase(part, time) {
-                // The points of a side stand for all its pieces at once, so they cannot be shared out.
-                Some(Phase::Cut) if part != cell => {
-                    self.push_pieces(samples, self.quadrature, index, (region, time))
-                }
-                Some(Phase::Cut) => {
-                    for point in
-                        self.index.points(self.band.cell_to_place[cell as usize] as usize, time, region)
-                    {
-                        samples.push_at(self.positions[point].0, self.bases[point].0, self.weights[point].0);
-                        if region == Region::Surface {
-                            samples.normals.push(self.normals[point].0.into());
-                        }
-                    }
-                }
-                Some(side) if side.is_within(region) => self.quadrature.push_cell(samples, index),
-                _ => {}
+            self.push_part(samples, index, (region, time));
+            samples.end_cell();
+        }
+    }
+
+    /// The same, with as many points as the features of some formulas need.
+    pub fn cover_finely<const D: usize>(
+        &self,
+        samples: &mut Samples<D>,
+        closeup: &Closeup,
+        region: Region,
+        time: usize,
+    ) {
+        let rule = FineQuadrature { plain: self.quadrature, closeup: Some(closeup) };
+        samples.clear_points();
+        for index in 0..samples.cells.len() {
+            match closeup.has(samples.cells[index]) {
+                true => self.push_afresh(samples, rule, index, (region, time)),
+                false => self.push_part(samples, index, (region, time)),
             }
             samples.end_cell();
+        }
+    }
+
+    /// Covers the parts of `plain` finely in `spare`, if any of them is near a feature.
+    #[inline]
+    pub fn refined<'s, const D: usize>(
+        &self,
+        (plain, spare): (&Samples<D>, &'s mut Samples<D>),
+        closeup: Option<&Closeup>,
+        (region, time): (Region, usize),
+    ) -> Option<&'s Samples<D>> {
+        let closeup = closeup.filter(|closeup| plain.cells.iter().any(|&cell| closeup.has(cell)))?;
+        spare.select_like(plain);
+        self.cover_finely(spare, closeup, region, time);
+        Some(spare)
+    }
+
+    #[inline(always)]
+    fn push_part<const D: usize>(
+        &self,
+        samples: &mut Samples<D>,
+        index: usize,
+        (region, time): (Region, usize),
+    ) {
+        let (cell, part) = (samples.cells[index], samples.parts[index]);
+        match self.phase(part, time) {
+            // The points of a side stand for all its pieces at once, so they cannot be shared out.
+            Some(Phase::Cut) if part != cell => self.push_afresh(
+                samples,
+                FineQuadrature { plain: self.quadrature, closeup: None },
+                index,
+                (region, time),
+            ),
+            Some(Phase::Cut) => {
+                for point in self.index.points(self.band.cell_to_place[cell as usize] as usize, time, region)
+                {
+                    samples.push_at(self.positions[point].0, self.bases[point].0, self.weights[point].0);
+                    if region == Region::Surface {
+                        samples.normals.push(self.normals[point].0.into());
+                    }
+                }
+            }
+            Some(side) if side.is_within(region) => self.quadrature.push_cell(samples, index),
+            _ => {}
         }
     }
 
     /// Samples the part of each facet that lies on `side` at a quadrature time, and gives the height of each point's cell above it.
     pub fn cover_facets<const D: usize>(
         &self,
-        samples: &mut Samples<D>,
-        heights: &mut Vec<f64>,
+        (samples, heights): (&mut Samples<D>, &mut Vec<f64>),
         facets: &[(Facet, u32)],
+        closeup: Option<&Closeup>,
         (side, time): (Region, usize),
     ) {
         samples.clear_points();
@@ -195,13 +241,15 @@ impl<'a> Geometry<'a> {
         for (index, &(Facet { opposite, .. }, part)) in facets.iter().enumerate() {
             let (simplex, phase) = (samples.simplices[index], self.phase(part, time));
             let (area, normal) = simplex.facet(opposite);
+            let closeup = closeup.filter(|closeup| closeup.has(samples.cells[index]));
+            let rule = FineQuadrature { plain: self.quadrature, closeup };
             let mut push = |point: Point| {
                 samples.push(point.coordinates, point.weight);
                 samples.normals.push(point.normal);
                 heights.push(D as f64 * simplex.volume / area);
             };
             if phase.is_some_and(|phase| phase.is_within(side)) {
-                self.quadrature.on_facet(&simplex, opposite, push);
+                rule.on_facet(&simplex, opposite, push);
             } else if phase == Some(Phase::Cut) {
                 // On a wall, a manufactured solution's flux comes in through the interface.
                 let is_supplied = |corners: &[Corner; D], levels: &CellLevels| {
@@ -213,7 +261,7 @@ impl<'a> Geometry<'a> {
                         .on_facet::<D>(levels.lattice, opposite)
                         .filter(|corners| piece.region == side && !is_supplied(corners, levels))
                     {
-                        self.quadrature.on_piece(
+                        rule.on_piece(
                             (&simplex, levels),
                             &piece.with_corners(&corners),
                             Some(normal),
@@ -236,20 +284,16 @@ impl<'a> Geometry<'a> {
     ) {
         samples.clear_points();
         for index in 0..samples.cells.len() {
-            match self.phase(samples.parts[index], time) {
-                Some(Phase::Cut) => self.push_pieces(samples, rule, index, (region, time)),
-                Some(side) if side.is_within(region) => rule.push_cell(samples, index),
-                _ => {}
-            }
+            self.push_afresh(samples, FineQuadrature { plain: rule, closeup: None }, index, (region, time));
             samples.end_cell();
         }
     }
 
     #[inline(never)]
-    fn push_pieces<const D: usize>(
+    fn push_afresh<const D: usize>(
         &self,
         samples: &mut Samples<D>,
-        rule: &CutQuadrature,
+        rule: FineQuadrature,
         index: usize,
         (region, time): (Region, usize),
     ) {
@@ -260,11 +304,15 @@ impl<'a> Geometry<'a> {
                 samples.normals.extend((region == Region::Surface).then_some(point.normal));
             }
         };
-        self.cut::<D>(part, time, |piece, levels| {
-            if piece.region == region {
-                rule.on_piece((&simplex, levels), &piece, None, &mut push);
-            }
-        });
+        match self.phase(part, time) {
+            Some(Phase::Cut) => self.cut::<D>(part, time, |piece, levels| {
+                if piece.region == region {
+                    rule.on_piece((&simplex, levels), &piece, None, &mut push);
+                }
+            }),
+            Some(side) if side.is_within(region) => rule.on_cell(&simplex, push),
+            _ => {}
+        }
     }
 
     /// Visits the flat simplices that a part has of a region at a quadrature time, with their corners' barycentric

@@ -10,4 +10,4 @@ mod tests;
 
 pub use cutter::{Corner, Piece, Region, cut, is_inside};
 pub use levels::{CellLevels, WALL_LEVEL, is_on_wall};
-pub use quadrature::{CutQuadrature, Point};
+pub use quadrature::{CutQuadrature, FineQuadrature, Point};

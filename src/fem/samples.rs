@@ -70,6 +70,13 @@ impl<const D: usize> Samples<D> {
         }
     }
 
+    /// Starts on the parts of other samples.
+    pub fn select_like(&mut self, other: &Self) {
+        self.cells.clone_from(&other.cells);
+        self.parts.clone_from(&other.parts);
+        self.simplices.clone_from(&other.simplices);
+    }
+
     pub fn clear_points(&mut self) {
         self.ends.clear();
         self.hosts.clear();
@@ -200,25 +207,42 @@ impl<const D: usize> Samples<D> {
 
     /// Becomes the lumped form of other samples: a point for each shape function, which alone is 1 there, with the
     /// weight ∫ φ. It lies at the centre of that weight, since the node itself may be where formulas do not hold.
-    pub fn lump(&mut self, other: &Self) -> &Self {
-        self.cells.clone_from(&other.cells);
-        self.parts.clone_from(&other.parts);
-        self.simplices.clone_from(&other.simplices);
+    /// In the cells where formulas have features, each of the other points gives its own share to each shape function.
+    pub fn lump(&mut self, other: &Self, has_features: impl Fn(u32) -> bool) -> &Self {
+        self.select_like(other);
         self.clear_points();
-        let Element { lattice, width, .. } = *self.element;
+        let shapes = 0..self.element.lattice.node_count();
         for index in 0..other.cells.len() {
-            let weights = other.load(index, |_| 1.0);
-            let moments = [0, 1, 2].map(|axis| other.load(index, |point| other.positions[point][axis]));
-            for shape in (0..lattice.node_count()).filter(|&shape| weights[shape] > 0.0) {
-                let centre = moments.each_ref().map(|moments| moments[shape] / weights[shape]);
-                self.push_at(centre, lattice.coordinates[shape], weights[shape]);
-                if !self.element.is_linear() {
-                    self.table.extend((0..(1 + D) * width).map(|place| f64::from(place == shape)));
+            if has_features(other.cells[index]) {
+                for (point, shape) in
+                    other.points_of(index).flat_map(|point| shapes.clone().map(move |it| (point, it)))
+                {
+                    self.push_shape(
+                        shape,
+                        other.positions[point],
+                        other.weights[point] * other.shapes(point)[shape],
+                    );
+                }
+            } else {
+                let weights = other.load(index, |_| 1.0);
+                let moments = [0, 1, 2].map(|axis| other.load(index, |point| other.positions[point][axis]));
+                for shape in shapes.clone().filter(|&shape| weights[shape] > 0.0) {
+                    let centre = moments.each_ref().map(|moments| moments[shape] / weights[shape]);
+                    self.push_shape(shape, centre, weights[shape]);
                 }
             }
             self.ends.push(self.weights.len());
         }
         self
+    }
+
+    /// Adds a point at which one shape function alone is 1.
+    fn push_shape(&mut self, shape: usize, position: [f64; 3], weight: f64) {
+        let Element { lattice, width, .. } = *self.element;
+        self.push_at(position, lattice.coordinates[shape], weight);
+        if !self.element.is_linear() {
+            self.table.extend((0..(1 + D) * width).map(|place| f64::from(place == shape)));
+        }
     }
 }
 

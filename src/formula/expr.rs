@@ -54,11 +54,18 @@ impl Expr {
     pub fn substitute(&self, var: Var, value: &Expr) -> Expr {
         self.transform(|expr, args| match expr.op() {
             Op::Var(other) if other == var => value.clone(),
-            Op::Var(_) | Op::Constant(_) => expr.clone(),
+            _ => expr.with_args(args),
+        })
+    }
+
+    /// Its last operation, on other arguments.
+    pub(super) fn with_args(&self, args: &[&Expr]) -> Expr {
+        match self.op() {
+            Op::Var(_) | Op::Constant(_) => self.clone(),
             Op::Unary(op) => args[0].unary(op),
             Op::Binary(op) => args[0].binary(op, args[1]),
             Op::Select => args[0].select(args[1], args[2]),
-        })
+        }
     }
 
     pub fn sqrt(&self) -> Expr {

@@ -24,15 +24,15 @@ thread_local! {
     static SCRATCH: RefCell<Vec<Option<Interval>>> = RefCell::default();
 }
 
-/// Encloses the result of the last step over a box.
-pub(super) fn enclose(steps: &[Step], time: f64, min: [f64; 3], max: [f64; 3]) -> Option<[f64; 2]> {
+/// Encloses the result of the last step over a box and a span of time.
+pub(super) fn enclose(steps: &[Step], times: [f64; 2], min: [f64; 3], max: [f64; 3]) -> Option<[f64; 2]> {
     SCRATCH.with_borrow_mut(|values| {
         values.clear();
         for step in steps {
             let [a, b, c] = step.operands;
             values.push(match step.op {
                 Op::Constant(bits) => hull([f64::from_bits(bits)]),
-                Op::Var(Var::T) => hull([time]),
+                Op::Var(Var::T) => hull(times),
                 Op::Var(Var::Input(_)) => None,
                 Op::Var(axis) => hull([min[axis.index()], max[axis.index()]]).map(|side| side.widened(0.0)),
                 Op::Unary(op) => values[a].and_then(|a| unary(op, a)),

@@ -3,6 +3,7 @@
 //! [`parse`] turns text into an [`Expr`], a graph that can be combined and differentiated. A [`Tape`]
 //! compiles expressions for evaluation at many points. Only the parser recurses, to [`MAX_NESTING`].
 
+mod breaks;
 mod derivative;
 mod elementary;
 mod expr;
@@ -14,6 +15,7 @@ mod lexer;
 mod op;
 mod parser;
 mod parts;
+mod profile;
 mod signal;
 mod tape;
 #[cfg(test)]
@@ -22,10 +24,12 @@ mod tests;
 use std::collections::BTreeMap;
 use std::ops::Range;
 
+pub use breaks::Break;
 pub use expr::Expr;
 pub use lexer::{is_name, names};
 pub use op::Var;
 pub use parser::{parse, parse_part};
+pub use profile::Profile;
 pub use signal::Signal;
 pub use tape::Tape;
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::functions::{FUNCTIONS, Function};
 use super::lexer::{Kind, Token, tokenize};
-use super::op::{Binary, Var};
+use super::op::{Binary, Op, Var};
 use super::{Expr, MAX_DEPTH, MAX_NESTING, MAX_NODES, ParseError, Scope};
 use crate::error::did_you_mean;
 
@@ -211,9 +211,24 @@ impl<'a> Parser<'a> {
             return Err(self.misused_diff());
         }
         self.close(start + 1)?;
+        self.refuse_fields_in(&f, start)?;
         self.differentiated_nodes += f.size();
         check_expansion(f.depth(), self.differentiated_nodes, self.span_from(start))?;
         Ok(f.derivative(var))
+    }
+
+    /// How an input varies in space and time is not known here. Only the mesh size is known not to.
+    fn refuse_fields_in(&self, differentiated: &Expr, start: usize) -> Result<()> {
+        let uniform = self.scope.get("h").map_or(Vec::new(), Expr::inputs);
+        let Some(input) = differentiated.inputs().into_iter().find(|input| !uniform.contains(input)) else {
+            return Ok(());
+        };
+        let field = self.scope.iter().find(|(_, expr)| expr.op() == Op::Var(Var::Input(input)));
+        let message =
+            format!("`diff` cannot take the derivative of `{}`", field.map_or("", |(name, _)| name));
+        Err(ParseError::new(self.span_from(start), message).with_help(
+            "it works on formulas of x, y, z and t alone; a plugin's `Term` can use the gradient of its species",
+        ))
     }
 
     fn misused_diff(&self) -> ParseError {

@@ -35,6 +35,16 @@ impl Expr {
         Graph::new(std::slice::from_ref(self)).exprs.iter().filter_map(switch).collect()
     }
 
+    /// For each kink, a piecewise constant part that tells which side of it applies.
+    pub(super) fn branches(&self) -> Vec<Expr> {
+        let branch = |part: &&Expr| match (part.op(), part.args()) {
+            (Op::Unary(Unary::Abs), [a]) => Some(a.binary(Binary::Less, &Expr::constant(0.0))),
+            (Op::Binary(Binary::Min | Binary::Max), [a, b]) => Some(a.binary(Binary::Less, b)),
+            _ => None,
+        };
+        Graph::new(std::slice::from_ref(self)).exprs.iter().filter_map(branch).collect()
+    }
+
     /// Whether it takes species from something free of them, as the share of vacant sites 1 − a − b does.
     pub fn has_vacancy(&self) -> bool {
         Graph::new(std::slice::from_ref(self)).exprs.iter().any(|part| match (part.op(), part.args()) {
@@ -57,19 +67,24 @@ impl Expr {
 
     /// Its largest parts that vary with t only.
     pub fn parts_of_time_alone(&self) -> Vec<Expr> {
+        self.largest_parts(|var| var == Var::T)
+    }
+
+    /// Its largest parts that vary, and with the allowed variables only.
+    pub(super) fn largest_parts(&self, is_allowed: impl Fn(Var) -> bool) -> Vec<Expr> {
         let graph = Graph::new(std::slice::from_ref(self));
-        let mut is_uniform = Vec::with_capacity(graph.steps.len());
+        let mut is_plain = Vec::with_capacity(graph.steps.len());
         let mut is_largest = vec![false; graph.steps.len()];
         is_largest[graph.outputs[0]] = true;
         for step in &graph.steps {
-            let uniform = match step.op {
-                Op::Var(var) => var == Var::T,
-                _ => step.args().iter().all(|&arg| is_uniform[arg]),
+            let plain = match step.op {
+                Op::Var(var) => is_allowed(var),
+                _ => step.args().iter().all(|&arg| is_plain[arg]),
             };
-            is_uniform.push(uniform);
-            step.args().iter().for_each(|&arg| is_largest[arg] |= !uniform);
+            is_plain.push(plain);
+            step.args().iter().for_each(|&arg| is_largest[arg] |= !plain);
         }
-        let parts = (0..graph.steps.len()).filter(|&step| is_uniform[step] && is_largest[step]);
+        let parts = (0..graph.steps.len()).filter(|&step| is_plain[step] && is_largest[step]);
         parts.map(|step| graph.exprs[step].clone()).filter(|part| part.as_constant().is_none()).collect()
     }
 

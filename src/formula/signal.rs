@@ -40,24 +40,24 @@ impl Signal {
         self.at_each([time])[0]
     }
 
-    fn at_each<const N: usize>(&self, times: [f64; N]) -> [f64; N] {
+    pub(super) fn at_each<const N: usize>(&self, times: [f64; N]) -> [f64; N] {
         let mut values = [0.0; N];
         self.0.evaluate(0.0, &times.map(|time| [time, 0.0, 0.0]), &[], &mut values);
         values
     }
 
-    fn bounds(&self, [start, end]: [f64; 2]) -> [f64; 2] {
+    pub(super) fn bounds(&self, [start, end]: [f64; 2]) -> [f64; 2] {
         self.0.bounds(0.0, [start, 0.0, 0.0], [end, 0.0, 0.0])
     }
 
-    /// For a piecewise constant signal: the neighbouring floats between which it changes, from 0 to `end`.
+    /// For a piecewise constant signal: the neighbouring floats between which it changes within a range.
     /// `None` if there are more than `most`.
-    pub fn jumps(&self, end: f64, most: usize) -> Option<Vec<[f64; 2]>> {
+    pub fn jumps(&self, range: [f64; 2], most: usize) -> Option<Vec<[f64; 2]>> {
         let differs = |span: [f64; 2]| {
             let [first, last] = self.at_each(span);
             first != last && !(first.is_nan() && last.is_nan())
         };
-        let (mut suspects, mut jumps) = (vec![[0.0, end]], Vec::new());
+        let (mut suspects, mut jumps) = (vec![range], Vec::new());
         while !suspects.is_empty() {
             // Some switches can never be ruled out, such as one that has no value for a while.
             let is_crowded = suspects.len() > 2 * most;
@@ -66,7 +66,7 @@ impl Signal {
                 let middle = start.midpoint(stop);
                 let may_hide_pulse = || {
                     let [low, high] = self.bounds(span);
-                    !is_crowded && low != high && stop - start > SHORTEST_PULSE * end
+                    !is_crowded && low != high && stop - start > SHORTEST_PULSE * (range[1] - range[0])
                 };
                 if start < middle && middle < stop {
                     if differs(span) || may_hide_pulse() {
@@ -133,17 +133,17 @@ mod tests {
 
     #[test]
     fn jumps_are_found_to_the_last_bit() {
-        assert_eq!(signal("t >= 0.5").jumps(1.0, 9), Some(vec![[0.5_f64.next_down(), 0.5]]));
-        assert_eq!(signal("t > 0").jumps(1.0, 9), Some(vec![[0.0, 0.0_f64.next_up()]]));
-        assert_eq!(signal("abs(t - 0.3) < 1e-9").jumps(1.0, 999).unwrap().len(), 2);
-        assert_eq!(signal("t - floor(t) < 0.1").jumps(9.5, 999).unwrap().len(), 19);
+        assert_eq!(signal("t >= 0.5").jumps([0.0, 1.0], 9), Some(vec![[0.5_f64.next_down(), 0.5]]));
+        assert_eq!(signal("t > 0").jumps([0.0, 1.0], 9), Some(vec![[0.0, 0.0_f64.next_up()]]));
+        assert_eq!(signal("abs(t - 0.3) < 1e-9").jumps([0.0, 1.0], 999).unwrap().len(), 2);
+        assert_eq!(signal("t - floor(t) < 0.1").jumps([0.0, 9.5], 999).unwrap().len(), 19);
     }
 
     #[test]
     fn the_search_for_jumps_always_ends() {
-        assert_eq!(signal("floor(1e9 * t)").jumps(1.0, 999), None);
-        assert_eq!(signal("sin(t)^2 + cos(t)^2 > 2 * t - 2 * t").jumps(1.0, 999), Some(Vec::new()));
-        assert_eq!(signal("sqrt(t - 2) > 1").jumps(1.0, 999), Some(Vec::new()));
+        assert_eq!(signal("floor(1e9 * t)").jumps([0.0, 1.0], 999), None);
+        assert_eq!(signal("sin(t)^2 + cos(t)^2 > 2 * t - 2 * t").jumps([0.0, 1.0], 999), Some(Vec::new()));
+        assert_eq!(signal("sqrt(t - 2) > 1").jumps([0.0, 1.0], 999), Some(Vec::new()));
     }
 
     #[test]

@@ -110,6 +110,11 @@ impl Tape {
 
     /// An enclosure of the first output over a box: `[-inf, inf]` if it may be NaN or nothing is known.
     pub fn bounds(&self, time: f64, min: [f64; 3], max: [f64; 3]) -> [f64; 2] {
-        interval::enclose(&self.first_output, time, min, max).unwrap_or([f64::NEG_INFINITY, f64::INFINITY])
+        self.bounds_during([time; 2], min, max)
+    }
+
+    /// The same for a span of time.
+    pub fn bounds_during(&self, times: [f64; 2], min: [f64; 3], max: [f64; 3]) -> [f64; 2] {
+        interval::enclose(&self.first_output, times, min, max).unwrap_or([f64::NEG_INFINITY, f64::INFINITY])
     }
 }

@@ -49,7 +49,8 @@ impl Scene {
         for formula in self.formulas() {
             let states = formula.expr.switches().into_iter().map(|switch| switch.state);
             for state in states.filter(|state| seen.insert(state.fingerprint()) && state.is_of_time_alone()) {
-                let jumps = Signal::new(&state).jumps(self.time.end * (1.0 + TIME_ROUNDING), MOST_JUMPS);
+                let jumps =
+                    Signal::new(&state).jumps([0.0, self.time.end * (1.0 + TIME_ROUNDING)], MOST_JUMPS);
                 let jumps = jumps.ok_or_else(|| {
                     let message =
                         format!("{} jumps more than {MOST_JUMPS} times during the run", formula.label);

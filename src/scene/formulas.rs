@@ -1,6 +1,6 @@
 //! A scene's formulas, by what they do.
 
-use super::{Condition, Fluids, Formula, Law, LevelSetSource, Motion, Scene, Species, Velocity};
+use super::{Condition, Fluids, Formula, Law, LevelSetSource, Motion, Region, Scene, Species, Velocity};
 
 impl Scene {
     /// All that act while the run goes on.
@@ -26,12 +26,23 @@ impl Scene {
 
     /// Those that add or remove mass: sources, boundary conditions and rates.
     pub fn supplies(&self) -> impl Iterator<Item = &Formula> {
-        let couplings = self.couplings.iter().flat_map(|coupling| match &coupling.law {
+        let rates = self.coupling_laws().chain(self.reactions.iter().map(|reaction| &reaction.rate));
+        self.species.iter().flat_map(Species::supplies).chain(rates)
+    }
+
+    /// Those of the couplings and reactions that act in a region.
+    pub fn rates_in(&self, region: Region) -> impl Iterator<Item = &Formula> {
+        let reactions = self.reactions.iter().filter(move |reaction| reaction.region == region);
+        self.coupling_laws()
+            .filter(move |_| region == Region::Surface)
+            .chain(reactions.map(|reaction| &reaction.rate))
+    }
+
+    fn coupling_laws(&self) -> impl Iterator<Item = &Formula> {
+        self.couplings.iter().flat_map(|coupling| match &coupling.law {
             Law::Model { parameters, .. } => parameters,
             Law::Formula(rate) => std::slice::from_ref(rate),
-        });
-        let reactions = self.reactions.iter().map(|reaction| &reaction.rate);
-        self.species.iter().flat_map(Species::supplies).chain(couplings).chain(reactions)
+        })
     }
 }
 

@@ -9,6 +9,7 @@ pub use crate::cut::Region;
 use crate::error::Origin;
 use crate::formula::{Expr, Var};
 use crate::mesh::{BoxMesh, RawMesh};
+use crate::ranks::Ranks;
 
 /// The most quadrature times that a slab can have.
 pub const MAX_TIMES: usize = 8;
@@ -120,6 +121,16 @@ impl Bounds {
     /// The least range that holds this one and a value. NaN changes nothing.
     pub fn including(self, value: f64) -> Self {
         Self { low: self.low.min(value), high: self.high.max(value) }
+    }
+
+    /// The least range that holds both.
+    pub fn joined(self, other: Self) -> Self {
+        Self { low: self.low.min(other.low), high: self.high.max(other.high) }
+    }
+
+    /// The least that holds every rank's. Collective.
+    pub fn of_all(self, ranks: &Ranks) -> Self {
+        Self { low: ranks.min(self.low), high: ranks.max(self.high) }
     }
 
     /// The same, with an end that is zero but for rounding made zero.

@@ -9,13 +9,14 @@ use fixedbitset::FixedBitSet;
 use super::*;
 use crate::cut::{CutQuadrature, Region};
 use crate::error::Result;
+use crate::features::{Features, Misses};
 use crate::fem::Space;
 use crate::fields::{Interpolator, Locator};
 use crate::linear::{self, Elements, Hierarchy, LinearSolver, Purpose};
 use crate::mesh::Mesh;
 use crate::ranks::Ranks;
 use crate::scene::data::DataField;
-use crate::scene::{MeshSource, Scene, Solver, Spatial};
+use crate::scene::{Formula, MeshSource, Scene, Solver, Spatial};
 
 /// The scene and its mesh, which never change during a run. It exists from [`Plugin::finish`] on.
 #[derive(Resource, Clone)]
@@ -25,6 +26,8 @@ pub struct Setup {
     pub(crate) space: Arc<Space>,
     pub(crate) quadrature: Arc<CutQuadrature>,
     pub(crate) locator: Arc<Locator>,
+    /// Where formulas have turned out too fine to integrate.
+    pub(crate) misses: Misses,
 }
 
 impl Setup {
@@ -51,6 +54,7 @@ impl Setup {
             mesh,
             quadrature,
             locator,
+            misses: Misses::default(),
         })
     }
 
@@ -60,6 +64,16 @@ impl Setup {
 
     pub(crate) fn interpolator(&self, field: &Arc<DataField>) -> Interpolator {
         Interpolator::new(field.clone(), self.locator.clone(), self.mesh.clone())
+    }
+
+    /// What some formulas have that is too small for the mesh, at any time of the run.
+    pub(crate) fn features<'a>(
+        &self,
+        formulas: impl IntoIterator<Item = &'a Formula>,
+    ) -> Option<Arc<Features>> {
+        let labelled = formulas.into_iter().map(|formula| (formula.label.as_str(), &formula.expr));
+        Features::find(labelled, (&self.mesh, self.scene.space.degree), self.scene.time.end, &self.misses)
+            .map(Arc::new)
     }
 
     /// A cell's volume, or that of its ring round the axis.

@@ -89,20 +89,25 @@ impl BandPass<'_> {
     ) -> Result<()> {
         let inputs @ Inputs { form, clock, .. } = self.inputs;
         let region = if let Domain::Region(region) = domain { region } else { Region::Surface };
-        let at = Points::new(inputs.view(self.geometry).within(region), clock.times()[time], samples);
+        let (slab, now) = (inputs.view(self.geometry).within(region), clock.times()[time]);
+        let (plain, mut spare) = ((samples, &Points::new(slab, now, samples)), self.geometry.samples());
         for (species, integral) in form.over(domain) {
+            let fine =
+                self.geometry.refined((samples, &mut spare), integral.closeup(now).as_ref(), (region, time));
+            let fine = fine.map(|samples| (samples, Points::new(slab, now, samples)));
+            let (samples, at) = fine.as_ref().map_or(plain, |(samples, at)| (samples, at));
             let slot = match integral.role {
                 Role::Rate => 2 * time,
                 Role::Transport => 2 * time + 1,
                 Role::Inertia if time != 0 => continue,
                 Role::Target if time != clock.last() => continue,
                 role => {
-                    self.single.evaluate(integral, &at)?;
+                    self.single.evaluate(integral, at)?;
                     self.add_at_once(samples, species, role, time);
                     continue;
                 }
             };
-            self.kept[species].evaluate(integral, &at)?;
+            self.kept[species].evaluate(integral, at)?;
             self.kept[species].integrate(samples, integral.role, slot);
         }
         Ok(())

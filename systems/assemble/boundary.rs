@@ -66,7 +66,13 @@ impl<const D: usize> BoundaryPass<'_, D> {
             && facets.iter().all(|(facet, _)| geometry.statuses[facet.cell].slab != Phase::Cut);
         let times: Vec<usize> = (0..clock.times().len()).collect();
         for times in times.chunks(if is_still { times.len() } else { 1 }) {
-            geometry.cover_facets(&mut self.samples, &mut self.heights, facets, (side, times[0]));
+            let closeup = integrals.iter().find_map(|integral| integral.closeup(clock.times()[times[0]]));
+            geometry.cover_facets(
+                (&mut self.samples, &mut self.heights),
+                facets,
+                closeup.as_ref(),
+                (side, times[0]),
+            );
             let mut at =
                 Points::new(self.inputs.view(geometry).within(side), clock.times()[times[0]], &self.samples);
             at.heights = &self.heights;

@@ -46,11 +46,16 @@ pub fn add(form: &mut Form, setup: &Setup, coefficients: &Coefficients, velocity
         scene.species.iter().enumerate().filter(|(_, species)| species.region != Region::Surface)
     {
         let (bulk, diffusivity) = (velocity.of(species.region), &coefficients.0[index].diffusivity);
+        let features_of = |condition: Option<&Condition>| {
+            let linear = condition.filter(|condition| !condition.is_nonlinear() && !scene.manufactured);
+            setup.features(linear.into_iter().flat_map(Condition::formulas))
+        };
         for (condition, facets) in boundary_parts(&setup.mesh, species) {
             let (term, facets) =
                 (Imposed::new(scene, species, condition, diffusivity, bulk), Domain::Boundary(facets.into()));
             if !bulk.at_rest || term.datum.is_some() || !term.exact_flux.is_empty() {
-                form.add(index, facets.clone(), Role::Exchange, Arc::new(term));
+                form.add(index, facets.clone(), Role::Exchange, Arc::new(term)).features =
+                    features_of(condition);
             }
             if !bulk.at_rest {
                 let role =
@@ -65,7 +70,8 @@ pub fn add(form: &mut Form, setup: &Setup, coefficients: &Coefficients, velocity
                 exact_flux: Vec::new(),
                 ..Imposed::new(scene, species, Some(condition), diffusivity, velocity)
             };
-            form.add(index, Domain::InterfaceAsWall, Role::Exchange, Arc::new(term));
+            form.add(index, Domain::InterfaceAsWall, Role::Exchange, Arc::new(term)).features =
+                features_of(Some(condition));
             form.add(index, Domain::InterfaceAsWall, Role::Exchange, Arc::new(Sweeping { side, sign: -1.0 }));
         }
     }

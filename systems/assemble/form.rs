@@ -10,6 +10,7 @@ use nalgebra::{Vector3, Vector4};
 
 use crate::cut::Region;
 use crate::error::{Error, Result};
+use crate::features::{Closeup, Features};
 use crate::fem::{Integrand, Samples};
 use crate::fields::{Detail, Flow};
 use crate::graph::NONE;
@@ -59,6 +60,8 @@ pub struct Integral {
     pub domain: Domain,
     pub role: Role,
     pub terms: Vec<Arc<dyn Term>>,
+    /// What its formulas have that is too small for the plain quadrature.
+    pub features: Option<Arc<Features>>,
 }
 
 #[derive(Clone, PartialEq)]
@@ -96,11 +99,15 @@ impl Form {
         Self(vec![Vec::new(); species])
     }
 
-    pub fn add(&mut self, species: usize, domain: Domain, role: Role, term: Arc<dyn Term>) {
-        match self.0[species].iter_mut().find(|it| it.role == role && it.domain == domain) {
-            Some(integral) => integral.terms.push(term),
-            None => self.0[species].push(Integral { domain, role, terms: vec![term] }),
-        }
+    /// Gives the integral that the term has joined.
+    pub fn add(&mut self, species: usize, domain: Domain, role: Role, term: Arc<dyn Term>) -> &mut Integral {
+        let own = &mut self.0[species];
+        let place = own.iter().position(|it| it.role == role && it.domain == domain).unwrap_or_else(|| {
+            own.push(Integral { domain, role, terms: Vec::new(), features: None });
+            own.len() - 1
+        });
+        own[place].terms.push(term);
+        &mut own[place]
     }
 
     /// Each integral over a domain, with its species.
@@ -122,6 +129,11 @@ impl Form {
 impl Integral {
     pub fn is_steady(&self) -> bool {
         self.terms.iter().all(|term| term.is_steady())
+    }
+
+    #[inline]
+    pub fn closeup(&self, time: f64) -> Option<Closeup<'_>> {
+        self.features.as_ref()?.at(time)
     }
 
     /// Refuses integrands that a plugin's term has made infinite or NaN.

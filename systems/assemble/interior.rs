@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::fem::{BATCH, Samples, Space, column_sums};
 use crate::lanes::LANES;
 use crate::parallel::{self, Splitter};
-use crate::systems::geometry::GeometryQuery;
+use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::world::Setup;
 
 #[derive(Resource)]
@@ -63,9 +63,11 @@ impl Interior {
                 };
                 let count =
                     if is_steady || integral.role == Role::Target { 1 } else { setup.scene.time.points };
+                let features =
+                    integral.features.clone().filter(|features| !is_steady || features.is_steady());
                 sums.push(Sum {
                     species,
-                    integral: Integral { terms, ..integral.clone() },
+                    integral: Integral { terms, features, ..integral.clone() },
                     layers: vec![layer; count],
                 });
             }
@@ -144,7 +146,7 @@ pub fn update_sums<const D: usize>(
         if !fresh.is_empty() {
             let mut rows = FixedBitSet::with_capacity(dofs);
             rows.insert_range(..);
-            let summer = Summer { slab, offsets, rows: &rows };
+            let summer = Summer { geometry: &geometry, side, slab, offsets, rows: &rows };
             let cells_in = |dofs: &Range<usize>| space.vicinity(dofs.clone()).cells().filter(is_interior);
             summer.run::<D, _>(parallel::even_ranges(dofs, 200), cells_in, fresh)?;
         }
@@ -163,7 +165,7 @@ pub fn update_sums<const D: usize>(
                 let cells: FixedBitSet = around.map(|&cell| cell as usize).collect();
                 cells.into_ones().filter(is_interior)
             };
-            let summer = Summer { slab, offsets, rows: &rows };
+            let summer = Summer { geometry: &geometry, side, slab, offsets, rows: &rows };
             summer.run::<D, _>(parallel::ranges_sharing(dofs, &listed, 500), cells_in, stale)?;
         }
     }
@@ -171,6 +173,8 @@ pub fn update_sums<const D: usize>(
 }
 
 struct Summer<'a> {
+    geometry: &'a Geometry<'a>,
+    side: Region,
     slab: SlabView<'a>,
     offsets: &'a [u16],
     rows: &'a FixedBitSet,
@@ -206,8 +210,8 @@ impl Summer<'_> {
             let mut cells = cells_in(&range)
                 .filter(|&cell| space.dofs_of(cell).iter().any(|&dof| self.is_wanted(&range, dof)))
                 .map(|cell| cell as u32);
-            let (mut samples, mut assembler) =
-                (Samples::<D>::new(space.element), Assembler::new(space.element, 1));
+            let [mut samples, mut spare] = [(); 2].map(|()| Samples::<D>::new(space.element));
+            let mut assembler = Assembler::new(space.element, 1);
             loop {
                 samples.select(mesh, cells.by_ref().take(BATCH));
                 if samples.cells.is_empty() {
@@ -217,8 +221,13 @@ impl Summer<'_> {
                 for jobs in jobs.chunk_by_mut(|a, b| a.time == b.time) {
                     let at = Points::new(self.slab, jobs[0].time, &samples);
                     for job in jobs {
-                        assembler.evaluate(job.integral, &at)?;
-                        self.add(job, &range, &samples, &mut assembler);
+                        // These cells are on their side at any quadrature time, so the first will do.
+                        let closeup = job.integral.closeup(job.time);
+                        let fine =
+                            self.geometry.refined((&samples, &mut spare), closeup.as_ref(), (self.side, 0));
+                        let at_fine = fine.map(|fine| Points::new(self.slab, job.time, fine));
+                        assembler.evaluate(job.integral, at_fine.as_ref().unwrap_or(&at))?;
+                        self.add(job, &range, fine.unwrap_or(&samples), &mut assembler);
                     }
                 }
             }

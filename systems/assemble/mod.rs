@@ -5,6 +5,7 @@
 
 mod assembler;
 mod band;
+mod barrier;
 mod boundary;
 mod coefficients;
 mod conditions;
@@ -25,6 +26,7 @@ use crate::geometry::with_dimension;
 use crate::systems::kinetics::{LumpedMasses, choose_lumping};
 use crate::world::{AddStage, Reports, Setup, Stage, Velocity, report};
 pub use assembler::Assembler;
+pub use barrier::warn_of_barriers;
 pub use coefficients::Coefficients;
 pub use conditions::{NITSCHE, boundary_parts};
 pub use form::{AddTerm, Form, Points, Role, SlabView, Term};
@@ -68,12 +70,14 @@ impl Plugin for AssemblePlugin {
 fn add_plugins_terms(form: &mut Form, setup: &Setup, world: &World) {
     for (name, term) in world.get_resource::<AddedTerms>().iter().flat_map(|terms| &terms.0) {
         match setup.species(name) {
-            Some(species) => form.add(
-                species,
-                Domain::Region(setup.scene.species[species].region),
-                Role::Exchange,
-                term.clone(),
-            ),
+            Some(species) => {
+                _ = form.add(
+                    species,
+                    Domain::Region(setup.scene.species[species].region),
+                    Role::Exchange,
+                    term.clone(),
+                )
+            }
             None => world.resource::<Reports>().fail(
                 Error::input(format!(
                     "a plugin adds a term to the species `{name}`, which the scene does not have"

@@ -16,6 +16,7 @@ use super::coefficients::Coefficients;
 use super::form::{Domain, Form, Points, Role, Term};
 use crate::cut::Region;
 use crate::error::Result;
+use crate::features::Features;
 use crate::fem::Integrand;
 use crate::fields::Detail;
 use crate::scene::{Formulation, Scene};
@@ -31,23 +32,26 @@ pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity
     let mut form = Form::new(scene.species.len());
     for (species, own) in coefficients.0.iter().enumerate() {
         let region = scene.species[species].region;
-        let mut add = |role: Role, term: Arc<dyn Term>| form.add(species, Domain::Region(region), role, term);
+        let mut add = |role: Role, term: Arc<dyn Term>, features: &Option<Arc<Features>>| {
+            form.add(species, Domain::Region(region), role, term).features.clone_from(features);
+        };
 
-        add(Role::Rate, Arc::new(TimeDerivative));
+        add(Role::Rate, Arc::new(TimeDerivative), &None);
         if !velocity.of(region).at_rest {
             add(
                 Role::Transport,
                 Arc::new(Convection { formulation: scene.form, is_steady: velocity.of(region).is_steady() }),
+                &None,
             );
         }
         if scene.species[species].diffuses_linearly() {
-            add(Role::Transport, Arc::new(Diffusion(own.diffusivity.clone())));
+            add(Role::Transport, Arc::new(Diffusion(own.diffusivity.clone())), &own.diffusivity_features);
         }
         if let Some(source) = &own.source {
-            add(Role::Supply, Arc::new(Source(source.clone())));
+            add(Role::Supply, Arc::new(Source(source.clone())), &own.source_features);
         }
         if let Some(exact) = &own.target {
-            add(Role::Target, Arc::new(Source(exact.clone())));
+            add(Role::Target, Arc::new(Source(exact.clone())), &None);
         }
         if region == Region::Surface {
             add_normal_diffusion(&mut form, species, Domain::Region(region), 1.0);

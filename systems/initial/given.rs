@@ -1,16 +1,20 @@
 //! A species' initial values at any point, wherever the scene takes them from.
 
+use std::sync::Arc;
+
 use crate::error::{Origin, Result};
+use crate::features::{Closeup, Features};
 use crate::fields::Interpolator;
-use crate::formula::Expr;
+use crate::formula::{Expr, Var};
 use crate::output::probe::{Probe, Sample};
 use crate::parallel;
 use crate::scene::data::Earlier;
-use crate::scene::{Initial, Range, Species};
+use crate::scene::{Formula, Initial, Range, Species};
 use crate::world::{Coefficient, Setup};
 
 pub struct Given<'a> {
     source: Source<'a>,
+    features: Option<Arc<Features>>,
     pub origin: &'a Origin,
 }
 
@@ -31,7 +35,18 @@ impl<'a> Given<'a> {
             Initial::Data(data, origin) => (Source::Data(setup.interpolator(data)), origin),
             Initial::Earlier(earlier, origin) => (Source::Earlier(Probe::new(&earlier.0), earlier), origin),
         };
-        Self { source, origin }
+        let at_start = match &species.initial {
+            Initial::Formula(own) => {
+                Some(Formula { expr: own.expr.substitute(Var::T, &Expr::constant(0.0)), ..own.clone() })
+            }
+            _ => None,
+        };
+        Self { source, features: setup.features(&at_start), origin }
+    }
+
+    /// What a formula has that is too small for the mesh.
+    pub fn closeup(&self) -> Option<Closeup<'_>> {
+        self.features.as_ref()?.at(0.0)
     }
 
     pub fn formula(&self) -> Option<&'a Expr> {

@@ -2,15 +2,14 @@
 
 mod given;
 mod sharp;
-mod splitting;
 
 use bevy_ecs::prelude::*;
 
 use crate::cut::Region;
 use crate::error::Result;
+use crate::features::Closeup;
 use crate::fem::{BATCH, Element};
 use crate::geometry::describe;
-use crate::ranks::Ranks;
 use crate::scene::{Bounds, Species};
 use crate::systems::geometry::{Geometry, GeometryQuery};
 use crate::text::number;
@@ -44,7 +43,7 @@ pub fn set_values<const D: usize>(
         for &(original, region) in &geometry.parts.copies {
             values.push(if region == species.region { values[original as usize] } else { f64::NAN });
         }
-        sharp::average::<D>(&geometry, &initial, species, range, values);
+        let range = sharp::average::<D>(&geometry, &initial, (species, range), values);
         geometry.parts.ownership.share(values);
         ranges.0.push(range);
     }
@@ -158,20 +157,25 @@ fn range_of<const D: usize>(
     let mut seen: Vec<(f64, [f64; 3])> =
         own_vertices.map(|dof| (values[dof], geometry.space.position(dof).into())).collect();
     let (mut samples, mut found) = (geometry.samples::<D>(), Vec::new());
-    for cells in geometry.band.cells.chunks(BATCH) {
+    let (closeup, mut cells) = (initial.closeup(), geometry.band.cells.clone());
+    cells.extend(closeup.iter().flat_map(Closeup::cells));
+    for cells in cells.chunks(BATCH) {
         samples.select(geometry.mesh, cells.iter().copied());
-        geometry.cover(&mut samples, species.region, 0);
+        match &closeup {
+            Some(closeup) => geometry.cover_finely(&mut samples, closeup, species.region, 0),
+            None => geometry.cover(&mut samples, species.region, 0),
+        }
         initial.evaluate_unchecked(&samples.positions, &mut found);
-        seen.extend(
-            found
-                .iter()
-                .copied()
-                .zip(samples.positions.iter().copied())
-                .filter(|(value, _)| value.is_finite()),
-        );
+        let finite = found
+            .iter()
+            .copied()
+            .zip(samples.positions.iter().copied())
+            .filter(|(value, _)| value.is_finite());
+        let by_value = |a: &(f64, _), b: &(f64, _)| a.0.total_cmp(&b.0);
+        seen.extend(finite.clone().min_by(by_value).into_iter().chain(finite.max_by(by_value)));
     }
     let range = seen.iter().fold(Bounds::EMPTY, |range, &(value, _)| range.including(value));
-    let range = widest(geometry.setup.ranks(), range);
+    let range = range.of_all(geometry.setup.ranks());
     let slack = BEYOND_BOUNDS * (range.high - range.low) + 1e-12 * range.high.abs();
     let beyond = seen.into_iter().find(|&(value, _)| (value - species.bounds.clamp(value)).abs() > slack);
     let Some((value, point)) = geometry.setup.ranks().first(beyond) else { return Ok(range) };
@@ -182,10 +186,6 @@ fn range_of<const D: usize>(
         describe(point, D)
     );
     Err(initial.origin.error(message).with_help("widen the bounds, or limit the formula with `clamp`"))
-}
-
-fn widest(ranks: &Ranks, own: Bounds) -> Bounds {
-    Bounds { low: ranks.min(own.low), high: ranks.max(own.high) }
 }
 
 pub fn save(ranges: Res<InitialRanges>, mut saved: ResMut<SavedState>) {
@@ -199,7 +199,7 @@ pub fn restore(setup: Res<Setup>, saved: Res<SavedState>, mut ranges: ResMut<Ini
             (0..setup.space.dof_count()).map(|dof| setup.space.position(dof).into()).collect();
         let mut values = Vec::new();
         Given::new(&setup, species).evaluate_unchecked(&points, &mut values);
-        widest(setup.ranks(), values.into_iter().fold(Bounds::EMPTY, Bounds::including))
+        values.into_iter().fold(Bounds::EMPTY, Bounds::including).of_all(setup.ranks())
     };
     ranges.0 = match saved.get_if_saved("initial_ranges", 2 * setup.scene.species.len())? {
         Some(values) => values.as_chunks().0.iter().map(|&[low, high]| Bounds { low, high }).collect(),

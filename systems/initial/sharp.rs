@@ -1,15 +1,15 @@
-//! Initial values that jump, or change within a cell as if they did.
+//! Initial values that jump, change within a cell as if they did, or have a peak that lies between the nodes.
 //!
-//! Interpolation would get their mass to first order only. So each dof of such a cell takes the mean ∫ u φ / ∫ φ
+//! Interpolation would get their mass to first order at best. So each dof of such a cell takes the mean ∫ u φ / ∫ φ
 //! instead, which keeps the mass and stays within the range of u.
 
 use fixedbitset::FixedBitSet;
-use nalgebra::Vector4;
 
 use super::given::Given;
-use super::splitting::{Splitter, Switches};
+use crate::cut::{CutQuadrature, Region};
+use crate::features::Closeup;
 use crate::fem::Local;
-use crate::fem::rules::quadratic;
+use crate::formula::Tape;
 use crate::geometry::bounding_box;
 use crate::mesh::refinement;
 use crate::parallel;
@@ -18,133 +18,169 @@ use crate::systems::geometry::Geometry;
 
 /// A cell is sharp if the middle of an edge is off its ends' mean by this share of the range. A jump gives a half.
 const SHARP: f64 = 0.3;
+/// How often a sharp cell is halved, in 2D and 3D, if no formula tells where it needs that.
+const HALVINGS: [usize; 2] = [3, 2];
+/// Features are interpolated like all else if that misses no more than this share of their mass.
+const MISSED_MASS: f64 = 2e-3;
+/// The cells' misses may cancel, as those of a peak and a dip do. Their sizes may add up to this share.
+const MISPLACED_MASS: f64 = 0.25;
 
+/// Gives the range of the values that it has met.
 pub fn average<const D: usize>(
     geometry: &Geometry,
     initial: &Given,
-    species: &Species,
-    range: Bounds,
+    (species, range): (&Species, Bounds),
     values: &mut [f64],
-) {
-    // The means of noise would be far smaller than its values.
-    if initial.formula().is_some_and(|formula| formula.as_constant().is_some() || formula.has_noise()) {
-        return;
+) -> Bounds {
+    if initial.formula().is_some_and(|formula| formula.as_constant().is_some()) {
+        return range;
     }
-    let (mesh, space, switches) =
-        (geometry.mesh, geometry.space, initial.formula().map(Switches::new).unwrap_or_default());
-    let is_active = |&cell: &u32| geometry.statuses[cell as usize].slab.meets(species.region);
+    let (mesh, space, region) = (geometry.mesh, geometry.space, species.region);
+    let is_active = |&cell: &u32| geometry.statuses[cell as usize].slab.meets(region);
     let active: Vec<u32> = (0..mesh.cell_count() as u32).filter(is_active).collect();
-    let kinds = parallel::collect(&active, 200, |cells| {
-        find_sharp::<D>(geometry, initial, &switches, range, values, cells)
-    });
-
-    let mut dofs = FixedBitSet::with_capacity(values.len());
-    let sharp = active.iter().zip(&kinds).filter(|&(_, &kind)| kind != Sharpness::Smooth);
-    dofs.extend(sharp.flat_map(|(&cell, _)| space.dofs_of(cell as usize)).map(|&dof| dof as usize));
-    let is_needed =
-        |(cell, _): &(u32, Sharpness)| space.dofs_of(*cell as usize).iter().any(|&dof| dofs[dof as usize]);
-    let with_parts =
-        |(cell, kind): (u32, Sharpness)| geometry.parts.of_cell(cell).map(move |part| (part, kind));
-    let parts: Vec<_> = active.into_iter().zip(kinds).filter(is_needed).flat_map(with_parts).collect();
-    let moments = parallel::collect(&parts, 10_000, |parts| {
-        parts
-            .iter()
-            .map(|&(part, kind)| integrate::<D>(geometry, (initial, species), &switches, part, kind))
-            .collect()
-    });
-
-    let mut sums = vec![[0.0; 2]; values.len()];
-    for ((part, _), moments) in parts.into_iter().zip(moments) {
-        let [masses, weights] = moments;
-        for (shape, &dof) in geometry.parts.dofs(space, part, species.region).iter().enumerate() {
-            let [mass, weight] = &mut sums[dof as usize];
-            (*mass, *weight) = (*mass + masses[shape], *weight + weights[shape]);
+    let mut sharp = find_sharp::<D>(geometry, initial, range, values, &active);
+    let (closeup, halved) = (initial.closeup(), geometry.quadrature.halved(D, mesh.degree, HALVINGS[D - 2]));
+    let integrator = Integrator { geometry, initial, region, closeup: closeup.as_ref(), halved: &halved };
+    if let Some(closeup) = &closeup {
+        let near: Vec<u32> = closeup.cells().filter(is_active).collect();
+        if integrator.is_missed_by::<D>(values, &near) {
+            sharp.extend(near.iter().map(|&cell| cell as usize));
         }
     }
+
+    let mut dofs = FixedBitSet::with_capacity(values.len());
+    dofs.extend(sharp.ones().flat_map(|cell| space.dofs_of(cell)).map(|&dof| dof as usize));
+    let is_needed = |&cell: &u32| space.dofs_of(cell as usize).iter().any(|&dof| dofs[dof as usize]);
+    let (mut sums, mut met) = (vec![[0.0; 2]; values.len()], range);
+    for own in integrator.moments::<D>(active.into_iter().filter(is_needed), &sharp) {
+        met = met.joined(own.range);
+        for (shape, &dof) in geometry.parts.dofs(space, own.part, region).iter().enumerate() {
+            let [mass, weight] = &mut sums[dof as usize];
+            (*mass, *weight) = (*mass + own.masses[shape], *weight + own.weights[shape]);
+        }
+    }
+    let met = met.of_all(mesh.ranks());
     let is_sharp = |&dof: &usize| dofs[geometry.parts.original(dof as u32) as usize] && sums[dof][1] > 0.0;
     for dof in (0..values.len()).filter(is_sharp) {
-        values[dof] = sums[dof][0] / sums[dof][1];
+        // Some weights of a bent piece are negative.
+        values[dof] = met.clamp(sums[dof][0] / sums[dof][1]);
     }
+    met
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Sharpness {
-    Smooth,
-    /// A comparison or the like may change in it.
-    Switches,
-    /// Its values are far from linear, for no reason that the formula shows.
-    Steep,
-}
-
+/// The cells in which a comparison or the like may change, and those whose values are far from linear.
 fn find_sharp<const D: usize>(
     geometry: &Geometry,
     initial: &Given,
-    switches: &Switches,
     range: Bounds,
     values: &[f64],
     cells: &[u32],
-) -> Vec<Sharpness> {
+) -> FixedBitSet {
+    // The means of noise would be far smaller than its values.
+    if initial.formula().is_some_and(|formula| formula.has_noise()) {
+        return FixedBitSet::new();
+    }
     let (mesh, edges) = (geometry.mesh, &refinement::edges(D)[D + 1..]);
-    let (mut middles, mut found, mut kinds) = (Vec::new(), Vec::new(), Vec::new());
+    let switches = initial.formula().into_iter().flat_map(|formula| formula.switches());
+    let states: Vec<Tape> = switches.map(|switch| Tape::new(&[switch.state])).collect();
+    let may_switch = |cell: u32| {
+        states.iter().any(|state| {
+            let [min, max] = bounding_box(mesh.corners_of(cell as usize));
+            let [low, high] = state.bounds(0.0, min.into(), max.into());
+            low != high
+        })
+    };
     // A formula that is uniform but for rounding has no range to speak of.
     let limit = SHARP * (range.high - range.low).max(1e-6 * range.high.abs());
-    for cells in cells.chunks(256) {
-        middles.clear();
-        for corners in cells.iter().map(|&cell| mesh.corners::<D>(cell as usize)) {
-            middles.extend(edges.iter().map(|&[a, b]| <[f64; 3]>::from((corners[a] + corners[b]) / 2.0)));
-        }
-        initial.evaluate_unchecked(&middles, &mut found);
-        kinds.extend(cells.iter().zip(found.chunks(edges.len())).map(|(&cell, found)| {
-            let at = |corner: usize| values[geometry.space.dofs_of(cell as usize)[corner] as usize];
-            if switches.may_change(|| bounding_box(mesh.corners::<D>(cell as usize)[..=D].iter().copied())) {
-                Sharpness::Switches
-            } else if edges
-                .iter()
-                .zip(found)
-                .any(|(&[a, b], middle)| (middle - (at(a) + at(b)) / 2.0).abs() > limit)
-            {
-                Sharpness::Steep
-            } else {
-                Sharpness::Smooth
+    let is_steep = |cell: u32, middles: &[f64]| {
+        let at = |corner: usize| values[geometry.space.dofs_of(cell as usize)[corner] as usize];
+        edges.iter().zip(middles).any(|(&[a, b], middle)| (middle - (at(a) + at(b)) / 2.0).abs() > limit)
+    };
+    let sharp = parallel::collect(cells, 200, |cells| {
+        let (mut middles, mut found, mut sharp) = (Vec::new(), Vec::new(), Vec::new());
+        for cells in cells.chunks(256) {
+            middles.clear();
+            for corners in cells.iter().map(|&cell| mesh.corners::<D>(cell as usize)) {
+                middles.extend(edges.iter().map(|&[a, b]| <[f64; 3]>::from((corners[a] + corners[b]) / 2.0)));
             }
-        }));
-    }
-    kinds
+            initial.evaluate_unchecked(&middles, &mut found);
+            let each = cells.iter().copied().zip(found.chunks(edges.len()));
+            sharp.extend(
+                each.filter(|&(cell, found)| may_switch(cell) || is_steep(cell, found)).map(|it| it.0),
+            );
+        }
+        sharp
+    });
+    sharp.into_iter().map(|cell| cell as usize).collect()
 }
 
-/// ∫ u φ and ∫ φ over what a part has of the species' region.
-fn integrate<const D: usize>(
-    geometry: &Geometry,
-    (initial, species): (&Given, &Species),
-    switches: &Switches,
+struct Integrator<'a> {
+    geometry: &'a Geometry<'a>,
+    initial: &'a Given<'a>,
+    region: Region,
+    closeup: Option<&'a Closeup<'a>>,
+    halved: &'a CutQuadrature,
+}
+
+/// ∫ u φ and ∫ φ over what a part has of the species' region, and the range of u there.
+struct Moments {
     part: u32,
-    kind: Sharpness,
-) -> [Local; 2] {
-    let simplex = geometry.mesh.simplex::<D>(geometry.parts.cell(part) as usize);
-    let mut splitter = Splitter::new(&simplex, switches, kind == Sharpness::Steep);
-    geometry
-        .visit_pieces::<D>((part, species.region, 0), |corners, measure| splitter.split(corners, measure));
-    let (mut samples, mut points, mut values) = (Vec::new(), Vec::new(), Vec::new());
-    for piece in &splitter.pieces {
-        for (point, share) in quadratic(piece.corners().len()) {
-            let basis: Vector4<f64> =
-                piece.corners().iter().zip(point).map(|(corner, &weight)| corner * weight).sum();
-            points.push(simplex.point(&basis).into());
-            samples.push((
-                basis,
-                share * piece.measure * geometry.quadrature.revolution(|| simplex.point(&basis)),
-            ));
+    masses: Local,
+    weights: Local,
+    range: Bounds,
+}
+
+impl Integrator<'_> {
+    /// Whether the function with these coefficients has the wrong mass in some cells. Collective.
+    fn is_missed_by<const D: usize>(&self, values: &[f64], cells: &[u32]) -> bool {
+        let (Geometry { mesh, space, parts, .. }, mut range) = (self.geometry, Bounds::EMPTY);
+        let (own, mut sums) = (cells.iter().copied().filter(|&cell| mesh.owns(cell as usize)), [0.0; 4]);
+        for own in self.moments::<D>(own, &FixedBitSet::new()) {
+            let dofs = parts.dofs(space, own.part, self.region).iter();
+            let interpolated: f64 =
+                dofs.zip(&own.weights).map(|(&dof, weight)| values[dof as usize] * weight).sum();
+            let (mass, measure): (f64, f64) = (own.masses.iter().sum(), own.weights.iter().sum());
+            let terms = [mass, measure, interpolated - mass, (interpolated - mass).abs()];
+            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+            range = range.joined(own.range);
         }
+        let ([mass, measure, missed, misplaced], range) =
+            (mesh.ranks().sums(sums), range.of_all(mesh.ranks()));
+        // That of a peak above its background, or of a dip below it.
+        let own_mass = (mass - range.low * measure).min(range.high * measure - mass);
+        missed.abs() > MISSED_MASS * own_mass || misplaced > MISPLACED_MASS * own_mass
     }
-    initial.evaluate_unchecked(&points, &mut values);
-    // The discrete region reaches slightly beyond the true one, where the formula need not hold.
-    let sound = samples.iter().zip(values).filter(|(_, value)| value.is_finite());
-    let [mut masses, mut weights] = [(); 2].map(|()| geometry.space.element.zeros());
-    for ((at, weight), value) in sound {
-        for (shape, share) in geometry.space.element.shapes(at).into_iter().enumerate() {
-            masses[shape] += weight * share * value;
-            weights[shape] += weight * share;
-        }
+
+    fn moments<const D: usize>(&self, cells: impl Iterator<Item = u32>, sharp: &FixedBitSet) -> Vec<Moments> {
+        let (geometry, parts) = (self.geometry, self.geometry.parts_of(cells).collect::<Vec<_>>());
+        parallel::collect(&parts, 10_000, |parts| {
+            let (mut samples, mut values) = (geometry.samples::<D>(), Vec::new());
+            let of_part = |&part: &u32| {
+                let cell = geometry.parts.cell(part);
+                geometry.select(&mut samples, [part]);
+                match self.closeup.filter(|closeup| closeup.has(cell)) {
+                    Some(closeup) => geometry.cover_finely(&mut samples, closeup, self.region, 0),
+                    None if sharp.contains(cell as usize) => {
+                        geometry.cover_afresh(&mut samples, self.halved, self.region, 0)
+                    }
+                    None => geometry.cover_afresh(&mut samples, geometry.quadrature, self.region, 0),
+                }
+                self.initial.evaluate_unchecked(&samples.positions, &mut values);
+                // The discrete region reaches slightly beyond the true one, where the formula need not hold.
+                let where_sound =
+                    |point: usize, value: f64| if values[point].is_finite() { value } else { 0.0 };
+                Moments {
+                    part,
+                    masses: samples.load(0, |point| where_sound(point, values[point])),
+                    weights: samples.load(0, |point| where_sound(point, 1.0)),
+                    range: values
+                        .iter()
+                        .copied()
+                        .filter(|value| value.is_finite())
+                        .fold(Bounds::EMPTY, Bounds::including),
+                }
+            };
+            parts.iter().map(of_part).collect()
+        })
     }
-    [masses, weights]
 }

@@ -5,20 +5,24 @@
 mod activity;
 mod continuation;
 mod depletion;
+mod landmarks;
 mod lumping;
 mod nonlinear;
 mod process;
 mod ranges;
 mod sink;
 mod terms;
+mod vertices;
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use bevy_ecs::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::cut::Region;
 use crate::error::Error;
+use crate::features::Features;
 use crate::linear::BlockMatrix;
 use crate::parallel::{self, Splitter};
 use crate::scene::Bounds;
@@ -65,6 +69,8 @@ struct Network {
     /// One of them does, and at most one lives elsewhere.
     has_resident: bool,
     treatment: Treatment,
+    /// Those of all rates in its region, since opposed reactions balance only if they are integrated alike.
+    features: Option<Arc<Features>>,
 }
 
 /// How a network is integrated in the band. Each slab starts plain, and changes if the rates turn out to need it.
@@ -118,7 +124,8 @@ pub struct State<'a> {
 
 impl Kinetics {
     pub fn new(setup: &Setup, models: &Models, ledger: &Ledger) -> Self {
-        let mut count = 0;
+        let (features, mut count) =
+            (Region::ALL.map(|region| setup.features(setup.scene.rates_in(region))), 0);
         let networks = setup.scene.networks().into_iter().map(|network| {
             let processes = Process::all(setup, models, &network.members, count);
             count += processes.len();
@@ -136,6 +143,7 @@ impl Kinetics {
                 is_booked,
                 is_at_home: visitors == 0,
                 treatment: Treatment::Plain,
+                features: features[network.region as usize].clone(),
             }
         });
         let (networks, species) = (networks.collect(), setup.scene.species.len());

@@ -2,6 +2,8 @@
 //!
 //! Each is ∫ (r₀, v) + (r₁, ∇v) dt on the left of its species' equation, and is given with its exact derivatives.
 
+use std::sync::Arc;
+
 use nalgebra::Vector3;
 
 use super::activity::{Derivative, SlopeSums};
@@ -9,6 +11,7 @@ use super::process::{Process, Rates};
 use super::sink::{Sink, interpolate};
 use super::{Context, Fault};
 use crate::cut::Region;
+use crate::features::Features;
 use crate::fem::{BATCH, Integrand, Samples};
 use crate::mesh::Facet;
 use crate::parallel;
@@ -22,6 +25,7 @@ pub struct NonlinearTerm {
     pub law: Process,
     pub kind: Kind,
     domain: Domain,
+    pub features: Option<Arc<Features>>,
 }
 
 pub enum Kind {
@@ -52,20 +56,28 @@ impl NonlinearTerm {
             let of_conditions = conditions.filter_map(|(condition, domain)| match condition {
                 Condition::Value(value) if !own.diffuses_linearly() => {
                     let value = own.exact.as_ref().filter(|_| setup.scene.manufactured).unwrap_or(value);
-                    Some((Kind::Value(Coefficient::new(value, Range::Any, setup.dimension())), None, domain))
+                    Some((
+                        Kind::Value(Coefficient::new(value, Range::Any, setup.dimension())),
+                        value.clone(),
+                        domain,
+                    ))
                 }
-                _ => condition.is_nonlinear().then(|| (Kind::Flux, condition.flux(species), domain)),
+                _ => condition
+                    .flux(species)
+                    .filter(|_| condition.is_nonlinear())
+                    .map(|flux| (Kind::Flux, flux, domain)),
             });
-            let diffusion = (!own.diffuses_linearly()).then_some((Kind::Diffusion, None, Domain::Own));
-            for (kind, flux, domain) in diffusion.into_iter().chain(of_conditions) {
+            let diffusion =
+                (!own.diffuses_linearly()).then(|| (Kind::Diffusion, own.diffusivity.clone(), Domain::Own));
+            for (kind, formula, domain) in diffusion.into_iter().chain(of_conditions) {
                 let index = first_index + terms.len();
-                let law = match flux {
-                    Some(flux) => {
-                        Process::of_formula(&flux, species, vec![(species, 1.0)], index).made_up_for(setup)
+                let law = match kind {
+                    Kind::Flux => {
+                        Process::of_formula(&formula, species, vec![(species, 1.0)], index).made_up_for(setup)
                     }
-                    None => Process::of_formula(&own.diffusivity, species, Vec::new(), index),
+                    _ => Process::of_formula(&own.diffusivity, species, Vec::new(), index),
                 };
-                terms.push(Self { species, law, kind, domain });
+                terms.push(Self { species, law, kind, domain, features: setup.features([&formula]) });
             }
         }
         terms
@@ -87,12 +99,17 @@ impl NonlinearTerm {
             slopes.clear();
             slopes.resize(items.len() * stride, 0.0);
             for time in 0..times {
-                match self.domain {
-                    Domain::Own => geometry.cover(&mut samples, side, time),
-                    Domain::Interface => geometry.cover(&mut samples, Region::Surface, time),
-                    Domain::Facets(_) => {
-                        geometry.cover_facets(&mut samples, &mut batch.heights, items, (side, time))
-                    }
+                let closeup = self.features.as_ref().and_then(|features| features.at(clock.times()[time]));
+                let region = if let Domain::Interface = self.domain { Region::Surface } else { side };
+                match (&self.domain, closeup.as_ref()) {
+                    (Domain::Facets(_), closeup) => geometry.cover_facets(
+                        (&mut samples, &mut batch.heights),
+                        items,
+                        closeup,
+                        (side, time),
+                    ),
+                    (_, Some(closeup)) => geometry.cover_finely(&mut samples, closeup, region, time),
+                    (_, None) => geometry.cover(&mut samples, region, time),
                 }
                 batch.evaluate(self, sink, &samples, time)?;
                 let of_load = scheme.of_load(time, clock.length());

@@ -6,12 +6,15 @@
 use bevy_ecs::prelude::*;
 use nalgebra::Vector3;
 
+use super::landmarks::{Site, landmarks};
+use super::nonlinear::Kind;
 use super::process::{Process, RateLaw};
 use super::{Kinetics, spread};
 use crate::cut::Region;
+use crate::features::Features;
 use crate::fields::{Detail, Flow};
 use crate::scene::{Bounds, Condition, Formula, Range, Species};
-use crate::systems::assemble::Form;
+use crate::systems::assemble::{Coefficients, Form};
 use crate::systems::initial::InitialRanges;
 use crate::world::{Band, Coefficient, Setup, Velocity};
 
@@ -19,6 +22,8 @@ use crate::world::{Band, Coefficient, Setup, Velocity};
 const PLACES: usize = 4096;
 const TIMES: usize = 16;
 const COMBINATIONS: usize = 256;
+/// How many combinations are tried at each place within a feature.
+const AT_LANDMARKS: usize = 32;
 /// Concentrations are tried from 10⁻¹² to 10¹², since the units are not known.
 const DECADES: f64 = 12.0;
 /// A value below this share of its like is rounding error.
@@ -29,12 +34,16 @@ struct Trials<'a> {
     setup: &'a Setup,
     /// For each region.
     places: [Vec<[f64; 3]>; 3],
+    /// For each region, this rank's cells that it may reach.
+    cells: [Vec<Site>; 3],
+    /// Places within the features of the rates and fluxes.
+    landmarks: Vec<[f64; 3]>,
     times: Vec<f64>,
 }
 
 pub fn find_ranges<const D: usize>(
     (setup, band, velocity, initial): (Res<Setup>, Res<Band>, Res<Velocity>, Res<InitialRanges>),
-    form: Res<Form>,
+    (form, coefficients): (Res<Form>, Res<Coefficients>),
     kinetics: ResMut<Kinetics>,
 ) {
     // A manufactured solution may be anything.
@@ -42,10 +51,16 @@ pub fn find_ranges<const D: usize>(
         return;
     }
     let (kinetics, species) = (kinetics.into_inner(), &setup.scene.species);
-    let trials = Trials::new(&setup, &band, velocity.at_rest);
+    let mut trials = Trials::new(&setup, &band, velocity.at_rest);
+    trials.find_landmarks(kinetics);
     // Nor is it known where a plugin's term takes a species.
     let of_data = |index: usize| {
-        if form.is_extended(index) { Bounds::OPEN } else { trials.of_data(&species[index], initial.0[index]) }
+        let of_source = coefficients.0[index].source_features.as_deref();
+        if form.is_extended(index) {
+            Bounds::OPEN
+        } else {
+            trials.of_data(&species[index], initial.0[index], of_source)
+        }
     };
     let data: Vec<Bounds> = (0..species.len()).map(of_data).collect();
     let of_walls = kinetics.transport.iter().map(|term| (species[term.species].region, &term.law));
@@ -109,7 +124,41 @@ impl<'a> Trials<'a> {
             (0..TIMES).map(|index| (index as f64 * 0.618_033_988_749_895).fract() * scene.time.end);
         let at_events = spread(&scene.events, TIMES).flat_map(|event| [event.before, event.after]);
         let times = scattered.chain([scene.time.end]).chain(at_events.filter(|&time| time <= scene.time.end));
-        Self { setup, places, times: times.collect() }
+        let cells = Region::ALL.map(|region| {
+            let meets = |&dof: &u32| !at_rest || band.dof_phases[dof as usize].meets(region);
+            setup
+                .mesh
+                .own_cells()
+                .filter(|&cell| space.dofs_of(cell).iter().all(meets))
+                .map(|cell| (cell, None))
+                .collect()
+        });
+        Self { setup, places, cells, landmarks: Vec::new(), times: times.collect() }
+    }
+
+    fn find_landmarks(&mut self, kinetics: &Kinetics) {
+        let (mesh, mut found) = (&self.setup.mesh, Vec::new());
+        for region in Region::ALL {
+            let network = kinetics.networks.iter().find(|network| network.region == region);
+            found.extend(
+                self.within(network.and_then(|it| it.features.as_deref()), &self.cells[region as usize]),
+            );
+        }
+        for term in kinetics.transport.iter().filter(|term| matches!(term.kind, Kind::Flux)) {
+            let own = mesh.boundary.iter().filter(|facet| mesh.owns(facet.cell));
+            let facets: Vec<Site> = own.map(|facet| (facet.cell, Some(facet.opposite))).collect();
+            found.extend(self.within(term.features.as_deref(), &facets));
+        }
+        found.dedup();
+        self.landmarks = found;
+    }
+
+    /// All ranks' places within some features. Collective.
+    fn within(&self, features: Option<&Features>, sites: &[Site]) -> Vec<[f64; 3]> {
+        of_all_ranks(
+            self.setup,
+            landmarks(self.setup, features, &self.times, sites.iter().copied()).into_iter().map(Into::into),
+        )
     }
 
     fn extremes(&self, field: &Coefficient, places: &[[f64; 3]]) -> Bounds {
@@ -122,7 +171,7 @@ impl<'a> Trials<'a> {
     }
 
     /// The range that the initial values, the source and the boundary conditions would keep a species in.
-    fn of_data(&self, species: &Species, initial: Bounds) -> Bounds {
+    fn of_data(&self, species: &Species, initial: Bounds, of_source: Option<&Features>) -> Bounds {
         let mesh = &self.setup.mesh;
         let extremes = |formula: &Formula, places: &[[f64; 3]]| {
             self.extremes(&Coefficient::new(formula, Range::Any, mesh.dimension), places)
@@ -132,10 +181,14 @@ impl<'a> Trials<'a> {
             low: if supply.low < 0.0 { f64::NEG_INFINITY } else { f64::INFINITY },
             high: if supply.high > 0.0 { f64::INFINITY } else { f64::NEG_INFINITY },
         };
+        let in_region = |region: Region, features: Option<&Features>| {
+            [self.places[region as usize].clone(), self.within(features, &self.cells[region as usize])]
+                .concat()
+        };
         let source = species
             .source
             .iter()
-            .map(|source| reach(extremes(source, &self.places[species.region as usize])));
+            .map(|source| reach(extremes(source, &in_region(species.region, of_source))));
         let conditions = species.boundary.iter().filter(|(_, condition)| !condition.is_nonlinear()).map(
             |(name, condition)| {
                 let part = mesh.parts.iter().find(|part| &part.0 == name);
@@ -145,10 +198,12 @@ impl<'a> Trials<'a> {
                     .into_iter()
                     .map(|index| mesh.boundary[index as usize])
                     .filter(|it| mesh.owns(it.cell));
+                let sites: Vec<Site> = own.clone().map(|facet| (facet.cell, Some(facet.opposite))).collect();
                 let facets =
                     mesh.scattered(own.collect(), PLACES, |facet| mesh.name_of(mesh.vertices_of(facet.cell)));
-                let places =
+                let mut places =
                     of_all_ranks(self.setup, facets.into_iter().map(|facet| mesh.facet_centre(facet)));
+                places.extend(self.within(self.setup.features([condition.datum()]).as_deref(), &sites));
                 match condition {
                     Condition::Flux(flux) => reach(extremes(flux, &places)),
                     Condition::Value(value) | Condition::Inflow(value) | Condition::Robin { value, .. } => {
@@ -157,13 +212,10 @@ impl<'a> Trials<'a> {
                 }
             },
         );
-        let join =
-            |all: Bounds, more: Bounds| Bounds { low: all.low.min(more.low), high: all.high.max(more.high) };
-        let on_interface = species
-            .on_interface
-            .iter()
-            .map(|condition| extremes(condition.datum(), &self.places[Region::Surface as usize]));
-        source.chain(conditions).chain(on_interface).fold(initial.without_rounding(), join)
+        let on_interface = species.on_interface.iter().map(Condition::datum).map(|datum| {
+            extremes(datum, &in_region(Region::Surface, self.setup.features([datum]).as_deref()))
+        });
+        source.chain(conditions).chain(on_interface).fold(initial.without_rounding(), Bounds::joined)
     }
 
     /// What a process gives a species that has this value, and the slope of that by the species itself, for many
@@ -176,7 +228,9 @@ impl<'a> Trials<'a> {
         value: f64,
     ) -> Vec<[f64; 2]> {
         let places: Vec<_> = spread(&self.places[region as usize], COMBINATIONS).collect();
-        let places: Vec<_> = places.iter().copied().cycle().take(places.len().max(COMBINATIONS)).collect();
+        let landmarks = self.landmarks.iter().flat_map(|&place| [place; AT_LANDMARKS]);
+        let places: Vec<_> =
+            places.iter().copied().cycle().take(places.len().max(COMBINATIONS)).chain(landmarks).collect();
         let mut inputs = Vec::new();
         for (input, &other) in process.inputs.iter().enumerate() {
             let trial = |index: usize| {

@@ -6,13 +6,10 @@ use super::activity::{Derivative, SlopeSums};
 use super::depletion::{self, Layer};
 use super::process::{Process, Rates};
 use super::sink::{Sink, interpolate};
-use super::{Context, Fault, Network, Treatment};
+use super::{Context, Fault, Network, Treatment, vertices};
 use crate::cut::Region;
 use crate::fem::{BATCH, Samples};
 use crate::systems::geometry::Geometry;
-
-/// Enough vertices to hide the cost of a call to a formula.
-const VERTEX_BATCH: usize = 256;
 
 pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
     let Context { geometry, unknowns, .. } = *sink.context;
@@ -22,7 +19,7 @@ pub fn add_band<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result
 pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
     let Context { geometry: Geometry { space, statuses, .. }, unknowns, .. } = *sink.context;
     if space.element.is_linear() {
-        return add_linear_interior::<D>(sink, networks);
+        return vertices::add_interior::<D>(sink, networks);
     }
     for side in [Region::Inside, Region::Outside]
         .into_iter()
@@ -60,15 +57,20 @@ fn add_parts<const D: usize>(
     for parts in parts.chunks(BATCH) {
         geometry.select(&mut samples, parts.iter().copied());
         for (time, region) in (0..times).flat_map(|time| regions.iter().map(move |&region| (time, region))) {
-            if networks.iter().any(|network| network.region == region) {
-                geometry.cover(&mut samples, region, time);
+            let Some(first) = networks.iter().find(|network| network.region == region) else { continue };
+            let closeup = first.features.as_ref().and_then(|features| features.at(clock.times()[time]));
+            match &closeup {
+                Some(closeup) => geometry.cover_finely(&mut samples, closeup, region, time),
+                None => geometry.cover(&mut samples, region, time),
             }
             for (index, network) in
                 networks.iter().enumerate().filter(|(_, network)| network.region == region)
             {
                 let samples = match network.treatment {
                     Treatment::Plain => &samples,
-                    Treatment::Lumped => lumped.lump(&samples),
+                    Treatment::Lumped => {
+                        lumped.lump(&samples, |cell| closeup.as_ref().is_some_and(|it| it.has(cell)))
+                    }
                     Treatment::Depleting | Treatment::Saturating => {
                         if !layer.add_terms(sink, network, &samples, time)? {
                             sink.requests.push((index, Treatment::Saturating));
@@ -159,7 +161,7 @@ fn integrate_rates<const D: usize>(
     sink.record_exhaustion(of, rates, count);
 }
 
-fn record_activity(
+pub(super) fn record_activity(
     sink: &mut Sink,
     (network, process): (&Network, &Process),
     time: usize,
@@ -173,97 +175,4 @@ fn record_activity(
             sink.activity.record(derivative, sums, scheme.weights[time], clock.length());
         }
     }
-}
-
-/// Away from the band, the vertices of degree 1 serve as quadrature points. That is of second order too, and links species
-/// only at the same vertex, so many species cost little more than as many separate ones.
-fn add_linear_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Result<(), Fault> {
-    let Context { geometry: Geometry { mesh, quadrature, band, statuses, .. }, unknowns, .. } = *sink.context;
-    let mut vertices: Vec<u32> =
-        unknowns.labels[sink.owned.rows.clone()].iter().map(|label| label[0]).collect();
-    vertices.dedup();
-    // Copies lie in the band.
-    vertices.retain(|&vertex| {
-        (vertex as usize) < mesh.vertices.len() && mesh.share.vertices.owns(vertex as usize)
-    });
-    let mut rates = Rates::default();
-    for side in [Region::Inside, Region::Outside] {
-        let own = networks.iter().filter(|network| network.region == side);
-        let share = |&vertex: &u32| {
-            let cells = mesh.vertex_to_cells.row(vertex as usize).iter().map(|&cell| cell as usize);
-            let is_clear = band.dof_phases[vertex as usize].is_within(side);
-            let interior = cells.filter(|&cell| is_clear || statuses[cell].slab.is_within(side));
-            let centre_of_share = |cell: usize| {
-                (mesh.centre(cell) * (D + 1) as f64 + mesh.vertices[vertex as usize]) / (D + 2) as f64
-            };
-            let volume: f64 = interior
-                .map(|cell| mesh.volumes[cell] * quadrature.revolution(|| centre_of_share(cell)))
-                .sum();
-            (volume > 0.0).then_some((vertex, volume / (D + 1) as f64))
-        };
-        for vertices in vertices.chunks(VERTEX_BATCH).filter(|_| own.clone().next().is_some()) {
-            let shares: Vec<(u32, f64)> = vertices.iter().filter_map(share).collect();
-            for network in own.clone() {
-                for process in &network.processes {
-                    add_at_vertices(sink, (network, process), &shares, &mut rates)?;
-                }
-            }
-        }
-    }
-    Ok(())
-}
-
-/// `shares` are vertices, each with the volume that it stands for.
-fn add_at_vertices(
-    sink: &mut Sink,
-    (network, process): (&Network, &Process),
-    shares: &[(u32, f64)],
-    rates: &mut Rates,
-) -> Result<(), Fault> {
-    let Context { geometry, clock, scheme, unknowns, .. } = *sink.context;
-    let points: Vec<[f64; 3]> =
-        shares.iter().map(|&(vertex, _)| geometry.mesh.vertices[vertex as usize].into()).collect();
-    // Two threads may share a vertex's rows, and only one of them counts it.
-    let counted = |&(vertex, volume): &(u32, f64)| {
-        if sink.owned.rows.contains(&unknowns.row(vertex, network.species[0])) { volume } else { 0.0 }
-    };
-    let counted: Vec<f64> = shares.iter().map(counted).collect();
-    let (area, count) = (scheme.modes * scheme.modes, points.len());
-    let mut blocks = vec![0.0; process.inputs.len() * count * area];
-    for time in 0..clock.times().len() {
-        rates.inputs.clear();
-        for &input in &process.inputs {
-            rates
-                .inputs
-                .extend(shares.iter().map(|&(vertex, _)| sink.value(unknowns.row(vertex, input), time)));
-        }
-        sink.evaluate(process, time, &points, rates)?;
-        let (of_load, of_operator) =
-            (scheme.of_load(time, clock.length()), scheme.of_operator(time, clock.length()));
-        for (&(vertex, volume), rate) in shares.iter().zip(&rates.outputs) {
-            for &(changed, change) in &process.changes {
-                sink.gain(unknowns.row(vertex, changed), &of_load, change * volume * rate, network.is_booked);
-            }
-        }
-        for (block, slope) in blocks.chunks_exact_mut(area).zip(&rates.outputs[count..]) {
-            block.iter_mut().zip(&of_operator).for_each(|(entry, factor)| *entry += factor * slope);
-        }
-        let mut sums = vec![SlopeSums::default(); process.inputs.len()];
-        for (input, sums) in sums.iter_mut().enumerate() {
-            sums.add(&counted, &rates.outputs[(1 + input) * count..], &rates.inputs[input * count..]);
-        }
-        record_activity(sink, (network, process), time, &sums);
-        sink.record_exhaustion((network, process), rates, count);
-    }
-    let entries = process.inputs.iter().flat_map(|&input| shares.iter().map(move |&share| (input, share)));
-    for ((input, (vertex, volume)), block) in entries.zip(blocks.chunks_exact(area)) {
-        for &(changed, change) in &process.changes {
-            let row = unknowns.row(vertex, changed);
-            if sink.owned.rows.contains(&row) {
-                let entries = sink.owned.block(row, unknowns.row(vertex, input)).iter_mut();
-                entries.zip(block).for_each(|(entry, slope)| *entry -= change * volume * slope);
-            }
-        }
-    }
-    Ok(())
 }

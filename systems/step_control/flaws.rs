@@ -6,6 +6,7 @@ use bevy_ecs::prelude::*;
 
 use super::jumps::{Jumps, SlabSolution};
 use crate::error::Result;
+use crate::features::Miss;
 use crate::geometry::describe;
 use crate::scene::Bounds;
 use crate::systems::geometry::GeometryQuery;
@@ -170,6 +171,19 @@ pub fn note_excursions<const D: usize>(
                 )
             });
         }
+    }
+}
+
+/// Of formulas that vary too finely in space for any quadrature.
+pub fn warn_of_misses(setup: Res<Setup>, reports: Res<Reports>) {
+    if let Some(Miss { label, place }) = setup.misses.take() {
+        reports.warn("too fine", || {
+            let near = place.map_or(String::new(), |place| format!(" near {}", describe(place, setup.dimension())));
+            format!(
+                "{label} varies too finely in space to be integrated{near}, so its amount may be wrong; widen its \
+                 features, or give their mean instead"
+            )
+        });
     }
 }
 

@@ -22,6 +22,7 @@ use bevy_ecs::system::SystemParam;
 
 use crate::error::Error;
 use crate::geometry::with_dimension;
+use crate::systems::assemble::{Coefficients, warn_of_barriers};
 use crate::systems::flow::Doubts;
 use crate::text::number;
 use crate::world::{
@@ -65,7 +66,12 @@ fn add_judges<const D: usize>(app: &mut App, has_tolerance: bool) {
         flaws::note_excursions::<D>.run_if(proceeding),
     );
     let opening = forcing::foresee.run_if(move |clock: Res<Clock>| clock.is_opening() && !has_tolerance);
-    app.add_systems(Slab, (opening, slab.chain().run_if(has_length)).chain().in_set(Review));
+    let in_space =
+        (warn_of_barriers::<D>.run_if(resource_exists::<Coefficients>), flaws::warn_of_misses).chain();
+    app.add_systems(
+        Slab,
+        (opening, slab.chain().run_if(has_length), in_space.run_if(proceeding)).chain().in_set(Review),
+    );
 }
 
 /// How a judge gives its verdict on the slab.

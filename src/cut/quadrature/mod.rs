@@ -2,6 +2,8 @@
 //!
 //! The radius of an axisymmetric run enters the measures here, and nowhere else.
 
+mod fine;
+
 use std::f64::consts::TAU;
 
 use nalgebra::{Vector3, Vector4};
@@ -10,9 +12,11 @@ use super::curved::determinant;
 use super::cutter::count_pieces;
 use super::moments::PieceMoments;
 use super::{CellLevels, Piece, Region, cut};
+use crate::features::{FineRule, halved_rule};
 use crate::fem::{Element, Samples, rules};
 use crate::geometry::Simplex;
 use crate::mesh::MAX_ORDER;
+pub use fine::FineQuadrature;
 
 /// In 2D and 3D, the degrees that a high rule gives up on the pieces of a cubic level set. Those are a third as wide as
 /// the cell and fill only a band, so the error stays below the elements', at half the points.
@@ -36,14 +40,17 @@ pub struct Point {
 }
 
 struct Rule {
-    points: Vec<([f64; 4], f64)>,
+    points: FineRule,
     /// At each point, the shape functions that bend a piece, each with its derivatives.
     shapes: Vec<Vec<(f64, Vector4<f64>)>>,
 }
 
 impl Rule {
     fn new(exactness: usize, corners: usize, degree: usize) -> Self {
-        let points = rules::exact_to(exactness, corners);
+        Self::of(rules::exact_to(exactness, corners), corners, degree)
+    }
+
+    fn of(points: FineRule, corners: usize, degree: usize) -> Self {
         let element = Element::lagrange(corners - 1, degree);
         let shapes_at = |(point, _): &([f64; 4], f64)| element.shapes_and_slopes(&(*point).into()).collect();
         Self { shapes: points.iter().map(shapes_at).collect(), points }
@@ -62,6 +69,13 @@ impl CutQuadrature {
         };
         let for_pieces = Rule::new(exactness - spared, dimension + 1, degree);
         Self { exactness, is_axisymmetric, for_facets, for_cells, for_pieces }
+    }
+
+    /// The same for data that are rough within a cell: each simplex is halved some times.
+    pub fn halved(&self, dimension: usize, degree: usize, halvings: usize) -> Self {
+        let rule = |corners: usize| Rule::of(halved_rule(corners, halvings), corners, degree);
+        let [for_facets, for_cells, for_pieces] = [dimension, dimension + 1, dimension + 1].map(rule);
+        Self { for_facets, for_cells, for_pieces, ..*self }
     }
 
     /// What a measure in the mesh is multiplied by at a place: the length of its circle round the axis, or 1.
@@ -119,9 +133,19 @@ impl CutQuadrature {
     }
 
     /// The whole facet opposite a corner.
-    pub fn on_facet<const D: usize>(&self, cell: &Simplex<D>, opposite: usize, mut emit: impl FnMut(Point)) {
+    pub fn on_facet<const D: usize>(&self, cell: &Simplex<D>, opposite: usize, emit: impl FnMut(Point)) {
+        self.on_facet_by(&self.for_facets.points, cell, opposite, emit);
+    }
+
+    fn on_facet_by<const D: usize>(
+        &self,
+        rule: &FineRule,
+        cell: &Simplex<D>,
+        opposite: usize,
+        mut emit: impl FnMut(Point),
+    ) {
         let (area, normal) = cell.facet(opposite);
-        for (at, share) in &self.for_facets.points {
+        for (at, share) in rule {
             let coordinate = |corner: usize, _| {
                 if corner == opposite { 0.0 } else { at[corner - usize::from(corner > opposite)] }
             };
@@ -139,15 +163,24 @@ impl CutQuadrature {
         mut emit: impl FnMut(Point),
     ) {
         let rule = if piece.corners.len() == D { &self.for_facets } else { &self.for_pieces };
-        let normal = match piece.region {
-            Region::Surface => piece.normal(cell, levels),
-            _ => facet_normal.unwrap_or_default(),
-        };
-        if piece.is_bent(levels) {
-            return self.on_bent_piece((cell, levels), piece, rule, normal, &mut emit);
+        let normal = flat_normal((cell, levels), piece, facet_normal);
+        match piece.is_bent(levels) {
+            true => self.on_bent_piece((cell, levels), piece, rule, normal, &mut emit),
+            false => self.on_flat_piece(cell, piece, &rule.points, normal, emit),
         }
+    }
+
+    #[inline(always)]
+    fn on_flat_piece<const D: usize>(
+        &self,
+        cell: &Simplex<D>,
+        piece: &Piece,
+        rule: &FineRule,
+        normal: Vector3<f64>,
+        mut emit: impl FnMut(Point),
+    ) {
         let measure = piece.measure(cell);
-        for (at, share) in &rule.points {
+        for (at, share) in rule {
             emit(self.point(cell, piece.locate(at), share * measure, normal));
         }
     }
@@ -249,5 +282,17 @@ impl CutQuadrature {
                 }
             }
         }
+    }
+}
+
+#[inline(always)]
+fn flat_normal<const D: usize>(
+    (cell, levels): (&Simplex<D>, &CellLevels),
+    piece: &Piece,
+    facet_normal: Option<Vector3<f64>>,
+) -> Vector3<f64> {
+    match piece.region {
+        Region::Surface => piece.normal(cell, levels),
+        _ => facet_normal.unwrap_or_default(),
     }
 }
