@@ -10,7 +10,8 @@ use crate::fem::Space;
 use crate::fields::{Detail, Flow};
 use crate::geometry::with_dimension;
 use crate::parallel::{self, Splitter};
-use crate::scene::{PenalizedFaces, Range, Stabilization};
+use crate::scene::{PenalizedFaces, Stabilization};
+use crate::systems::assemble::{Coefficients, set_ceilings};
 use crate::world::{
     AddStage, Band, Begin, Clock, Coefficient, Column, ColumnMut, CutStatus, GhostPenalty, Phase, RollBack,
     Setup, Slab, Solution, Stage, Velocity,
@@ -33,11 +34,11 @@ impl Plugin for StabilizePlugin {
 /// Adds what the penalties need whichever plugin marks the faces.
 pub(super) fn support_penalties(app: &mut App) {
     let setup = Setup::of(app);
-    if setup.scene.stabilization == Stabilization::Scaled {
-        with_dimension!(setup.dimension(), D => {
-            app.add_systems(Slab, sample_coefficients::<D>.in_set(Stage::Stabilize).before(Stage::Stabilize.built_in()))
-        });
-    }
+    let is_scaled = setup.scene.stabilization == Stabilization::Scaled;
+    with_dimension!(setup.dimension(), D => {
+        let systems = (set_ceilings, sample_coefficients::<D>.run_if(move || is_scaled));
+        app.add_systems(Slab, systems.chain().in_set(Stage::Stabilize).before(Stage::Stabilize.built_in()))
+    });
     app.init_resource::<Penalties>();
     app.add_systems(Slab, list_marked_faces.in_set(Stage::Assemble).before(Stage::Assemble.built_in()));
 }
@@ -145,20 +146,17 @@ fn mark_faces(
 fn sample_coefficients<const D: usize>(
     (setup, band, clock, velocity): (Res<Setup>, Res<Band>, Res<Clock>, Res<Velocity>),
     (solution, penalties): (Res<Solution>, ResMut<Penalties>),
-    mut diffusivities: Local<Vec<Coefficient>>,
+    formulas: Res<Coefficients>,
 ) {
     let (space, penalties, time) =
         (&*setup.space, penalties.into_inner(), clock.start() + clock.length() / 2.0);
     let (has_bulk, width) = (setup.sides().next().is_some(), setup.scene.species.len() + 1);
+    let diffusivities: Vec<&Coefficient> = formulas.0.iter().map(|own| &own.diffusivity).collect();
+    let is_steady =
+        velocity.is_steady() && diffusivities.iter().all(|own| own.is_steady()) && !formulas.is_changed();
     if penalties.coefficients.is_empty() {
-        *diffusivities = setup
-            .scene
-            .species
-            .iter()
-            .map(|species| Coefficient::new(&species.diffusivity, Range::Any, D))
-            .collect();
         penalties.coefficients.resize(space.dof_count() * width, 0.0);
-    } else if has_bulk && velocity.is_steady() && diffusivities.iter().all(Coefficient::is_steady) {
+    } else if has_bulk && is_steady {
         return;
     }
     let everywhere: Vec<u32> = (0..if has_bulk { space.dof_count() as u32 } else { 0 }).collect();
@@ -167,7 +165,6 @@ fn sample_coefficients<const D: usize>(
     let parts = parallel::ranges_sharing(space.dof_count(), dofs, 30)
         .into_iter()
         .map(|range| (coefficients.take(range.len() * width), range));
-    let diffusivities = &*diffusivities;
     let convective = parallel::map(parts, |(coefficients, range)| {
         let [first, end] =
             [range.start, range.end].map(|bound| dofs.partition_point(|&dof| (dof as usize) < bound));

@@ -126,7 +126,7 @@ fn binary(op: Binary, a: Interval, b: Interval) -> Option<Interval> {
         Mul if a.has_zero() && b.is_unbounded() || b.has_zero() && a.is_unbounded() => None,
         Div if a.has_zero() && b.has_zero() => None,
         Div if b.has_both_signs() => corners(a).map(|_| EVERYTHING),
-        Equal | NotEqual if overlap => hull([0.0, 1.0]),
+        Equal | NotEqual if overlap && (a.low < a.high || b.low < b.high) => hull([0.0, 1.0]),
         Add | Sub | Mul | Div | Less | LessEqual | Equal | NotEqual => corners(a),
         Min | Max => corners(a).map(|range| range.widened(0.0)),
         // The angle jumps across the negative axis.

@@ -15,13 +15,15 @@ pub struct Coefficient {
     steady: bool,
     /// The species that it depends on, which only a diffusivity may.
     inputs: Vec<usize>,
+    /// A diffusivity that is free of species may be held to this.
+    pub ceiling: f64,
 }
 
 impl Coefficient {
     pub fn new(formula: &Formula, range: Range, dimension: usize) -> Self {
         let (tape, inputs) = (Tape::new(std::slice::from_ref(&formula.expr)), formula.expr.inputs());
         let steady = inputs.is_empty() && !formula.expr.depends_on(Var::T);
-        Self { formula: formula.clone(), tape, range, dimension, steady, inputs }
+        Self { formula: formula.clone(), tape, range, dimension, steady, inputs, ceiling: f64::INFINITY }
     }
 
     pub fn is_steady(&self) -> bool {
@@ -34,6 +36,9 @@ impl Coefficient {
         match self.formula.expr.as_constant() {
             Some(constant) => values.fill(constant),
             None => self.tape.evaluate(time, points, &[], values),
+        }
+        if self.ceiling.is_finite() {
+            values.iter_mut().filter(|value| **value > self.ceiling).for_each(|value| *value = self.ceiling);
         }
     }
 

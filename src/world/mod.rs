@@ -40,7 +40,7 @@ pub use mirrors::{Mirror, Mirrors};
 pub use models::{AddCoupling, CouplingModel, Models, Rate};
 pub use numbering::WholeNumbering;
 pub use parts::{Dofs, Part, Parts};
-pub use peaks::Peaks;
+pub use peaks::{Peaks, Trough, Troughs};
 pub use quadrature::QuadratureIndex;
 pub use reports::{Failure, Refusal, Reports, proceeding, report};
 pub use saved::SavedState;

@@ -33,11 +33,13 @@ pub enum Failure {
     TooLong(Refusal, Error),
 }
 
-/// Why a slab is too long, which decides how it is shortened.
+/// Why a slab is refused, which decides how it is shortened.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Refusal {
     /// A stage or plugin cannot cope with it.
     Halve,
+    /// It is to be tried again as it is, with something that this attempt has learnt.
+    Repeat,
     /// Newton's method cannot follow the kinetics, which may be many orders of magnitude faster.
     Unsolved,
     /// Its kinetics are solved, but not resolved. This share of its length should do.

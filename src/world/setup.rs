@@ -12,11 +12,12 @@ use crate::error::Result;
 use crate::features::{Features, Misses};
 use crate::fem::Space;
 use crate::fields::{Interpolator, Locator};
+use crate::formula::Var;
 use crate::linear::{self, Elements, Hierarchy, LinearSolver, Purpose};
 use crate::mesh::Mesh;
 use crate::ranks::Ranks;
 use crate::scene::data::DataField;
-use crate::scene::{Formula, MeshSource, Scene, Solver, Spatial};
+use crate::scene::{Formula, LevelSetSource, MeshSource, Motion, Scene, Solver, Spatial};
 
 /// The scene and its mesh, which never change during a run. It exists from [`Plugin::finish`] on.
 #[derive(Resource, Clone)]
@@ -140,6 +141,15 @@ impl Setup {
         }
     }
 
+    /// Whether neither the flow nor the scene moves anything.
+    pub(crate) fn is_still(&self, velocity: &Velocity) -> bool {
+        let is_prescribed = match &self.scene.interface.level_set {
+            LevelSetSource::Formula(formula) => formula.expr.depends_on(Var::T),
+            other => other.times().len() > 1,
+        };
+        velocity.at_rest && !(is_prescribed && self.scene.interface.motion == Motion::Prescribed)
+    }
+
     pub(crate) fn holds_species(&self, region: Region) -> bool {
         self.species_in(region).next().is_some()
     }
@@ -167,7 +177,7 @@ impl Plugin for WorldPlugin {
             .init_resource::<QuadratureIndex>()
             .init_resource::<Equations>();
         app.roll_back_resource::<Clock>().roll_back_resource::<Ledger>().roll_back_resource::<Series>();
-        app.roll_back_resource::<Peaks>();
+        app.roll_back_resource::<Peaks>().roll_back_resource::<Troughs>();
     }
 
     fn finish(&self, app: &mut App) {
@@ -185,6 +195,7 @@ impl Plugin for WorldPlugin {
             .insert_resource(Unknowns::new(scene, space.dof_count()))
             .insert_resource(Solution::new(&setup))
             .insert_resource(Peaks(vec![0.0; scene.species.len()]))
+            .insert_resource(Troughs(vec![Trough::default(); scene.species.len()]))
             .insert_resource(Ledger::new(scene));
 
         super::entities::spawn_mesh(app.world_mut(), mesh);

@@ -28,7 +28,7 @@ pub fn warn_of_barriers<const D: usize>(
     let (scene, time) = (&geometry.setup.scene, clock.end());
     for (species, own) in coefficients.0.iter().enumerate() {
         let Some(features) = &own.diffusivity_features else { continue };
-        let may_have_changed = !own.diffusivity.is_steady() || !velocity.at_rest;
+        let may_have_changed = !own.diffusivity.is_steady() || !geometry.setup.is_still(&velocity);
         let is_due = clock.is_opening() || may_have_changed && scene.is_frame_due(clock.start(), time);
         let Some(closeup) = is_due.then(|| features.at(time)).flatten() else { continue };
         let cells = Cells { geometry: &geometry, clock: &clock, solution: &solution, closeup: &closeup };

@@ -51,8 +51,10 @@ pub fn add(form: &mut Form, setup: &Setup, coefficients: &Coefficients, velocity
             setup.features(linear.into_iter().flat_map(Condition::formulas))
         };
         for (condition, facets) in boundary_parts(&setup.mesh, species) {
-            let (term, facets) =
-                (Imposed::new(scene, species, condition, diffusivity, bulk), Domain::Boundary(facets.into()));
+            let (term, facets) = (
+                Imposed::new(scene, (index, species), condition, diffusivity, bulk),
+                Domain::Boundary(facets.into()),
+            );
             if !bulk.at_rest || term.datum.is_some() || !term.exact_flux.is_empty() {
                 form.add(index, facets.clone(), Role::Exchange, Arc::new(term)).features =
                     features_of(condition);
@@ -68,7 +70,7 @@ pub fn add(form: &mut Form, setup: &Setup, coefficients: &Coefficients, velocity
             let term = Imposed {
                 on_interface: Some(side),
                 exact_flux: Vec::new(),
-                ..Imposed::new(scene, species, Some(condition), diffusivity, velocity)
+                ..Imposed::new(scene, (index, species), Some(condition), diffusivity, velocity)
             };
             form.add(index, Domain::InterfaceAsWall, Role::Exchange, Arc::new(term)).features =
                 features_of(Some(condition));
@@ -102,14 +104,15 @@ struct Imposed {
     kind: Kind,
     /// The species' side, if it is on the interface.
     on_interface: Option<Region>,
-    /// There is none if it or the condition depends on species.
-    diffusivity: Option<Coefficient>,
+    /// The species whose diffusivity it needs. There is none if that or the condition depends on species.
+    diffusing: Option<usize>,
     /// The value, or for [`Kind::Flux`] the flux.
     datum: Option<Coefficient>,
     transfer: Option<Coefficient>,
     /// k ∇u of a manufactured solution, whose normal part is let in too.
     exact_flux: Vec<Coefficient>,
-    is_flow_steady: bool,
+    /// The flow and the diffusivity are.
+    is_transport_steady: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -123,7 +126,7 @@ enum Kind {
 impl Imposed {
     fn new(
         scene: &Scene,
-        species: &Species,
+        (index, species): (usize, &Species),
         condition: Option<&Condition>,
         diffusivity: &Coefficient,
         velocity: &Velocity,
@@ -143,14 +146,15 @@ impl Imposed {
             .map_or(datum, |manufactured| (kind != Kind::Flux).then_some(manufactured.exact));
         let exact_flux =
             manufactured.iter().filter(|_| kind != Kind::Value).flat_map(Manufactured::flux_vector);
+        let diffusing = (species.diffuses_linearly() && !is_nonlinear).then_some(index);
         Self {
             kind,
             on_interface: None,
-            diffusivity: (species.diffuses_linearly() && !is_nonlinear).then(|| diffusivity.clone()),
+            diffusing,
             datum: datum.map(|formula| compile(formula, Range::Any)),
             transfer: transfer.map(|formula| compile(formula, Range::NonNegative)),
             exact_flux: exact_flux.map(|formula| compile(&formula, Range::Any)).collect(),
-            is_flow_steady: velocity.is_steady(),
+            is_transport_steady: velocity.is_steady() && (diffusing.is_none() || diffusivity.is_steady()),
         }
     }
 
@@ -179,7 +183,7 @@ impl Term for Imposed {
             field.map_or_else(|| Ok(vec![0.0; integrands.len()]), |field| at.evaluate(field))
         };
         let (diffusivities, data, transfers) = (
-            or_zero(self.diffusivity.as_ref())?,
+            self.diffusing.map_or_else(|| or_zero(None), |species| at.diffusivities(species))?,
             or_zero(self.datum.as_ref())?,
             or_zero(self.transfer.as_ref())?,
         );
@@ -205,13 +209,13 @@ impl Term for Imposed {
             };
             match self.kind {
                 Kind::Value => local.nitsche(&mut integrands[point], f64::INFINITY),
-                Kind::Robin if self.diffusivity.is_none() || local.transfer <= local.penalty() => {
+                Kind::Robin if self.diffusing.is_none() || local.transfer <= local.penalty() => {
                     local.pull(&mut integrands[point], local.transfer)
                 }
                 // A larger transfer would only magnify the solver's error in the flux.
                 Kind::Robin => local.nitsche(&mut integrands[point], local.transfer),
                 Kind::Inflow => local.pull(&mut integrands[point], local.inflow),
-                Kind::Flux if self.diffusivity.is_none() => integrands[point].f_v(local.datum + local.flux),
+                Kind::Flux if self.diffusing.is_none() => integrands[point].f_v(local.datum + local.flux),
                 Kind::Flux => local.flux(&mut integrands[point], scene.stabilization),
             }
         }
@@ -219,9 +223,8 @@ impl Term for Imposed {
     }
 
     fn is_steady(&self) -> bool {
-        let mut fields =
-            self.datum.iter().chain(&self.transfer).chain(&self.exact_flux).chain(&self.diffusivity);
-        self.is_flow_steady && fields.all(Coefficient::is_steady)
+        let mut fields = self.datum.iter().chain(&self.transfer).chain(&self.exact_flux);
+        self.is_transport_steady && fields.all(Coefficient::is_steady)
     }
 }
 

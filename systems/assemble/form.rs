@@ -8,6 +8,7 @@ use bevy_app::App;
 use bevy_ecs::prelude::*;
 use nalgebra::{Vector3, Vector4};
 
+use super::coefficients::OfSpecies;
 use crate::cut::Region;
 use crate::error::{Error, Result};
 use crate::features::{Closeup, Features};
@@ -156,6 +157,7 @@ pub struct SlabView<'a> {
     pub clock: &'a Clock,
     pub velocity: &'a Velocity,
     pub penalties: &'a Penalties,
+    pub coefficients: &'a [OfSpecies],
     pub statuses: &'a [CutStatus],
 }
 
@@ -163,7 +165,7 @@ impl<'a> SlabView<'a> {
     /// What there is while the level set moves, when no cell is classified and no face penalised yet.
     pub fn before_cutting(setup: &'a Setup, clock: &'a Clock, velocity: &'a Velocity) -> Self {
         static NO_PENALTIES: LazyLock<Penalties> = LazyLock::new(Penalties::default);
-        Self { setup, clock, velocity, penalties: &NO_PENALTIES, statuses: &[] }
+        Self { setup, clock, velocity, penalties: &NO_PENALTIES, coefficients: &[], statuses: &[] }
     }
 
     /// The same with the velocity of a region.
@@ -220,6 +222,10 @@ impl<'a> Points<'a> {
     pub(super) fn evaluate(&self, coefficient: &Coefficient) -> Result<Vec<f64>> {
         let mut values = Vec::new();
         coefficient.evaluate(self.time, self.positions, &mut values).map(|()| values)
+    }
+
+    pub(super) fn diffusivities(&self, species: usize) -> Result<Vec<f64>> {
+        self.evaluate(&self.slab.coefficients[species].diffusivity)
     }
 
     pub(super) fn flow(&self, detail: Detail) -> Result<&Flow> {

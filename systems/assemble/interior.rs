@@ -131,6 +131,9 @@ pub fn update_sums<const D: usize>(
     let (geometry, Interior { sums, offsets }) = (geometry.get(), interior.into_inner());
     let (space, slab) = (geometry.space, inputs.view(&geometry));
     let dofs = space.dof_count();
+    if inputs.coefficients.is_changed() {
+        sums.iter_mut().flat_map(|sum| &mut sum.layers).for_each(|layer| layer.time = None);
+    }
     for side in [Region::Inside, Region::Outside] {
         let slab = slab.within(side);
         let (mut fresh, mut stale) = (Vec::new(), Vec::new());

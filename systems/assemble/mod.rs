@@ -14,6 +14,7 @@ mod form;
 mod inputs;
 mod interior;
 mod manufactured;
+mod mixing;
 mod pattern;
 mod rows;
 mod weak_form;
@@ -24,19 +25,23 @@ use bevy_ecs::prelude::*;
 use crate::error::Error;
 use crate::geometry::with_dimension;
 use crate::systems::kinetics::{LumpedMasses, choose_lumping};
-use crate::world::{AddStage, Reports, Setup, Stage, Velocity, report};
+use crate::world::{AddStage, Reports, Restore, Save, Setup, Stage, Velocity, report};
 pub use assembler::Assembler;
 pub use barrier::warn_of_barriers;
 pub use coefficients::Coefficients;
 pub use conditions::{NITSCHE, boundary_parts};
 pub use form::{AddTerm, Form, Points, Role, SlabView, Term};
 use form::{AddedTerms, Domain};
+pub use mixing::check_ceilings;
+pub(super) use mixing::set_ceilings;
 
 /// Numbers the unknowns and builds the slab's matrix and load.
 pub struct AssemblePlugin;
 
 impl Plugin for AssemblePlugin {
-    fn build(&self, _: &mut App) {}
+    fn build(&self, app: &mut App) {
+        app.add_systems(Save, mixing::save).add_systems(Restore, mixing::restore.pipe(report));
+    }
 
     fn finish(&self, app: &mut App) {
         super::stabilize::support_penalties(app);
@@ -47,7 +52,8 @@ impl Plugin for AssemblePlugin {
         conditions::add(&mut form, &setup, &coefficients, velocity);
         add_plugins_terms(&mut form, &setup, app.world());
         let interior = interior::Interior::new(&setup, &form);
-        app.insert_resource(coefficients)
+        app.insert_resource(mixing::Mixing::new(&setup, &coefficients))
+            .insert_resource(coefficients)
             .insert_resource(form)
             .insert_resource(interior)
             .init_resource::<LumpedMasses>();

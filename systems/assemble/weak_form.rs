@@ -45,7 +45,11 @@ pub fn transport(scene: &Scene, coefficients: &Coefficients, velocity: &Velocity
             );
         }
         if scene.species[species].diffuses_linearly() {
-            add(Role::Transport, Arc::new(Diffusion(own.diffusivity.clone())), &own.diffusivity_features);
+            add(
+                Role::Transport,
+                Arc::new(Diffusion { species, is_steady: own.diffusivity.is_steady() }),
+                &own.diffusivity_features,
+            );
         }
         if let Some(source) = &own.source {
             add(Role::Supply, Arc::new(Source(source.clone())), &own.source_features);
@@ -125,11 +129,15 @@ impl Term for Convection {
 }
 
 /// (k ∇u, ∇v), where the gradient on the interface is ∇_Γ = (I − n ⊗ n) ∇.
-struct Diffusion(Coefficient);
+struct Diffusion {
+    species: usize,
+    is_steady: bool,
+}
 
 impl Term for Diffusion {
     fn add(&self, at: &Points, integrands: &mut [Integrand]) -> Result<()> {
-        for (point, (integrand, k)) in integrands.iter_mut().zip(at.evaluate(&self.0)?).enumerate() {
+        for (point, (integrand, k)) in integrands.iter_mut().zip(at.diffusivities(self.species)?).enumerate()
+        {
             integrand.grad_u_grad_v(k);
             if let Some(n) = at.normal(point) {
                 integrand.along(-k, n, n);
@@ -139,7 +147,7 @@ impl Term for Diffusion {
     }
 
     fn is_steady(&self) -> bool {
-        self.0.is_steady()
+        self.is_steady
     }
 }
 

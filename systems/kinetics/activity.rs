@@ -15,6 +15,8 @@ pub struct Activity {
     pub absolute_slopes: DMatrix<f64>,
     /// ∫∫ |u ∂g/∂u|, which is about the sum of the terms that make up g.
     pub turnovers: DMatrix<f64>,
+    /// ∫∫ |∂g/∂u| of each process for each species that it acts on from that species' boundary.
+    pub(super) drains: DMatrix<f64>,
     /// The largest z at any point, for each species and for each process. Only what acts in a species' own region counts.
     pub of_species: Vec<f64>,
     of_processes: Vec<f64>,
@@ -77,6 +79,7 @@ impl Activity {
             slopes: DMatrix::zeros(species, species),
             absolute_slopes: DMatrix::zeros(species, species),
             turnovers: DMatrix::zeros(species, species),
+            drains: DMatrix::zeros(processes, species),
             of_species: vec![0.0; species],
             of_processes: vec![0.0; processes],
             layer_times: vec![f64::INFINITY; species],
@@ -98,8 +101,10 @@ impl Activity {
         self.slopes[entry] += factor * sums.signed;
         self.absolute_slopes[entry] += factor.abs() * sums.absolute;
         self.turnovers[entry] += factor.abs() * sums.turnover;
-        if of.changed == of.by {
-            let stiffness = if of.is_at_home { slab_length * of.change.abs() * sums.largest } else { 0.0 };
+        if of.changed == of.by && !of.is_at_home {
+            self.drains[(of.process, of.changed)] += factor.abs() * sums.absolute;
+        } else if of.changed == of.by {
+            let stiffness = slab_length * of.change.abs() * sums.largest;
             self.of_species[of.changed] = self.of_species[of.changed].max(stiffness);
             self.of_processes[of.process] = self.of_processes[of.process].max(stiffness);
         }
@@ -116,6 +121,7 @@ impl Activity {
         self.slopes += &other.slopes;
         self.absolute_slopes += &other.absolute_slopes;
         self.turnovers += &other.turnovers;
+        self.drains += &other.drains;
         self.layer_times
             .iter_mut()
             .zip(&other.layer_times)
@@ -128,7 +134,7 @@ impl Activity {
 
     /// Takes in that of the other ranks. Collective.
     pub(super) fn complete(&mut self, ranks: &Ranks) {
-        let integrals = [&mut self.slopes, &mut self.absolute_slopes, &mut self.turnovers];
+        let integrals = [&mut self.slopes, &mut self.absolute_slopes, &mut self.turnovers, &mut self.drains];
         let sums = ranks.sums(integrals.iter().flat_map(|own| own.iter().copied()).collect::<Vec<_>>());
         integrals.into_iter().flatten().zip(sums).for_each(|(own, sum)| *own = sum);
 

@@ -49,6 +49,8 @@ pub struct Kinetics {
     transport: Vec<NonlinearTerm>,
     /// The range that each species' data and rates keep it in.
     pub ranges: Vec<Bounds>,
+    /// For each species: it is never negative, and some process makes more of it in proportion to what there is.
+    pub multiplies: Vec<bool>,
     /// What the booked processes make of each row's species during the slab.
     pub produced: Vec<f64>,
     /// How fast they are at the last iterate.
@@ -151,6 +153,7 @@ impl Kinetics {
         Self {
             networks,
             ranges: vec![Bounds::OPEN; species],
+            multiplies: vec![false; species],
             produced: Vec::new(),
             activity: Activity::new(species, count + transport.len()),
             transport,
@@ -192,10 +195,25 @@ impl Kinetics {
         self.networks.iter().flat_map(|network| &network.processes)
     }
 
-    /// What each process changes, for those that are stiff.
-    pub fn changes_of_stiff_processes(&self) -> impl Iterator<Item = &[(usize, f64)]> {
-        let stiff = self.processes().filter(move |process| self.activity.of_process(process.index) > STIFF);
-        stiff.map(|process| &process.changes[..])
+    /// What each process changes, for those that are stiff: at some point of their own region, or as a flux that
+    /// could empty the whole of another many times. `measure` gives that of a species' region.
+    pub fn changes_of_stiff_processes(
+        &self,
+        measure: impl Fn(usize) -> f64,
+    ) -> impl Iterator<Item = &[(usize, f64)]> {
+        let is_stiff = move |process: &&Process| {
+            let drains = |&(species, _): &(usize, f64)| {
+                self.activity.drains[(process.index, species)] > STIFF * measure(species)
+            };
+            self.activity.of_process(process.index) > STIFF || process.changes.iter().any(drains)
+        };
+        let all = self.processes().chain(self.transport.iter().map(|term| &term.law));
+        all.filter(is_stiff).map(|process| &process.changes[..])
+    }
+
+    /// A network only moves on through the treatments, so it changes at most once to each but the first.
+    pub fn most_changes_of_treatment(&self) -> usize {
+        3 * self.networks.len()
     }
 
     fn acts_in_bulk(&self) -> bool {

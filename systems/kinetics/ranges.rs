@@ -99,6 +99,9 @@ pub fn find_ranges<const D: usize>(
         }
     }
 
+    kinetics.multiplies =
+        (0..species.len()).map(|index| trials.multiplies(&processes, &ranges, index)).collect();
+
     let of_networks = kinetics
         .networks
         .iter_mut()
@@ -264,6 +267,15 @@ impl<'a> Trials<'a> {
     ) -> bool {
         let mut changing = processes.iter().filter(|(_, process)| process.change_of(species) != 0.0);
         changing.any(|&process| self.gains(process, ranges, species, 0.0).iter().any(|[gain, _]| *gain < 0.0))
+    }
+
+    fn multiplies(&self, processes: &[(Region, &Process)], ranges: &[Bounds], species: usize) -> bool {
+        /// So little of it that only a rate which is linear in it has a slope to speak of.
+        const TRACE: f64 = 1e-200;
+        let grows = |&[gain, slope]: &[f64; 2]| slope > TRACE.sqrt() && gain > 0.0;
+        let mut changing = processes.iter().filter(|(_, process)| process.change_of(species) != 0.0);
+        ranges[species].low == 0.0
+            && changing.any(|&process| self.gains(process, ranges, species, TRACE).iter().any(grows))
     }
 
     /// The least value from `least` on at which a species' growth ends, or infinity. It is looked for among the

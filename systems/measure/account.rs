@@ -3,7 +3,7 @@
 use bevy_ecs::prelude::*;
 
 use crate::error::Result;
-use crate::scene::Conservation;
+use crate::scene::{Bounds, Conservation};
 use crate::text::number;
 use crate::world::{Account, Clock, Ledger, Occasion, Reports, SavedState, Series, Setup};
 
@@ -11,11 +11,13 @@ use crate::world::{Account, Clock, Ledger, Occasion, Reports, SavedState, Series
 const ROUNDING: f64 = 1e-13;
 /// A miss, a correction or an unchecked amount above this share of the mass is warned of.
 const NOTABLE: f64 = 0.01;
+/// Where nothing moves the scheme keeps the mass on any mesh, so only rounding can lose it.
+const ROUNDED_AWAY: &str = "a vast rate or diffusivity magnifies rounding, so lower it, or shorten `step`";
 
 /// `masses` and `sizes` are ∫ u and ∫ |u| of each substance.
 pub fn check(
     ledger: &mut Ledger,
-    (setup, clock, reports): (&Setup, &Clock, &Reports),
+    (setup, clock, reports, is_still): (&Setup, &Clock, &Reports, bool),
     masses: &[f64],
     sizes: &[f64],
 ) {
@@ -33,27 +35,39 @@ pub fn check(
         account.drift = if shortfall.abs() < ROUNDING * size { shortfall / size } else { 0.0 };
         ledger.worst_miss = ledger.worst_miss.max(account.share(shortfall));
         if is_final {
-            warn((setup, clock, reports), ledger, substance, shortfall);
+            warn((setup, clock, reports, is_still), ledger, substance, shortfall);
         }
     }
 }
 
 fn warn(
-    (setup, clock, reports): (&Setup, &Clock, &Reports),
+    (setup, clock, reports, is_still): (&Setup, &Clock, &Reports, bool),
     ledger: &Ledger,
     substance: usize,
     shortfall: f64,
 ) {
     let account = &ledger.accounts[substance];
-    let correction_cure = match setup.scene.conservation {
+    let scene = &setup.scene;
+    let mut own =
+        scene.species.iter().zip(&ledger.species_to_substance).filter(|&(_, &other)| other == substance);
+    let is_bounded = own.any(|(species, _)| species.bounds != Bounds::OPEN);
+    let correction_cure = match scene.conservation {
         Conservation::Constant => "if sources or the boundary change the mass, use `conservation: Balance`",
         Conservation::Exact => "`exact` may not solve the scene; if it does, use more cells",
+        _ if is_bounded && (is_still || reports.has_warned("no room")) => {
+            "its `bounds` have moved or cut off that much, so widen them or remove them"
+        }
+        _ if is_still => ROUNDED_AWAY,
+        _ if scene.interface.is_absent() => {
+            "the cells or the slabs do not resolve the velocity; use more of them"
+        }
         _ => {
             "the interface is probably too fine for the mesh, or does not move with the flow; use more cells"
         }
     };
+    let error_cure = if is_still { ROUNDED_AWAY } else { "use more cells or a shorter step" };
     for (column, amount, what, cure) in [
-        ("mass_error", shortfall, "is unaccounted for", "use more cells or a shorter step"),
+        ("mass_error", shortfall, "is unaccounted for", error_cure),
         (
             "mass_correction",
             account.corrected,

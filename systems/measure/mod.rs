@@ -78,7 +78,12 @@ fn measure<const D: usize>(
 
     let [masses, sizes] = [|it: &Tally| it.mass, |it: &Tally| it.size]
         .map(|part| ledger.totals(census.tallies.iter().map(part)));
-    account::check(&mut ledger, (geometry.setup, &clock, &reports), &masses, &sizes);
+    account::check(
+        &mut ledger,
+        (geometry.setup, &clock, &reports, geometry.setup.is_still(&velocity)),
+        &masses,
+        &sizes,
+    );
 
     series.set("time", clock.end());
     series.set("interface_measure", census.measures[Region::Surface as usize]);

@@ -7,7 +7,7 @@ use super::scales::Yardsticks;
 
 /// Tells for each species whether it is zero, in balance, and fed by no species that is present.
 pub fn find(by: Yardsticks, iterate: &[f64], residual: &[f64]) -> Vec<bool> {
-    let (Yardsticks { unknowns, equations, peaks, activity }, count) = (by, by.peaks.0.len());
+    let (Yardsticks { unknowns, equations, peaks, activity, .. }, count) = (by, by.peaks.0.len());
     let mut is_absent: Vec<bool> = peaks.0.iter().map(|&peak| peak == 0.0).collect();
     if is_absent.contains(&true) {
         let modes = equations.matrix.size;

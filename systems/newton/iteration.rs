@@ -139,25 +139,28 @@ pub fn solve<const D: usize>(
         Err(Setback::Fault(Fault::Input(error))) => return Err(error),
         Err(setback) => {
             let refusal = if is_linear { Refusal::Halve } else { Refusal::Unsolved };
-            reports.refuse(refusal, setback.explain(geometry.setup.scene.stabilization));
+            reports.refuse(refusal, setback.explain(&geometry.setup.scene));
         }
     }
     Ok(())
 }
 
 impl Setback {
-    fn explain(self, stabilization: Stabilization) -> Error {
+    fn explain(self, scene: &Scene) -> Error {
         let is_unstabilized =
-            matches!(stabilization, Stabilization::Fixed { bulk, surface } if bulk * surface == 0.0);
+            matches!(scene.stabilization, Stabilization::Fixed { bulk, surface } if bulk * surface == 0.0);
         let (finding, cause) = match self {
             Self::Fault(Fault::Input(error) | Fault::Rate(error)) => return error,
             _ if is_unstabilized => (
                 "the slab's equations are too ill-conditioned to solve",
                 "a penalty of zero; use `stabilization: Scaled`",
             ),
+            Self::Singular if scene.interface.is_absent() => {
+                ("the slab's equations are singular", "a solution that has overflowed")
+            }
             Self::Singular => (
                 "the slab's equations are singular",
-                "an interface finer than the mesh, or a solution that has overflowed",
+                "a solution that has overflowed, or an interface finer than the mesh",
             ),
             Self::Diverged => (
                 "Newton's method did not converge",
@@ -172,17 +175,24 @@ impl System<'_> {
     /// Writes the residual and the Jacobian at `state`. Gives the largest relative miss of mass.
     fn linearize<const D: usize>(&mut self, state: State, residual: &mut [f64]) -> Result<f64, Fault> {
         let (unknowns, Equations { matrix, load, .. }) = (self.context.unknowns, &mut *self.equations);
-        loop {
+        for _ in 0..=self.kinetics.most_changes_of_treatment() {
             if std::mem::replace(&mut self.is_linearized, true) {
                 self.kinetics.remove(unknowns, matrix);
             }
             matrix.residual(&state.iterate[..load.len()], load, residual);
             if self.kinetics.add::<D>(&self.context, state, matrix, residual)? {
-                break;
+                let books = (self.context.geometry.setup, unknowns, self.ledger);
+                return Ok(self.components.audit(
+                    books,
+                    self.equations,
+                    &self.kinetics.produced,
+                    state.iterate,
+                    residual,
+                ));
             }
         }
-        let books = (self.context.geometry.setup, unknowns, self.ledger);
-        Ok(self.components.audit(books, self.equations, &self.kinetics.produced, state.iterate, residual))
+        let error = Error::run("the rates keep changing between slow and fast at the same concentrations");
+        Err(Fault::Rate(error.with_help("a coupling model must give the same rate whenever it is asked")))
     }
 
     fn problem<'a>(&'a self, hierarchy: &'a Hierarchy) -> Problem<'a> {
@@ -191,8 +201,8 @@ impl System<'_> {
     }
 
     fn yardsticks(&self) -> Yardsticks<'_> {
-        let (unknowns, activity) = (self.context.unknowns, &self.kinetics.activity);
-        Yardsticks { unknowns, equations: self.equations, peaks: self.peaks, activity }
+        let (unknowns, Kinetics { activity, multiplies, .. }) = (self.context.unknowns, &*self.kinetics);
+        Yardsticks { unknowns, equations: self.equations, peaks: self.peaks, activity, multiplies }
     }
 }
 

@@ -8,6 +8,7 @@ mod iteration;
 mod multipliers;
 mod scales;
 mod settle;
+mod signs;
 mod state;
 
 use bevy_app::{App, Plugin};
@@ -59,6 +60,7 @@ fn add_systems<const D: usize>(app: &mut App) {
         state::guess,
         components::find_components,
         iteration::solve::<D>.pipe(report),
+        signs::keep_signs,
         settle::settle.pipe(report),
         state::accept,
         bounds::enforce::<D>,

@@ -7,7 +7,7 @@ use crate::world::{Equations, Peaks, Unknowns};
 
 /// The least that a row counts for, relative to the mean. Rows beyond the physical domain matter little.
 const LEAST_SHARE: f64 = 0.01;
-/// A species that has fallen below this share of its peak is resolved only to that level.
+/// A species that has fallen below this share of its peak is resolved only to that level, unless it multiplies.
 const REMNANT: f64 = 1e-12;
 /// Nor is one resolved below this share of the terms that make it, where their rounding would show.
 const CANCELLATION: f64 = 1e-7;
@@ -32,6 +32,7 @@ pub struct Yardsticks<'a> {
     pub equations: &'a Equations,
     pub peaks: &'a Peaks,
     pub activity: &'a Activity,
+    pub multiplies: &'a [bool],
 }
 
 impl Scales {
@@ -43,7 +44,7 @@ impl Scales {
 
     /// Fits the weights of the species to the sizes of `iterate` and `correction`, unless they suit them already.
     pub fn update(&mut self, by: Yardsticks, iterate: &[f64], correction: &[f64]) {
-        let Yardsticks { unknowns, equations, peaks, activity } = by;
+        let Yardsticks { unknowns, equations, peaks, activity, multiplies } = by;
         let modes = equations.matrix.size;
         let sums =
             unknowns.ownership.ranks.sums(parallel::total(parallel::map(unknowns.even_ranges(), |rows| {
@@ -67,7 +68,8 @@ impl Scales {
         self.noises = (0..sums.len()).map(noise).collect();
         let size = |species: usize| {
             let [_, measure, square] = sums[species];
-            (square / measure).sqrt().max(self.noises[species]).max(REMNANT * peaks.0[species])
+            let remnant = if multiplies[species] { 0.0 } else { REMNANT * peaks.0[species] };
+            (square / measure).sqrt().max(self.noises[species]).max(remnant)
         };
         self.sizes = (0..sums.len()).map(size).collect();
         let suits = |(new, old): (&f64, &f64)| (0.5 * old..=2.0 * old).contains(new);

@@ -123,7 +123,12 @@ fn infer_stiff_extents(
     components: &[ConnectedComponent],
     balances: &mut [Balance],
 ) {
-    let stiff = kinetics.changes_of_stiff_processes().filter(|changes| !ledger.is_neutral(changes));
+    let measure = |species: usize| {
+        let own =
+            components.iter().filter(|component| component.substance == ledger.species_to_substance[species]);
+        own.map(|component| component.measure).sum::<f64>() / ledger.mass_weights[species]
+    };
+    let stiff = kinetics.changes_of_stiff_processes(measure).filter(|changes| !ledger.is_neutral(changes));
     let mut directions: Vec<Vec<f64>> = stiff.map(|changes| ledger.net_changes(changes)).collect();
     let count = ledger.accounts.len();
     let is_touched: Vec<bool> =

@@ -56,6 +56,7 @@ struct Stray {
     greatest: f64,
     value: f64,
     time: f64,
+    /// NaN if all of the species was out of range.
     place: [f64; 3],
 }
 
@@ -66,6 +67,8 @@ pub struct Excursion {
     value: f64,
     /// The greatest |u|.
     pub size: f64,
+    /// No value is in range, so the cause is no layer.
+    is_everywhere: bool,
 }
 
 pub fn excursion(series: &Series, name: &str, range: Bounds) -> Excursion {
@@ -76,7 +79,12 @@ pub fn excursion(series: &Series, name: &str, range: Bounds) -> Excursion {
     let value = if range.low - min > max - range.high { min } else { max };
     // A species whose region has gone has no values, and its columns are zero.
     let distance = if (min, max) == (0.0, 0.0) { 0.0 } else { (value - range.clamp(value)).abs() };
-    Excursion { distance, value, size: min.abs().max(max.abs()) }
+    Excursion {
+        distance,
+        value,
+        size: min.abs().max(max.abs()),
+        is_everywhere: max < range.low || min > range.high,
+    }
 }
 
 impl Flaws {
@@ -153,6 +161,9 @@ pub fn note_excursions<const D: usize>(
             }
             let candidates = setup.ranks().gather((nearest, flaw.place)).into_iter();
             flaw.place = candidates.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(flaw.place, |(_, place)| place);
+            if now.is_everywhere {
+                flaw.place = [f64::NAN; 3];
+            }
         }
         if flaw.excused_by > flaw.greatest
             && setup.scene.is_verdict_due(clock.end(), greatest_before, now.size)
@@ -160,15 +171,19 @@ pub fn note_excursions<const D: usize>(
             let (side, bound) =
                 if flaw.value < range.low { ("above", range.low) } else { ("below", range.high) };
             reports.warn("out of range", || {
-                format!(
-                    "`{}` is {} near {} at t = {}, though its data and rates keep it {side} {}; a layer there is \
-                     too thin for the mesh or the step, so use more cells, or give it `bounds`",
-                    own.name,
-                    number(flaw.value),
-                    describe(flaw.place, D),
-                    number(flaw.time),
-                    number(bound)
-                )
+                let (name, value, time) = (&own.name, number(flaw.value), number(flaw.time));
+                let expectation = format!("though its data and rates keep it {side} {}", number(bound));
+                match flaw.place[0].is_nan() {
+                    true => format!(
+                        "all of `{name}` is out of range at t = {time}, as far as {value}, {expectation}; the slabs are \
+                         too long for it, so set `tolerance` in `time` or lower it"
+                    ),
+                    false => format!(
+                        "`{name}` is {value} near {} at t = {time}, {expectation}; a layer there is too thin for the \
+                         mesh or the step, so use more cells, or give it `bounds`",
+                        describe(flaw.place, D)
+                    ),
+                }
             });
         }
     }

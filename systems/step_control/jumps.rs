@@ -206,7 +206,7 @@ pub fn measure<const D: usize>(
         *peak = peak.max(own.start).max(own.end).max(newton.noise(species));
     }
     excuse_corrections(&mut jumps.0, &ledger, &last_ledger.0, solution.scheme.modes);
-    if kinetics.is_slow() {
+    if kinetics.is_slow() && !kinetics.multiplies.contains(&true) {
         return;
     }
     let (unknowns, mut sums) = (&solution.unknowns, vec![[0.0; 2]; jumps.0.len()]);

@@ -3,6 +3,7 @@
 //! | Judge | Looks at | Without `tolerance` | With it |
 //! |---|---|---|---|
 //! | [`fast_kinetics`] | species that react within a slab | shortens slabs | the same |
+//! | [`troughs`] | species that multiply, far below their peaks | shortens slabs, and warns | the same, further down |
 //! | [`tolerance`] | every species, and the interface | | chooses slabs |
 //! | [`flow`] | a flow that is solved for | limits growth, and warns | chooses slabs |
 //! | [`forcing`] | the formulas' course in time | warns | chooses slabs |
@@ -15,6 +16,7 @@ mod forcing;
 mod jumps;
 mod pace;
 mod tolerance;
+mod troughs;
 
 use bevy_app::{App, Plugin};
 use bevy_ecs::prelude::*;
@@ -22,7 +24,7 @@ use bevy_ecs::system::SystemParam;
 
 use crate::error::Error;
 use crate::geometry::with_dimension;
-use crate::systems::assemble::{Coefficients, warn_of_barriers};
+use crate::systems::assemble::{Coefficients, check_ceilings, warn_of_barriers};
 use crate::systems::flow::Doubts;
 use crate::text::number;
 use crate::world::{
@@ -41,8 +43,11 @@ pub struct StepControlPlugin;
 
 impl Plugin for StepControlPlugin {
     fn build(&self, app: &mut App) {
-        app.add_systems(Save, (pace::save, flaws::save).chain());
-        app.add_systems(Restore, (pace::restore.pipe(report), flaws::restore.pipe(report)));
+        app.add_systems(Save, (pace::save, flaws::save, troughs::save).chain());
+        app.add_systems(
+            Restore,
+            (pace::restore.pipe(report), flaws::restore.pipe(report), troughs::restore.pipe(report)),
+        );
         app.add_systems(Commit, jumps::forget_refused).roll_back_resource::<flaws::Flaws>();
     }
 
@@ -60,17 +65,19 @@ fn add_judges<const D: usize>(app: &mut App, has_tolerance: bool) {
     let slab = (
         jumps::measure::<D>,
         fast_kinetics::follow,
+        troughs::follow,
         with_tolerance.run_if(move || has_tolerance).run_if(proceeding),
         flow::hold.run_if(resource_exists::<Doubts>).run_if(proceeding),
         flaws::note_transients::<D>.run_if(proceeding),
         flaws::note_excursions::<D>.run_if(proceeding),
     );
     let opening = forcing::foresee.run_if(move |clock: Res<Clock>| clock.is_opening() && !has_tolerance);
-    let in_space =
-        (warn_of_barriers::<D>.run_if(resource_exists::<Coefficients>), flaws::warn_of_misses).chain();
+    let is_assembled = || resource_exists::<Coefficients>;
+    let slab = (check_ceilings::<D>.run_if(is_assembled()), slab.chain().run_if(proceeding)).chain();
+    let in_space = (warn_of_barriers::<D>.run_if(is_assembled()), flaws::warn_of_misses).chain();
     app.add_systems(
         Slab,
-        (opening, slab.chain().run_if(has_length), in_space.run_if(proceeding)).chain().in_set(Review),
+        (opening, slab.run_if(has_length), in_space.run_if(proceeding)).chain().in_set(Review),
     );
 }
 

@@ -20,7 +20,7 @@ const FIRST_ORDER_ALLOWANCE: usize = 10;
 /// A distance that exceeds a length by this share of it is rounding, and gets no slab of its own.
 const OVERSHOOT: f64 = 1e-9;
 
-/// Chooses the slabs. It is the one thing that learns from refused attempts.
+/// Chooses the slabs. It learns from refused attempts.
 #[derive(Resource, Clone, Default)]
 pub struct Pace {
     /// What slabs are held to while kinetics or the tolerance need them shorter than `step`.
@@ -83,6 +83,10 @@ impl Pace {
             Refusal::Halve => {
                 self.retries = Some(Retries { length: length / 2.0, ..retries });
                 return length > 1.5 * SHORTEST_HALVED * scene.time.slab_length();
+            }
+            Refusal::Repeat => {
+                self.headroom = None;
+                return true;
             }
             Refusal::Unsolved => {
                 retries.unsolved += 1;

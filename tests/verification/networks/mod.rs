@@ -1,4 +1,4 @@
-//! Random stiff networks, on coarse meshes and with long steps. None may be wrong without a word.
+//! Random stiff networks, on coarse meshes and with long steps. None may be wrong, and none may stop.
 
 mod ode;
 
@@ -246,7 +246,7 @@ fn judge(seed: u64, mut case: Case) -> Outcome {
     outcome
 }
 
-fn assert_right_or_loud(seeds: std::ops::Range<u64>, make: fn(&mut Random) -> Case) {
+fn assert_all_right(seeds: std::ops::Range<u64>, make: fn(&mut Random) -> Case) {
     let outcomes: Vec<Outcome> = seeds.map(|seed| judge(seed, make(&mut Random(seed)))).collect();
     let count = |kind: Outcome| outcomes.iter().filter(|&outcome| *outcome == kind).count();
     let [right, warned, wrong, stopped, silent] = [
@@ -260,17 +260,15 @@ fn assert_right_or_loud(seeds: std::ops::Range<u64>, make: fn(&mut Random) -> Ca
     println!(
         "{right} right, {warned} right with a warning, {wrong} wrong with one, {stopped} stopped, {silent} silently wrong"
     );
-    assert_eq!(silent, 0);
-    // A solver that always complained would never be silent either.
-    assert!(10 * (right + warned) >= 9 * outcomes.len());
+    assert_eq!([wrong, stopped, silent], [0; 3]);
 }
 
 #[test]
 fn reaction_networks_follow_their_rate_equations() {
-    assert_right_or_loud(0..200, well_mixed);
+    assert_all_right(0..200, well_mixed);
 }
 
 #[test]
 fn isotherms_reach_their_equilibria() {
-    assert_right_or_loud(0..100, adsorbing);
+    assert_all_right(0..100, adsorbing);
 }
