@@ -26,15 +26,24 @@ pub struct Contours {
 /// The least and greatest coordinates of a box.
 pub type Corners = [Vector3<f64>; 2];
 
+/// Where and when features are sought.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub corners: Corners,
+    /// Time runs from 0 to this.
+    pub end: f64,
+    /// The distance over which a plain rule must follow a formula as well as two points follow a panel.
+    pub reach: f64,
+}
+
+impl Extent {
+    fn bounds(self, formula: &Tape) -> [f64; 2] {
+        formula.bounds_during([0.0, self.end], self.corners[0].into(), self.corners[1].into())
+    }
+}
+
 impl Factor {
-    /// Within a box, from t = 0 to `end`.
-    pub fn new(
-        label: &str,
-        part: &Expr,
-        profiles: Vec<Profile>,
-        within: (Corners, f64),
-        misses: &Misses,
-    ) -> Self {
+    pub fn new(label: &str, part: &Expr, profiles: Vec<Profile>, extent: Extent, misses: &Misses) -> Self {
         let mut groups: Vec<(Expr, Vec<Expr>)> = Vec::new();
         for Profile { coordinate, shape } in profiles {
             match groups.iter_mut().find(|(other, _)| other.fingerprint() == coordinate.fingerprint()) {
@@ -45,15 +54,16 @@ impl Factor {
         let mut contours = Vec::new();
         for (expr, shapes) in groups {
             let coordinate = Tape::new(std::slice::from_ref(&expr));
-            let Some(range) = range_of(&coordinate, within) else { continue };
+            let Some(range) = range_of(&coordinate, extent) else { continue };
+            let steepness = || {
+                let slopes = Var::AXES.iter().map(|&axis| expr.derivative(axis));
+                Tape::new(&[slopes.map(|slope| &slope * &slope).sum()])
+            };
             match Break::of_all(&shapes, range) {
-                None => misses.note(label, None),
                 Some(breaks) if breaks.is_empty() => {}
-                Some(breaks) => {
-                    let squares =
-                        Var::AXES.iter().map(|&axis| expr.derivative(axis)).map(|slope| &slope * &slope);
-                    contours.push(Contours { coordinate, steepness: Tape::new(&[squares.sum()]), breaks });
-                }
+                Some(breaks) => contours.push(Contours { coordinate, steepness: steepness(), breaks }),
+                None if is_long_wave(&shapes, range, &steepness(), extent) => {}
+                None => misses.note(label, None),
             }
         }
         let value = Tape::new(std::slice::from_ref(part));
@@ -68,11 +78,11 @@ impl Factor {
 }
 
 /// The values that a coordinate takes, and a little more. Where interval arithmetic finds no bound, samples stand in.
-fn range_of(coordinate: &Tape, ([min, max], end): (Corners, f64)) -> Option<[f64; 2]> {
+fn range_of(coordinate: &Tape, extent: Extent) -> Option<[f64; 2]> {
     const SAMPLES: usize = 8;
     /// A jump along a side of the box must lie within the range.
     const MARGIN: f64 = 1e-9;
-    let [mut low, mut high] = coordinate.bounds_during([0.0, end], min.into(), max.into());
+    let ([mut low, mut high], Extent { corners: [min, max], end, .. }) = (extent.bounds(coordinate), extent);
     if !(high - low).is_finite() {
         let share = |index: usize, axis: usize| {
             (index / SAMPLES.pow(axis as u32) % SAMPLES) as f64 / (SAMPLES - 1) as f64
@@ -91,6 +101,14 @@ fn range_of(coordinate: &Tape, ([min, max], end): (Corners, f64)) -> Option<[f64
     }
     let margin = MARGIN * (high - low);
     (margin > 0.0 && margin.is_finite()).then_some([low - margin, high + margin])
+}
+
+/// A wave that the mesh resolves may still pass through countless periods in a long run. Some of them tell for all.
+fn is_long_wave(shapes: &[Expr], [low, high]: [f64; 2], steepness: &Tape, extent: Extent) -> bool {
+    const CELLS: f64 = 100.0;
+    let (variation, middle) = (extent.reach * extent.bounds(steepness)[1].sqrt(), low.midpoint(high));
+    let some_periods = [(middle - CELLS * variation).max(low), (middle + CELLS * variation).min(high)];
+    Break::of_all(shapes, some_periods).is_some_and(|breaks| variation < tolerated_variation(&breaks))
 }
 
 impl Contours {

@@ -17,7 +17,7 @@ use nalgebra::Vector3;
 
 use crate::formula::Expr;
 use crate::mesh::Mesh;
-use contours::Factor;
+use contours::{Extent, Factor};
 pub use splitting::{FineRule, halved_rule};
 use splitting::{Shape, Splitter};
 use zone::Zone;
@@ -32,6 +32,7 @@ pub struct Features {
     mesh: Arc<Mesh>,
     /// That of the elements, whose rule is exact to twice this.
     degree: usize,
+    extent: Extent,
     factors: Vec<Factor>,
     /// The cells near the features that do not move.
     steady_cells: Option<Arc<FixedBitSet>>,
@@ -86,23 +87,26 @@ impl Features {
         end: f64,
         misses: &Misses,
     ) -> Option<Self> {
+        let extent =
+            Extent { corners: mesh.whole.bounds, end, reach: mesh.whole.longest_edge / degree as f64 };
         let (mut factors, mut seen) = (Vec::new(), HashSet::new());
         for (label, formula) in formulas {
             for (part, profiles) in formula.profiles_by_part() {
                 if !profiles.is_empty() && seen.insert(part.fingerprint()) {
-                    factors.push(Factor::new(label, &part, profiles, (mesh.whole.bounds, end), misses));
+                    factors.push(Factor::new(label, &part, profiles, extent, misses));
                 }
             }
         }
-        let mut zone = Zone::new(mesh, degree);
+        let mut zone = Zone::new(mesh, extent);
         factors.retain(|factor| match factor.moves {
-            true => zone.may_ever_hold(factor, end),
+            true => zone.may_ever_hold(factor),
             false => zone.add(factor, 0.0),
         });
         (!factors.is_empty()).then(|| Self {
             steady_cells: zone.cells().map(Arc::new),
             mesh: mesh.clone(),
             degree,
+            extent,
             factors,
             cells_by_time: Mutex::default(),
             rules: Mutex::default(),
@@ -117,7 +121,12 @@ impl Features {
     /// `None` if there are none at that time.
     pub fn at(&self, time: f64) -> Option<Closeup<'_>> {
         if self.is_steady() {
-            return Some(Closeup { features: self, time: 0.0, cells: self.steady_cells.clone()? });
+            return Some(Closeup {
+                features: self,
+                time: 0.0,
+                is_trial: false,
+                cells: self.steady_cells.clone()?,
+            });
         }
         let mut kept = locked(&self.cells_by_time);
         let cells = kept.iter().find(|(then, _)| *then == time).map(|(_, cells)| cells.clone());
@@ -127,11 +136,11 @@ impl Features {
             kept.truncate(KEPT_ZONES);
             cells
         });
-        Some(Closeup { features: self, time, cells: cells? })
+        Some(Closeup { features: self, time, is_trial: false, cells: cells? })
     }
 
     fn cells_at(&self, time: f64) -> Option<Arc<FixedBitSet>> {
-        let mut zone = Zone::new(&self.mesh, self.degree);
+        let mut zone = Zone::new(&self.mesh, self.extent);
         for factor in self.factors.iter().filter(|factor| factor.moves) {
             zone.add(factor, time);
         }
@@ -145,6 +154,8 @@ impl Features {
 pub struct Closeup<'a> {
     features: &'a Features,
     time: f64,
+    /// It may be asked about places that the run never integrates over, so a miss does not count.
+    pub is_trial: bool,
     cells: Arc<FixedBitSet>,
 }
 
@@ -170,12 +181,14 @@ impl Closeup<'_> {
             return Some(rule.clone());
         }
         let mut splitter = Splitter::new(Shape::new(corners, nodes, mesh.degree), *degree, self.time);
-        for factor in factors {
-            if let Err(place) = splitter.resolve(factor) {
-                misses.note(&factor.label, Some(place));
-            }
+        let missed: Vec<_> =
+            factors.iter().filter_map(|factor| Some((factor, splitter.resolve(factor).err()?))).collect();
+        let rule = splitter.into_rule().map(Arc::new);
+        if self.is_trial && !missed.is_empty() {
+            return rule;
         }
-        let (rule, mut kept) = (Arc::new(splitter.into_rule()?), locked(rules));
+        missed.into_iter().for_each(|(factor, place)| misses.note(&factor.label, Some(place)));
+        let (rule, mut kept) = (rule?, locked(rules));
         if kept.points > KEPT_POINTS {
             *kept = KeptRules::default();
         }

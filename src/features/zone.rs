@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use fixedbitset::FixedBitSet;
 use nalgebra::Vector3;
 
-use super::contours::{Contours, Corners, Factor, tolerated_variation};
+use super::contours::{Contours, Corners, Extent, Factor, tolerated_variation};
 use crate::geometry::bounding_box;
 use crate::mesh::Mesh;
 
@@ -17,8 +17,7 @@ const STRETCHES: usize = 8;
 
 pub struct Zone<'a> {
     mesh: &'a Mesh,
-    /// The distance over which a plain rule must follow a formula as well as two points follow a panel.
-    reach: f64,
+    extent: Extent,
     counts: [usize; 3],
     /// For each box of the lattice. It is empty until there is a feature.
     is_marked: FixedBitSet,
@@ -28,20 +27,20 @@ pub struct Zone<'a> {
 type Block = [[usize; 2]; 3];
 
 impl<'a> Zone<'a> {
-    pub fn new(mesh: &'a Mesh, degree: usize) -> Self {
+    pub fn new(mesh: &'a Mesh, extent: Extent) -> Self {
         let ([min, max], edge) = (mesh.whole.bounds, mesh.whole.longest_edge);
         // A thin ring or a slanted pipe fills little of its box.
         let cells_per_side = (mesh.whole.cell_count as f64).powf(1.0 / mesh.dimension as f64);
         let width = edge.max((max - min).norm() / (4.0 * cells_per_side));
         let counts = std::array::from_fn(|axis| (((max - min)[axis] / width) as usize).max(1));
-        Self { mesh, reach: edge / degree as f64, counts, is_marked: FixedBitSet::new() }
+        Self { mesh, extent, counts, is_marked: FixedBitSet::new() }
     }
 
     /// Adds what a factor has at a time. Says whether it has any.
     pub fn add(&mut self, factor: &Factor, time: f64) -> bool {
         let mut boxes = Vec::new();
         for contours in factor.contours.iter().filter(|contours| self.holds(factor, contours, [time; 2])) {
-            _ = self.search((factor, contours), [time; 2], WIDENING * self.reach, &mut |indices| {
+            _ = self.search((factor, contours), [time; 2], WIDENING * self.extent.reach, &mut |indices| {
                 boxes.push(self.number(indices));
                 ControlFlow::Continue(())
             });
@@ -50,7 +49,8 @@ impl<'a> Zone<'a> {
         !boxes.is_empty()
     }
 
-    pub fn may_ever_hold(&self, factor: &Factor, end: f64) -> bool {
+    pub fn may_ever_hold(&self, factor: &Factor) -> bool {
+        let end = self.extent.end;
         let stretch = |index: usize| [index, index + 1].map(|it| end * it as f64 / STRETCHES as f64);
         factor.contours.iter().any(|contours| {
             let holds = |times: [f64; 2]| self.holds(factor, contours, times);
@@ -71,7 +71,7 @@ impl<'a> Zone<'a> {
     }
 
     fn holds(&self, factor: &Factor, contours: &Contours, times: [f64; 2]) -> bool {
-        self.search((factor, contours), times, self.reach, &mut |_| ControlFlow::Break(())).is_break()
+        self.search((factor, contours), times, self.extent.reach, &mut |_| ControlFlow::Break(())).is_break()
     }
 
     /// Visits the boxes in which the contours may be sharp, or less than `reach` apart.

@@ -1,6 +1,6 @@
 //! The points that divide a function of one variable into stretches on which it is nearly a quadratic.
 
-use std::collections::HashSet;
+use std::collections::{BinaryHeap, HashSet};
 
 use super::op::{Binary, Op, Unary};
 use super::{Expr, Signal};
@@ -105,16 +105,18 @@ impl Panels {
     /// Halves the roughest panel first, so that the peaks are known by the time that the tails are judged.
     fn divide(mut self, stretches: impl Iterator<Item = [f64; 2]>) -> Option<Vec<Break>> {
         let mut panels: Vec<Panel> = stretches.map(|span| self.panel(span)).collect();
-        while let Some(roughest) = (0..panels.len())
-            .max_by(|&a, &b| panels[a].roughness.total_cmp(&panels[b].roughness))
-            .filter(|&roughest| !self.is_smooth(panels[roughest]))
+        // The bits of a positive float are in its order.
+        let ranked = |panels: &[Panel], index: usize| (panels[index].roughness.to_bits(), index);
+        let mut queue: BinaryHeap<_> = (0..panels.len()).map(|index| ranked(&panels, index)).collect();
+        while let Some((_, roughest)) = queue.pop().filter(|&(_, roughest)| !self.is_smooth(panels[roughest]))
         {
-            let [start, end] = panels.swap_remove(roughest).span;
-            let middle = start.midpoint(end);
-            panels.extend([[start, middle], [middle, end]].map(|half| self.panel(half)));
             if panels.len() > 2 * MOST_BREAKS {
                 return None;
             }
+            let [start, end] = panels[roughest].span;
+            panels[roughest] = self.panel([start, start.midpoint(end)]);
+            panels.push(self.panel([start.midpoint(end), end]));
+            queue.extend([roughest, panels.len() - 1].map(|index| ranked(&panels, index)));
         }
         panels.sort_by(|a, b| a.span[0].total_cmp(&b.span[0]));
         let spans = self.joined(&panels);

@@ -17,9 +17,10 @@ pub fn landmarks(
 ) -> Vec<[f64; 3]> {
     let Some(features) = features else { return Vec::new() };
     let mut landmarks = Vec::new();
-    for closeup in
+    for mut closeup in
         times[..if features.is_steady() { 1 } else { times.len() }].iter().flat_map(|&time| features.at(time))
     {
+        closeup.is_trial = true;
         let (rule, mut points) =
             (FineQuadrature { plain: &setup.quadrature, closeup: Some(&closeup) }, Vec::new());
         for (cell, opposite) in sites.clone().filter(|&(cell, _)| closeup.has(cell as u32)) {

@@ -88,9 +88,10 @@ pub fn settle(
             Keeping::ConservativeForm => REMAINDER,
             Keeping::Free | Keeping::Unchecked => 0.0,
         };
-        let share = Some((due - gain + account.drift * size) / (size + leak))
-            .filter(|share| share.abs() < most)
-            .unwrap_or(0.0);
+        let wanted = (due - gain + account.drift * size) / (size + leak);
+        // A vast leak makes the due a small difference of vast numbers, so the gain that has been settled is booked.
+        let (share, booked) =
+            if wanted.abs() < most { (wanted, gain + (wanted - account.drift) * size) } else { (0.0, due) };
         shares.push(share);
         account.corrected += (share * size).abs()
             + multipliers.get(index).map_or(0.0, |multiplier| (multiplier * component.size).abs());
@@ -98,7 +99,7 @@ pub fn settle(
             account.unchecked += (gain - due).abs();
             account.expected += gain;
         } else {
-            account.expected += due - share * leak;
+            account.expected += booked;
         }
         if let (0.0, Keeping::Free, Some(row)) = (component.measure, component.keeping, component.first_row) {
             let lost = component.start_mass.abs() / account.scale;

@@ -202,6 +202,12 @@ fn what_no_quadrature_can_follow_is_warned_of() {
 }
 
 #[test]
+fn a_wave_that_travels_for_very_long_is_no_such_formula() {
+    let contents = r#"bulk: { "u": (diffusivity: 1, initial: 0, source: "sin(pi * (x - t))") }"#;
+    assert!(!Scene::in_square("end: 1e5, step: 0.1", contents).start().warnings.contains("too finely"));
+}
+
+#[test]
 fn poles_and_guards_pass_without_a_word() {
     // Over the square, ∫ 1 / r is 8 ln(1 + √2), and cos² θ has the mean ½.
     for (source, mass) in [

@@ -45,7 +45,8 @@ fn a_very_fast_flux_through_a_wall_keeps_the_account() {
     let scene = Scene::fault("kinetics/false_mass_warning");
     let linear = scene.edit("-K / S * u^2", "-K * u");
     for scene in [scene.clone(), scene.set("S", 1e-6), scene.set("K", 1e9), linear] {
-        let run = scene.run_quietly();
+        let run = scene.run();
+        assert!(!run.warnings.contains("mass"), "{}", run.warnings);
         // The wall's value is below 2e-5 of the other's.
         assert_close(run.get("u/mass") / run.get("u/max"), 4.5, 1e-4);
     }
