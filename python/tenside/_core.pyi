@@ -4,8 +4,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .arrays import NamedArray as _NamedArray
+
 _Floats = NDArray[np.float64]
-_NamedArray = tuple[str, _Floats, list[tuple[str, list[float]]]]
 _Path = str | os.PathLike[str]
 
 VERSION: str

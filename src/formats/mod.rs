@@ -1,5 +1,6 @@
 //! Readers of other programs' files: arrays, images and surfaces.
 
+pub mod cf;
 pub mod hdf5;
 pub mod image;
 mod permute;
