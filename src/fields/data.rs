@@ -28,9 +28,17 @@ impl Interpolator {
 
     /// The widest spacing of the data's grid, or zero for data on the mesh.
     pub fn grid_spacing(&self) -> f64 {
-        let Layout::Grid { min, max, nodes } = &self.field.layout else { return 0.0 };
-        let spacing = |axis: usize| (max[axis] - min[axis]) / (nodes[axis] - 1) as f64;
-        (0..self.locator.dimension()).map(spacing).fold(0.0, f64::max)
+        match &self.field.layout {
+            Layout::Mesh => 0.0,
+            Layout::Grid { min, max, nodes } => {
+                let spacing = |axis: usize| (max[axis] - min[axis]) / (nodes[axis] - 1) as f64;
+                (0..self.locator.dimension()).map(spacing).fold(0.0, f64::max)
+            }
+            Layout::Rectilinear(axes) => {
+                let neighbours = axes.iter().flat_map(|places| places.windows(2));
+                neighbours.map(|pair| pair[1] - pair[0]).fold(0.0, f64::max)
+            }
+        }
     }
 
     /// Each component's value and gradient at a point, which lies in `cell` if that is given.
@@ -52,11 +60,18 @@ impl Interpolator {
             Layout::Mesh => {
                 with_dimension!(self.locator.dimension(), D => self.on_mesh::<D>(point, cell, &mut add))
             }
-            Layout::Grid { min, max, nodes } => self.on_grid([*min, *max], *nodes, point, &mut add),
+            Layout::Grid { min, max, nodes } => self
+                .on_grid(|axis| Interval::even([min[axis], max[axis]], nodes[axis], point[axis]), &mut add),
+            Layout::Rectilinear(axes) => {
+                self.on_grid(|axis| Interval::among(&axes[axis], point[axis]), &mut add)
+            }
         }
-        if let (Layout::Grid { min, max, .. }, true) = (layout, *is_distance && result[0].0 > 0.0) {
+        if *is_distance
+            && result[0].0 > 0.0
+            && let Some([min, max]) = layout.corners()
+        {
             let point = Vector3::from(point);
-            result[0].0 += (point - point.sup(&Vector3::from(*min)).inf(&Vector3::from(*max))).norm();
+            result[0].0 += (point - point.sup(&Vector3::from(min)).inf(&Vector3::from(max))).norm();
         }
         result
     }
@@ -83,21 +98,16 @@ impl Interpolator {
         }
     }
 
-    fn on_grid(
-        &self,
-        [min, max]: [[f64; 3]; 2],
-        nodes: [usize; 3],
-        point: [f64; 3],
-        add: &mut impl FnMut(usize, f64, Vector3<f64>),
-    ) {
+    fn on_grid(&self, interval: impl Fn(usize) -> Interval, add: &mut impl FnMut(usize, f64, Vector3<f64>)) {
         let dimension = self.locator.dimension();
-        let (mut lowest, mut shares, mut spacings) = ([0; 3], [0.0; 3], [1.0; 3]);
+        let (mut nodes, mut lowest, mut shares, mut spacings) = ([1; 3], [0; 3], [0.0; 3], [1.0; 3]);
         for axis in 0..dimension {
-            let intervals = nodes[axis] - 1;
-            spacings[axis] = (max[axis] - min[axis]) / intervals as f64;
-            let place = ((point[axis] - min[axis]) / spacings[axis]).clamp(0.0, intervals as f64);
-            lowest[axis] = (place as usize).min(intervals - 1);
-            shares[axis] = place - lowest[axis] as f64;
+            Interval {
+                nodes: nodes[axis],
+                lowest: lowest[axis],
+                share: shares[axis],
+                length: spacings[axis],
+            } = interval(axis);
         }
         for corner in 0..1_usize << dimension {
             let upper = [0, 1, 2].map(|axis| corner >> axis & 1);
@@ -109,6 +119,36 @@ impl Interpolator {
             let node =
                 lowest[0] + upper[0] + nodes[0] * (lowest[1] + upper[1] + nodes[1] * (lowest[2] + upper[2]));
             add(node, x * y * z, Vector3::new(slope(0) * y * z, x * slope(1) * z, x * y * slope(2)));
+        }
+    }
+}
+
+/// Where a point lies along an axis of a grid that has so many `nodes`.
+struct Interval {
+    nodes: usize,
+    /// The node before the point, and the share of the way from there to the next.
+    lowest: usize,
+    share: f64,
+    length: f64,
+}
+
+impl Interval {
+    fn even([min, max]: [f64; 2], nodes: usize, place: f64) -> Self {
+        let intervals = nodes - 1;
+        let length = (max - min) / intervals as f64;
+        let place = ((place - min) / length).clamp(0.0, intervals as f64);
+        let lowest = (place as usize).min(intervals - 1);
+        Self { nodes, lowest, share: place - lowest as f64, length }
+    }
+
+    fn among(places: &[f64], place: f64) -> Self {
+        let lowest = places.partition_point(|&other| other <= place).clamp(1, places.len() - 1) - 1;
+        let length = places[lowest + 1] - places[lowest];
+        Self {
+            nodes: places.len(),
+            lowest,
+            share: ((place - places[lowest]) / length).clamp(0.0, 1.0),
+            length,
         }
     }
 }

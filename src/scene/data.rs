@@ -3,7 +3,7 @@
 use crate::geometry::ClosedSurface;
 use crate::output::Shape;
 
-/// Finite values at the nodes of the mesh or of a regular grid, at one or more times.
+/// Finite values at the nodes of the mesh or of a grid, at one or more times.
 #[derive(Debug)]
 pub struct DataField {
     /// Strictly increasing. With one entry the field is steady.
@@ -16,12 +16,30 @@ pub struct DataField {
     pub is_distance: bool,
 }
 
-#[derive(Debug)]
+#[derive(Debug, PartialEq)]
 pub enum Layout {
     /// One value per point of the raw mesh. A box numbers its points with x fastest.
     Mesh,
     /// `nodes` per axis from `min` to `max`, with x fastest. In 2D `nodes[2]` is 1.
     Grid { min: [f64; 3], max: [f64; 3], nodes: [usize; 3] },
+    /// A grid that is not evenly spaced, by the rising places of its nodes along each axis, with x fastest.
+    Rectilinear(Vec<Vec<f64>>),
+}
+
+impl Layout {
+    /// The lowest and the highest corner of a grid.
+    pub fn corners(&self) -> Option<[[f64; 3]; 2]> {
+        match self {
+            Self::Mesh => None,
+            Self::Grid { min, max, .. } => Some([*min, *max]),
+            Self::Rectilinear(axes) => {
+                let ends = |axis: usize| {
+                    axes.get(axis).map_or([0.0; 2], |places| [places[0], places[places.len() - 1]])
+                };
+                Some([0, 1].map(|end| std::array::from_fn(|axis| ends(axis)[end])))
+            }
+        }
+    }
 }
 
 /// A closed surface for each of some times.

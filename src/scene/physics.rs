@@ -204,6 +204,9 @@ impl Hash {
         match data.layout {
             Layout::Mesh => hash,
             Layout::Grid { min, max, nodes } => hash.numbers(min).numbers(max).counts(nodes),
+            Layout::Rectilinear(ref axes) => {
+                axes.iter().fold(hash, |hash, places| hash.numbers(places.iter().copied()))
+            }
         }
     }
 

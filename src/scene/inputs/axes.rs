@@ -1,11 +1,13 @@
 //! Brings an array's axes into our order: time, z, y, x or the mesh's nodes, and the components.
 
+use super::Inputs;
+use super::grid::{Spacing, SpatialAxes};
 use super::shape::{self, Axis};
 use super::stored::Stored;
-use super::{Inputs, ROUNDING};
 use crate::error::Result;
 use crate::formats::Array;
-use crate::formats::hdf5::{Dataset, Dimension};
+use crate::formats::cf::Labels;
+use crate::formats::hdf5::Dataset;
 use crate::scene::Range;
 use crate::scene::data::Layout;
 use crate::scene::node::{Field, Node};
@@ -55,24 +57,33 @@ impl Inputs<'_> {
         Ok(ends)
     }
 
-    /// `source` may know the names and coordinates of its axes.
+    /// For voxels, which are all of one size. `source` may know the names and coordinates of its axes.
     pub(super) fn arrange(
         &mut self,
         stored: &[usize],
         source: Option<&Stored>,
         expected: &Expected,
     ) -> Result<Arrangement> {
-        let (dimension, dimensions) =
-            (self.mesh.dimension(), source.map(Stored::dimensions).unwrap_or_default());
+        self.arrange_spaced(Spacing::Even, stored, source, expected)
+    }
+
+    pub(super) fn arrange_spaced(
+        &mut self,
+        spacing: Spacing,
+        stored: &[usize],
+        source: Option<&Stored>,
+        expected: &Expected,
+    ) -> Result<Arrangement> {
+        let labels = source.map(Stored::labels).unwrap_or_default();
         let mut order: Vec<usize> = (0..stored.len()).filter(|&axis| stored[axis] != 1).collect();
         let letters = match expected.axes.optional() {
-            Some(node) => Some(given_letters(node, stored, dimension, expected)?),
-            None => self.known_letters(
-                &order,
-                &dimensions,
-                source.and_then(Stored::dataset).is_some_and(Dataset::is_from_matlab),
-                expected,
-            ),
+            Some(node) => Some(given_letters(node, stored, self.mesh.dimension(), expected)?),
+            None => {
+                if source.and_then(Stored::dataset).is_some_and(Dataset::is_from_matlab) && order.len() > 1 {
+                    self.warn_of_matlab(expected);
+                }
+                self.known_letters(&order, &labels, expected)
+            }
         };
         if let Some(letters) = letters {
             let mut lettered: Vec<_> = order.iter().copied().zip(letters).collect();
@@ -80,106 +91,115 @@ impl Inputs<'_> {
             order = lettered.into_iter().map(|(axis, _)| axis).collect();
         }
 
-        let lengths: Vec<usize> = order.iter().map(|&axis| stored[axis]).collect();
-        let choices =
-            if expected.ends.is_some() { shape::on_grid(dimension) } else { shape::on_mesh(&self.mesh) };
-        let kinds =
-            shape::fit(&lengths, choices, expected.time_count, expected.vector_size).map_err(|misfit| {
-                let found = match order.is_sorted() {
-                    true => shape::tuple(stored),
-                    false => {
-                        format!("{}, which is {} in our order", shape::tuple(stored), shape::tuple(&lengths))
-                    }
-                };
-                let message = format!("`{}` has the shape {found}, not {}", expected.name, misfit.expected);
-                expected.node.error(message).with_help(misfit.help)
-            })?;
-
-        let mut axes: Vec<(usize, bool)> = order.into_iter().map(|axis| (axis, false)).collect();
-        let Some([first, last]) = expected.ends else {
-            return Ok(Arrangement { axes, layout: Layout::Mesh });
+        let kinds = self.kinds_of_axes(stored, &order, &labels, expected)?;
+        let first = usize::from(expected.time_count.is_some());
+        let of_space = first..order.len() - usize::from(expected.vector_size.is_some());
+        let spatial = SpatialAxes {
+            axes: order[of_space.clone()].iter().rev().map(|&axis| (axis, stored[axis])).collect(),
+            labels: &labels,
+            fit_the_mesh: !kinds.contains(&Axis::Grid),
         };
-        let mut nodes = [1; 3];
-        let of_grid = axes.iter_mut().zip(kinds).filter(|(_, kind)| *kind == Axis::Grid).rev();
-        for (axis, ((own, is_reversed), _)) in of_grid.enumerate() {
-            let falls = dimensions.get(*own).is_some_and(|known| self.coordinates_fall(known, expected.name));
-            (nodes[axis], *is_reversed) = (stored[*own], falls || first[axis] > last[axis]);
+        if expected.axes.optional().is_none() {
+            self.check_time_is_not_space(&spatial, expected.name);
         }
-        let [min, max] =
-            [f64::min, f64::max].map(|pick| std::array::from_fn(|axis| pick(first[axis], last[axis])));
-        Ok(Arrangement { axes, layout: Layout::Grid { min, max, nodes } })
+        let (layout, reversals) = self.place(&spatial, spacing, expected)?;
+        let mut axes: Vec<(usize, bool)> = order.into_iter().map(|axis| (axis, false)).collect();
+        for (axis, is_reversed) in axes[of_space].iter_mut().rev().zip(reversals) {
+            axis.1 = is_reversed;
+        }
+        Ok(Arrangement { axes, layout })
     }
 
-    /// The letters of the `long` axes, if the file tells them.
-    fn known_letters(
-        &mut self,
-        long: &[usize],
-        dimensions: &[Dimension],
-        is_from_matlab: bool,
+    /// Without `min` and `max`, only an array with coordinates can be on a grid of its own.
+    fn kinds_of_axes(
+        &self,
+        stored: &[usize],
+        order: &[usize],
+        labels: &Labels,
         expected: &Expected,
-    ) -> Option<Vec<char>> {
-        let (name, ours) = (expected.name, our_letters(self.mesh.dimension(), expected));
-        if is_from_matlab && long.len() > 1 {
-            let plain: String = ours.chars().filter(|&letter| letter != 'c').collect();
-            let ndgrid = if ours.ends_with('c') {
-                plain.replace(['z', 'y', 'x'], "") + "c" + plain.trim_start_matches('t')
-            } else {
-                plain
-            };
-            self.remarks.warnings.push(format!(
-                "`{name}` is from MATLAB, which stores axes in reverse, and is read in the order \"{ours}\"; \
-                 say which it has: `axes: \"{}\"` if it was made with meshgrid, or `axes: \"{ndgrid}\"` with ndgrid",
-                ndgrid.replace("yx", "xy")
-            ));
-        }
-        let names: Vec<&str> =
-            long.iter().map(|&axis| Some(dimensions.get(axis)?.name.as_str())).collect::<Option<_>>()?;
-        let letter = |name: &&str| match name.to_lowercase().as_str() {
-            "x" | "lon" | "longitude" => Some('x'),
-            "y" | "lat" | "latitude" => Some('y'),
-            "z" => Some('z'),
-            "t" | "time" => Some('t'),
-            _ => None,
+    ) -> Result<Vec<Axis>> {
+        let dimension = self.mesh.dimension();
+        let lengths: Vec<usize> = order.iter().map(|&axis| stored[axis]).collect();
+        let fit = |choices| shape::fit(&lengths, choices, expected.time_count, expected.vector_size);
+        let has_places = |&&axis: &&usize| {
+            labels.coordinate(axis).is_some() && !matches!(labels.letter(axis), Some('t' | 'c'))
         };
-        // One axis of another name can only be the one that is left.
-        let known: Vec<char> = names.iter().filter_map(letter).collect();
-        let left = ours
-            .chars()
-            .rfind(|own| !known.contains(own))
-            .filter(|_| known.len() + 1 == names.len() && !known.is_empty());
-        let letters: Vec<char> = names.iter().map(|name| letter(name).or(left)).collect::<Option<_>>()?;
+        let kinds = match expected.ends {
+            Some(_) => fit(shape::on_grid(dimension)),
+            None if order.iter().filter(has_places).count() >= dimension => {
+                fit(shape::on_mesh(&self.mesh)).or_else(|_| fit(shape::on_grid(dimension)))
+            }
+            None => fit(shape::on_mesh(&self.mesh)),
+        };
+        kinds.map_err(|misfit| {
+            let found = match order.is_sorted() {
+                true => shape::tuple(stored),
+                false => {
+                    format!("{}, which is {} in our order", shape::tuple(stored), shape::tuple(&lengths))
+                }
+            };
+            let message = format!("`{}` has the shape {found}, not {}", expected.name, misfit.expected);
+            let fits_as_scalar = |choices| shape::fit(&lengths, choices, expected.time_count, None).is_ok();
+            let is_one_component = expected.vector_size.is_some()
+                && lengths.iter().rev().take(dimension).all(|&length| length > 3)
+                && [shape::on_grid(dimension), shape::on_mesh(&self.mesh)].into_iter().any(fits_as_scalar);
+            let list_them = "if it is one component, list them all, as in `dataset: [\"u\", \"v\"]`";
+            expected.node.error(message).with_help(if is_one_component { list_them } else { &misfit.help })
+        })
+    }
+
+    fn warn_of_matlab(&mut self, expected: &Expected) {
+        let (name, ours) = (expected.name, our_letters(self.mesh.dimension(), expected));
+        let plain: String = ours.chars().filter(|&letter| letter != 'c').collect();
+        let ndgrid = if ours.ends_with('c') {
+            plain.replace(['z', 'y', 'x'], "") + "c" + plain.trim_start_matches('t')
+        } else {
+            plain
+        };
+        self.remarks.warnings.push(format!(
+            "`{name}` is from MATLAB, which stores axes in reverse, and is read in the order \"{ours}\"; \
+             say which it has: `axes: \"{}\"` if it was made with meshgrid, or `axes: \"{ndgrid}\"` with ndgrid",
+            ndgrid.replace("yx", "xy")
+        ));
+    }
+
+    /// The letters of the `long` axes, if the array tells any. The other axes take those that are left, in order.
+    fn known_letters(&mut self, long: &[usize], labels: &Labels, expected: &Expected) -> Option<Vec<char>> {
+        let (name, ours) = (expected.name, our_letters(self.mesh.dimension(), expected));
+        let names = shape::tuple(&long.iter().map(|&axis| labels.name(axis)).collect::<Vec<_>>());
+        let told: Vec<Option<char>> = long.iter().map(|&axis| labels.letter(axis)).collect();
+        let known: Vec<char> = told.iter().flatten().copied().collect();
+        if let Some(letter) = known.iter().find(|&a| known.iter().filter(|&b| a == b).count() > 1) {
+            self.warn_once(format!(
+                "`{name}` has the dimensions {names}, of which two stand for {letter}, and is read in the order \"{ours}\"; \
+                 say which it has with `axes`"
+            ));
+            return None;
+        }
+        let mut left: Vec<char> = ours.chars().filter(|own| !known.contains(own)).collect();
+        // In a vertical section, z stands for an axis of the plane.
+        if known.contains(&'z') && !ours.contains('z') {
+            left.remove(left.iter().position(|letter| ['y', 'x'].contains(letter))?);
+        }
+        let mut left = left.split_off(left.len().checked_sub(told.len() - known.len())?).into_iter();
+        let letters: Vec<char> =
+            told.iter().map(|letter| letter.or_else(|| left.next())).collect::<Option<_>>()?;
         if !letters.is_sorted_by_key(|&letter| ORDER.find(letter)) {
-            self.remarks.notes.push(format!(
-                "`{name}` has the dimensions {}, and is read in that order",
-                shape::tuple(&names)
+            self.note_once(format!(
+                "`{name}` has the dimensions {names}, and is read in the order \"{}\"",
+                String::from_iter(&letters)
             ));
         }
         Some(letters)
     }
 
-    /// Whether a file's own coordinates fall along an axis. It also says if they are not those of a regular grid.
-    fn coordinates_fall(&mut self, Dimension { name, coordinates }: &Dimension, dataset: &str) -> bool {
-        /// As a share of the spacing.
-        const EVEN: f64 = 0.01;
-        let [first, .., last] = coordinates[..] else { return false };
-        let spacing = (last - first) / (coordinates.len() - 1) as f64;
-        let slack = EVEN * spacing.abs() + ROUNDING * first.abs().max(last.abs());
-        if coordinates
-            .iter()
-            .enumerate()
-            .any(|(index, place)| (place - first - index as f64 * spacing).abs() > slack)
-        {
-            self.remarks.warnings.push(format!(
-                "the coordinate `{name}` of `{dataset}` is not evenly spaced, but its values are placed as if it were; \
-                 interpolate them to a regular grid"
+    fn check_time_is_not_space(&mut self, SpatialAxes { axes, labels, .. }: &SpatialAxes, name: &str) {
+        if let Some(&(axis, _)) = axes.iter().find(|&&(axis, _)| labels.letter(axis) == Some('t')) {
+            self.warn_once(format!(
+                "the dimension `{}` of `{name}` is time, but is read as an axis of space; give `times`, or `axes` if that is meant",
+                labels.name(axis)
             ));
         }
-        if spacing < 0.0 {
-            self.remarks
-                .notes
-                .push(format!("the coordinate `{name}` of `{dataset}` falls, so that axis is read backward"));
-        }
-        spacing < 0.0
     }
 }
 

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::Inputs;
 use super::axes::{Ends, Expected};
+use super::components::{Part, drop_zero_z};
+use super::grid::{Spacing, overhangs};
 use super::stored::Stored;
-use super::{Inputs, ROUNDING};
-use crate::error::{Error, Result};
-use crate::formats::Array;
+use crate::error::Result;
 use crate::formats::hdf5::Dataset;
 use crate::scene::data::DataField;
 use crate::scene::node::{Field, Node};
@@ -18,66 +19,69 @@ pub enum Quantity {
     InitialValue,
 }
 
+/// The fields of `Data(…)` that say how to read each of its arrays.
+#[derive(Clone, Copy)]
+pub struct Reading<'a> {
+    quantity: Quantity,
+    times: Field<'a>,
+    axes: Field<'a>,
+    ends: Option<Ends>,
+}
+
 impl Inputs<'_> {
     pub fn data(&mut self, node: &Node, quantity: Quantity) -> Result<Arc<DataField>> {
         let [file, dataset, times, min, max, axes, array] =
             node.arguments(["file", "dataset", "times", "min", "max", "axes", "array"])?;
-        let ends = self.covering_grid(node, min, max)?;
-        let (stored, named) = match array.optional() {
-            Some(named) => (self.given(named, [file, dataset])?, named),
-            None => {
-                let (file, named) = (self.open(file.required()?)?, dataset.required()?);
-                let dataset = file.dataset(&named.text()?.value).map_err(|error| named.blame(error))?;
-                (Stored::InFile(file, dataset), named)
-            }
-        };
+        let reading = Reading { quantity, times, axes, ends: self.covering_grid(node, min, max)? };
+        let whole = Part::of([file, dataset, array])?;
+        if let Some(parts) = whole.components(quantity, self.mesh.dimension())? {
+            return self.joined(&parts, reading).map(Arc::new);
+        }
+        let stored = self.find(whole)?;
+        let vector_size = (quantity == Quantity::Velocity).then_some(self.mesh.dimension());
+        let field = self.field(&stored, whole.named, reading, vector_size)?;
+        if quantity == Quantity::LevelSet {
+            self.check_level_set(&field, whole.named, stored.name())?;
+        }
+        Ok(Arc::new(field))
+    }
+
+    /// Reads one array, which `named` names.
+    pub(super) fn field(
+        &mut self,
+        stored: &Stored,
+        named: &Node,
+        Reading { quantity, times, axes, ends }: Reading,
+        vector_size: Option<usize>,
+    ) -> Result<DataField> {
         let (name, blame) = (stored.name(), |error| named.blame(error));
         if stored.dataset().is_some_and(Dataset::is_boolean) && quantity != Quantity::InitialValue {
             let error = named.error(format!("`{name}` holds booleans, not numbers"));
             return Err(error.with_help("read a segmented image with `Mask` in place of `Data`"));
         }
-        let times = self.times(times, stored.file())?;
+        let times = self.times_of(times, stored)?;
+        // Its coordinates may be as large as it is.
+        self.admit_copies(stored, 1.0).map_err(blame)?;
 
-        let vector_size = (quantity == Quantity::Velocity).then_some(self.mesh.dimension());
         let expected =
             Expected { node: named, name, axes, ends, time_count: times.as_ref().map(Vec::len), vector_size };
-        let arrangement = self.arrange(&stored.shape(), Some(&stored), &expected)?;
+        let arrangement = self.arrange_spaced(Spacing::Any, &stored.shape(), Some(stored), &expected)?;
+        if quantity == Quantity::Velocity && ends.is_none() {
+            self.check_unit_of_length(stored);
+        }
         let copies = if arrangement.needs_a_copy() { 2.0 } else { 1.0 };
-        let mut array = arrangement.apply(self.finite_values(&stored, copies).map_err(blame)?);
+        let mut array = arrangement.apply(self.finite_values(stored, copies).map_err(blame)?);
         if vector_size == Some(2) && array.shape.last() == Some(&3) {
             drop_zero_z(&mut array, name).map_err(blame)?;
         }
         self.reserved += size_of_val(&array.values[..]) as f64;
-
-        let (times, components) = (times.unwrap_or_else(|| vec![0.0]), vector_size.unwrap_or(1));
-        let field = DataField {
-            times,
+        Ok(DataField {
+            times: times.unwrap_or_else(|| vec![0.0]),
             layout: arrangement.layout,
-            components,
+            components: vector_size.unwrap_or(1),
             values: array.values,
             is_distance: false,
-        };
-        if quantity == Quantity::LevelSet {
-            self.check_level_set(&field, named, name)?;
-        }
-        Ok(Arc::new(field))
-    }
-
-    pub(super) fn finite_values(&self, stored: &Stored, copies: f64) -> Result<Array> {
-        let array = self.values(stored, copies)?;
-        let Some(index) = array.values.iter().position(|value| !value.is_finite()) else { return Ok(array) };
-        let (entry, value) = (format!("`{}{}`", stored.name(), array.index(index)), array.values[index]);
-        let message = match array.values.iter().filter(|value| value.is_nan()).count() {
-            count if value.is_nan() && stored.dataset().is_some_and(Dataset::has_fill_value) => {
-                format!(
-                    "{entry} is missing, as are {} other values: they are NaN or the `_FillValue`",
-                    count - 1
-                )
-            }
-            _ => format!("{entry} is {value}"),
-        };
-        Err(Error::input(message)
-            .with_help("every node needs a finite value, also where the solver may not look"))
+        })
     }
 
     fn covering_grid(&self, data: &Node, min: Field, max: Field) -> Result<Option<Ends>> {
@@ -89,13 +93,12 @@ impl Inputs<'_> {
         for (axis, name) in ["x", "y", "z"].into_iter().enumerate().take(self.mesh.dimension()) {
             let (from, to, lower) =
                 (mesh_low[axis], mesh_high[axis], usize::from(ends[1][axis] < ends[0][axis]));
-            let (low, high, slack) =
-                (ends[lower][axis], ends[1 - lower][axis], ROUNDING * from.abs().max(to.abs()));
-            let culprit = match (low > from + slack, high < to - slack) {
-                (false, false) => continue,
-                (true, false) => &lists[lower].list()?[axis],
-                (false, true) => &lists[1 - lower].list()?[axis],
-                (true, true) => data,
+            let (low, high) = (ends[lower][axis], ends[1 - lower][axis]);
+            let culprit = match overhangs([from, to], [low, high]) {
+                [false, false] => continue,
+                [true, false] => &lists[lower].list()?[axis],
+                [false, true] => &lists[1 - lower].list()?[axis],
+                [true, true] => data,
             };
             let help = format!("{name} runs from {from} to {to} in the mesh, and {low} to {high} here");
             return Err(culprit.error("the grid does not cover the mesh").with_help(help));
@@ -127,20 +130,4 @@ impl Inputs<'_> {
             earlier.iter().zip(later).map(|(&a, &b)| [a, b]).collect()
         });
     }
-}
-
-/// Makes vectors in the plane out of vectors with three components.
-fn drop_zero_z(array: &mut Array, name: &str) -> Result<()> {
-    if let Some(index) = (2..array.values.len()).step_by(3).find(|&index| array.values[index] != 0.0) {
-        let error = Error::input(format!(
-            "`{name}{}` is {}, but the scene is 2D",
-            array.index(index),
-            array.values[index]
-        ));
-        return Err(error.with_help("save the x and y components alone"));
-    }
-    let mut is_kept = [true, true, false].into_iter().cycle();
-    array.values.retain(|_| is_kept.next() == Some(true));
-    array.values.shrink_to_fit();
-    Ok(())
 }

@@ -1,12 +1,15 @@
 //! The values of a scene that come from other files: data, masks, surfaces and earlier results.
 
 mod axes;
+mod components;
 mod dataset;
 mod earlier;
+mod grid;
 mod mask;
 mod shape;
 mod stored;
 mod surfaces;
+mod time_units;
 mod times;
 
 use std::path::Path;
@@ -30,6 +33,8 @@ pub struct Inputs<'a> {
     /// The times that data must cover.
     start: f64,
     end: f64,
+    /// The first dataset whose times are dates, and the date that is t = 0 in it.
+    first_dates: Option<(String, String)>,
     is_axisymmetric: bool,
     folder: &'a Path,
     arrays: &'a [GivenArray],
@@ -46,6 +51,7 @@ impl<'a> Inputs<'a> {
             remarks: scene.remarks.clone(),
             start: 0.0,
             end: scene.time.end,
+            first_dates: None,
             is_axisymmetric: scene.space.is_axisymmetric,
             folder,
             arrays,
@@ -62,6 +68,18 @@ impl<'a> Inputs<'a> {
     /// Whether data that end at `last` last until `time`, but for rounding.
     pub fn reaches(last: f64, time: f64) -> bool {
         last >= (1.0 - ROUNDING) * time
+    }
+
+    fn note_once(&mut self, note: String) {
+        if !self.remarks.notes.contains(&note) {
+            self.remarks.notes.push(note);
+        }
+    }
+
+    fn warn_once(&mut self, warning: String) {
+        if !self.remarks.warnings.contains(&warning) {
+            self.remarks.warnings.push(warning);
+        }
     }
 
     /// Refuses to read so many numbers if they would not fit beside the run.

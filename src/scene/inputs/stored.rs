@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::Inputs;
 use crate::error::{Error, Result, did_you_mean};
 use crate::formats::Array;
-use crate::formats::hdf5::{Dataset, Dimension, File};
+use crate::formats::cf::{Attribute, Attributes, Coordinate, Encoding, Labels, Storage};
+use crate::formats::hdf5::{Dataset, File};
 use crate::scene::files;
 use crate::scene::node::{Field, Node};
 
@@ -14,8 +15,8 @@ use crate::scene::node::{Field, Node};
 pub struct GivenArray {
     pub name: String,
     pub array: Arc<Array>,
-    /// One for each axis, or none.
-    pub dimensions: Vec<Dimension>,
+    pub storage: Storage,
+    pub labels: Labels,
 }
 
 pub enum Stored {
@@ -24,6 +25,14 @@ pub enum Stored {
 }
 
 impl Stored {
+    /// A coordinate's values are decoded already, so of its attributes only the units still hold.
+    pub fn of_coordinate(Coordinate { name, array, attributes, .. }: &Coordinate) -> Self {
+        let units = ("units".to_owned(), Attribute::Text(attributes.units().to_owned()));
+        let storage = Storage { attributes: Attributes(vec![units]), ..Storage::default() };
+        let array = Arc::new(array.clone());
+        Self::Given(GivenArray { name: name.clone(), array, storage, labels: Labels::default() })
+    }
+
     pub fn name(&self) -> &str {
         match self {
             Self::InFile(_, dataset) => &dataset.name,
@@ -38,11 +47,28 @@ impl Stored {
         }
     }
 
-    pub fn dimensions(&self) -> Vec<Dimension> {
+    pub fn storage(&self) -> Storage {
         match self {
-            Self::InFile(_, dataset) => dataset.dimensions(),
-            Self::Given(given) => given.dimensions.clone(),
+            Self::InFile(_, dataset) => dataset.storage(),
+            Self::Given(given) => given.storage.clone(),
         }
+    }
+
+    pub fn labels(&self) -> Labels {
+        match self {
+            Self::InFile(_, dataset) => dataset.labels(),
+            Self::Given(given) => given.labels.clone(),
+        }
+    }
+
+    /// Missing values are NaN.
+    fn decoded(&self, encoding: &mut Encoding) -> Result<Array> {
+        let mut array = match self {
+            Self::InFile(_, dataset) => dataset.read()?,
+            Self::Given(given) => Array::clone(&given.array),
+        };
+        encoding.decode(&mut array.values);
+        Ok(array)
     }
 
     pub fn file(&self) -> Option<&File> {
@@ -61,9 +87,11 @@ impl Inputs<'_> {
 
     /// The array that `node` names, in place of a file and a dataset.
     pub(super) fn given(&mut self, node: &Node, others: [Field; 2]) -> Result<Stored> {
-        if let Some(other) = others.into_iter().find_map(Field::optional) {
-            return Err(other.error("an `array` has no file or dataset").with_help("give one or the other"));
-        }
+        check_array_is_alone(others)?;
+        self.given_array(node)
+    }
+
+    pub(super) fn given_array(&mut self, node: &Node) -> Result<Stored> {
         let name = &node.text()?.value;
         let Some(given) = self.arrays.iter().find(|given| given.name == *name) else {
             let help = match self.arrays {
@@ -87,15 +115,37 @@ impl Inputs<'_> {
         )))
     }
 
-    /// The values, if there is memory for so many copies of them.
-    pub(super) fn values(&self, stored: &Stored, copies: f64) -> Result<Array> {
-        self.admit(
-            stored.name(),
-            stored.shape().iter().fold(copies, |count, &length| count * length as f64),
-        )?;
-        match stored {
-            Stored::InFile(_, dataset) => dataset.read(),
-            Stored::Given(given) => Ok(Array::clone(&given.array)),
-        }
+    /// Refuses an array if there is no memory for so many copies of it.
+    pub(super) fn admit_copies(&self, stored: &Stored, copies: f64) -> Result<()> {
+        self.admit(stored.name(), stored.shape().iter().fold(copies, |count, &length| count * length as f64))
     }
+
+    /// The values of a segmented image. Any integer may be a label, netCDF's default fill value too.
+    pub(super) fn values(&self, stored: &Stored, copies: f64) -> Result<Array> {
+        self.admit_copies(stored, copies)?;
+        stored.decoded(&mut Storage { is_netcdf: false, ..stored.storage() }.encoding(stored.name())?)
+    }
+
+    /// The values, of which none may be missing.
+    pub(super) fn finite_values(&self, stored: &Stored, copies: f64) -> Result<Array> {
+        self.admit_copies(stored, copies)?;
+        let mut encoding = stored.storage().encoding(stored.name())?;
+        let array = stored.decoded(&mut encoding)?;
+        let Some(index) = array.values.iter().position(|value| !value.is_finite()) else { return Ok(array) };
+        let (entry, value) = (format!("`{}{}`", stored.name(), array.index(index)), array.values[index]);
+        let count = array.values.iter().filter(|value| value.is_nan()).count();
+        let message = match encoding.marks_of_missing().filter(|_| value.is_nan()) {
+            None => format!("{entry} is {value}"),
+            Some(marks) if count == 1 => format!("{entry} is missing: it is {marks}"),
+            Some(marks) => format!("{entry} is missing, as are {} other values: they are {marks}", count - 1),
+        };
+        Err(Error::input(message)
+            .with_help("every node needs a finite value, also where the solver may not look"))
+    }
+}
+
+/// `others` are the fields `file` and `dataset`.
+pub fn check_array_is_alone(others: [Field; 2]) -> Result<()> {
+    let Some(other) = others.into_iter().find_map(Field::optional) else { return Ok(()) };
+    Err(other.error("an `array` has no file or dataset").with_help("give one or the other"))
 }

@@ -1,18 +1,17 @@
 //! Datasets of HDF5 files, with what netCDF-4 and MATLAB add to them.
 
+mod metadata;
+
 use std::fs::TryLockError;
 use std::io::Read;
 use std::path::Path;
 
 use hdf5::filters::Filter;
-use hdf5::types::{FixedAscii, FloatSize, TypeDescriptor, VarLenArray, VarLenAscii, VarLenUnicode};
-use hdf5::{Location, ObjectReference1, ReferencedObject};
+use hdf5::types::TypeDescriptor;
 
 use super::Array;
 use crate::error::{Error, Result, did_you_mean};
 
-/// What netCDF writes for a missing float, if a variable has no `_FillValue` of its own.
-const DEFAULT_FILL: f64 = 9.969_209_968_386_869e36;
 const OLDER_FORMAT: &str =
     "write it without `libver=\"latest\"`, or convert it with `h5repack --low=0 --high=1`";
 
@@ -33,14 +32,6 @@ pub struct Dataset {
     pub name: String,
     inner: hdf5::Dataset,
     kind: TypeDescriptor,
-}
-
-/// What a file says of an axis of a dataset.
-#[derive(Clone, Default)]
-pub struct Dimension {
-    pub name: String,
-    /// Empty if it has none.
-    pub coordinates: Vec<f64>,
 }
 
 impl File {
@@ -70,17 +61,9 @@ impl File {
 
     pub fn dataset(&self, name: &str) -> Result<Dataset> {
         let inner = self.0.dataset(name).map_err(|cause| self.explain_absence(name, &cause))?;
-        match inner.dtype().and_then(|dtype| dtype.to_descriptor()) {
-            Ok(
-                kind @ (TypeDescriptor::Float(_)
-                | TypeDescriptor::Integer(_)
-                | TypeDescriptor::Unsigned(_)
-                | TypeDescriptor::Enum(_)
-                | TypeDescriptor::Boolean),
-            ) => Ok(Dataset { name: name.to_owned(), inner, kind }),
-            _ => Err(Error::input(format!("`{name}` does not hold plain numbers"))
-                .with_help("save it as f32 or f64")),
-        }
+        Dataset::new(name, inner).ok_or_else(|| {
+            Error::input(format!("`{name}` does not hold plain numbers")).with_help("save it as f32 or f64")
+        })
     }
 
     fn explain_absence(&self, name: &str, cause: &hdf5::Error) -> Error {
@@ -118,6 +101,13 @@ impl File {
 }
 
 impl Dataset {
+    fn new(name: &str, inner: hdf5::Dataset) -> Option<Self> {
+        use TypeDescriptor::{Boolean, Enum, Float, Integer, Unsigned};
+        let kind = inner.dtype().and_then(|dtype| dtype.to_descriptor()).ok()?;
+        let holds_numbers = matches!(kind, Float(_) | Integer(_) | Unsigned(_) | Enum(_) | Boolean);
+        holds_numbers.then(|| Self { name: name.to_owned(), inner, kind })
+    }
+
     pub fn shape(&self) -> Vec<usize> {
         self.inner.shape()
     }
@@ -130,7 +120,7 @@ impl Dataset {
         self.inner.attr("MATLAB_class").is_ok()
     }
 
-    /// Its values as netCDF's attributes define them. Missing ones are NaN.
+    /// Its numbers as they are stored. [`Self::storage`] says what they stand for.
     pub fn read(&self) -> Result<Array> {
         let values = match self.kind {
             TypeDescriptor::Boolean => {
@@ -138,64 +128,7 @@ impl Dataset {
             }
             _ => self.inner.read_raw::<f64>(),
         };
-        let mut values = values.map_err(|cause| self.explain_failure(&cause))?;
-        let (fills, first) = (self.fill_values(), |name: &str| self.numbers(name).first().copied());
-        let (scale, offset) = (first("scale_factor").unwrap_or(1.0), first("add_offset").unwrap_or(0.0));
-        let wrap = match self.kind {
-            TypeDescriptor::Integer(bytes) if texts(&self.inner, "_Unsigned") == ["true"] => {
-                f64::from(8 * bytes as u8).exp2()
-            }
-            _ => 0.0,
-        };
-        for value in &mut values {
-            let unsigned = if *value < 0.0 { *value + wrap } else { *value };
-            *value = if fills.contains(value) { f64::NAN } else { unsigned * scale + offset };
-        }
-        Ok(Array { shape: self.shape(), values })
-    }
-
-    /// Whether it says that some values may be missing.
-    pub fn has_fill_value(&self) -> bool {
-        ["_FillValue", "missing_value", "_Netcdf4Coordinates"]
-            .iter()
-            .any(|name| self.inner.attr(name).is_ok())
-    }
-
-    fn fill_values(&self) -> Vec<f64> {
-        let given = self.numbers("_FillValue").into_iter().chain(self.numbers("missing_value"));
-        let is_single = self.kind == TypeDescriptor::Float(FloatSize::U4);
-        given
-            .map(|fill| if is_single { f64::from(fill as f32) } else { fill })
-            .chain([DEFAULT_FILL])
-            .collect()
-    }
-
-    fn numbers(&self, attribute: &str) -> Vec<f64> {
-        self.inner.attr(attribute).and_then(|attribute| attribute.read_raw()).unwrap_or_default()
-    }
-
-    /// One for each axis, from its dimension scales or labels.
-    pub fn dimensions(&self) -> Vec<Dimension> {
-        let scales: Vec<VarLenArray<ObjectReference1>> =
-            self.inner.attr("DIMENSION_LIST").and_then(|list| list.read_raw()).unwrap_or_default();
-        let labels = texts(&self.inner, "DIMENSION_LABELS");
-        let of_scale = |axis: usize| {
-            let ReferencedObject::Dataset(inner) = self.inner.dereference(scales.get(axis)?.first()?).ok()?
-            else {
-                return None;
-            };
-            let name = inner.name().rsplit('/').next()?.to_owned();
-            let is_bare = texts(&inner, "NAME").concat().contains("not a netCDF variable");
-            let scale = Self { name: name.clone(), kind: inner.dtype().ok()?.to_descriptor().ok()?, inner };
-            let has_values = !is_bare && scale.shape() == [self.shape()[axis]];
-            let coordinates = has_values.then(|| scale.read().ok()).flatten().map(|array| array.values);
-            Some(Dimension { name, coordinates: coordinates.unwrap_or_default() })
-        };
-        let of_axis = |axis: usize| match (of_scale(axis).unwrap_or_default(), labels.get(axis)) {
-            (scale, Some(label)) if !label.is_empty() => Dimension { name: label.clone(), ..scale },
-            (scale, _) => scale,
-        };
-        (0..self.inner.ndim()).map(of_axis).collect()
+        Ok(Array { shape: self.shape(), values: values.map_err(|cause| self.explain_failure(&cause))? })
     }
 
     fn explain_failure(&self, cause: &hdf5::Error) -> Error {
@@ -218,18 +151,6 @@ impl Dataset {
         Error::input(format!("`{name}` is compressed with {filter}, which this HDF5 library lacks"))
             .with_help("save it with lzf or gzip, or point HDF5_PLUGIN_PATH to the filter")
     }
-}
-
-/// The strings of an attribute, in any of HDF5's forms.
-fn texts(place: &Location, name: &str) -> Vec<String> {
-    fn read<T: hdf5::H5Type + ToString>(attribute: &hdf5::Attribute) -> Option<Vec<String>> {
-        Some(attribute.read_raw::<T>().ok()?.iter().map(T::to_string).collect())
-    }
-    let Ok(attribute) = place.attr(name) else { return Vec::new() };
-    read::<VarLenUnicode>(&attribute)
-        .or_else(|| read::<VarLenAscii>(&attribute))
-        .or_else(|| read::<FixedAscii<128>>(&attribute))
-        .unwrap_or_default()
 }
 
 /// The innermost of HDF5's messages. The outer ones only say what it was doing.
