@@ -1,5 +1,6 @@
 """From a dict to a scene's text, which tenside then checks and underlines as it does a file."""
 
+import datetime
 import math
 import numbers
 import os
@@ -7,12 +8,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .arrays import NamedArray, attributes_of, has_metadata, is_array, named_array, seconds, stored_values
 from .errors import InputError
-
-# Its name, its values, and each axis's name and coordinates if it has those.
-NamedArray = tuple[str, NDArray[np.float64], list[tuple[str, list[float]]]]
 
 # Python spells these as it does other dicts and strings, and RON does not.
 MAPS = {"parameters", "bulk", "surface", "boundary"}
@@ -25,31 +23,40 @@ PAIRS = {"Fixed", "Robin"}
 INDENT = "    "
 
 
-def is_array(value: object) -> bool:
-    return hasattr(value, "__array__") and np.ndim(value) > 0
+def is_list_of_arrays(value: object) -> bool:
+    return isinstance(value, list | tuple) and any(map(is_array, value))
 
 
-def named_array(name: str, values: Any) -> NamedArray:
-    if np.asarray(values).dtype.kind not in "biuf":
-        raise InputError(f"`{name}` holds {np.asarray(values).dtype}, not real numbers")
-    floats = np.asarray(values, np.float64)
+def has_units(times: Any) -> bool:
+    """Whether times are dates or say their unit, which a list in a scene cannot."""
+    if not is_array(times):
+        return isinstance(times, list | tuple) and any(map(is_date, times))
+    says_more = has_metadata(times) and bool(attributes_of(times))
+    return says_more or any(map(is_date, stored_values(times).flat[:1]))
+
+
+def is_date(value: object) -> bool:
+    return isinstance(value, np.datetime64) or hasattr(value, "year")
+
+
+def plain(value: Any, place: str) -> Any:
+    """An array as lists of Python's own values, and a duration in seconds."""
+    if isinstance(value, datetime.timedelta):
+        return value / datetime.timedelta(seconds=1)
+    if not hasattr(value, "__array__"):
+        return value
+    values = np.asanyarray(value[...] if has_metadata(value) else value)
     if np.ma.is_masked(values):
-        floats = np.where(values.mask, np.nan, floats)
-    # xarray knows the order and the direction of its axes.
-    axes = [(str(axis), coordinates(values, axis)) for axis in values.dims] if hasattr(values, "coords") else []
-    return name, floats, axes
-
-
-def coordinates(values: Any, axis: str) -> list[float]:
-    found = np.asarray(values.coords[axis] if axis in values.coords else [])
-    return [float(place) for place in found] if found.dtype.kind in "iuf" else []
+        index = np.argwhere(np.ma.getmaskarray(values))[0].tolist() if values.ndim else ""
+        raise InputError(f"`{place}{index}` is masked, but must be a number")
+    if values.dtype.kind == "M":
+        raise InputError(f"`{place}` is a date, but must be a number or a duration")
+    return (seconds(place, values) if values.dtype.kind == "m" else values).tolist()
 
 
 def stacked(components: Sequence[Any]) -> Any:
     """A velocity from an array or a number for each component."""
     shapes = {np.shape(component) for component in components if is_array(component)}
-    if any(hasattr(component, "coords") for component in components):
-        raise InputError('join the components of `velocity` with `xarray.concat([u, v], "component")`')
     if len(shapes) > 1 or any(isinstance(component, str) for component in components):
         raise InputError("the components of `velocity` must be arrays of one shape, or numbers beside them")
     return np.ma.stack([component + np.zeros(*shapes) for component in components], axis=-1)
@@ -65,8 +72,7 @@ def number(value: Any, place: str) -> str:
 
 def override(name: str, value: Any) -> str:
     """A parameter, as `--set` takes it."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.item()
+    value = plain(value, name)
     if not isinstance(value, str | numbers.Real):
         raise InputError(f"the parameter `{name}` is {value!r:.60}, but must be a number or a formula")
     return f"{name}={value if isinstance(value, str) else number(value, name)}"
@@ -99,14 +105,25 @@ class Writer:
 
     def value(self, value: Any, path: tuple[str, ...], field: str) -> str:
         """`field` is the nearest that holds it. A species or a wall may have any name, so `path` cannot tell."""
-        if field == "velocity" and isinstance(value, list | tuple) and any(map(is_array, value)):
+        if field == "velocity" and is_list_of_arrays(value):
+            if any(map(has_metadata, value)):
+                return f"Data(array: {self.components(value, path)})"
             value = stacked(value)
+        if field == "array" and is_list_of_arrays(value):
+            return self.components(value, path[:-2])
         if is_array(value) and field == "array":
             return self.array(value, path[:-2])
+        if (
+            field == "times"
+            and has_units(value)
+            or field == "dataset"
+            and path[-2:-1] == ("times",)
+            and is_array(value)
+        ):
+            return self.array(value, path)
         if is_array(value) and self.is_data(value, path, field):
             return f"Data(array: {self.array(value, path)})"
-        if hasattr(value, "__array__"):
-            value = np.asarray(value).tolist()
+        value = plain(value, ".".join(path))
         match value:
             case None:
                 return "None"
@@ -135,7 +152,7 @@ class Writer:
         values, path = entries[name], (*path, name)
         if isinstance(values, Mapping):
             return name + self.fields(values, path)
-        if name == "Data" and is_array(values):
+        if name == "Data" and (is_array(values) or is_list_of_arrays(values)):
             return name + self.fields({"array": values}, path)
         listed = values if name in PAIRS and isinstance(values, list | tuple) else [values]
         return name + bracketed("()", [self.value(it, path, "") for it in listed if it is not None])
@@ -145,6 +162,14 @@ class Writer:
         """Whether it holds values at the mesh's nodes, and not a short list such as a vector."""
         is_scalar = field == "level_set" or field == "initial" and path[0] != "flow"
         return is_scalar or field == "velocity" and np.ndim(array) > 1
+
+    def components(self, values: Sequence[Any], path: tuple[str, ...]) -> str:
+        """A velocity's list of arrays, and perhaps numbers."""
+        places = [(*path, "xyz"[index : index + 1] or str(index)) for index in range(len(values))]
+        items = (
+            self.array(it, place) if is_array(it) else self.value(it, place, "") for it, place in zip(values, places)
+        )
+        return bracketed("[]", list(items))
 
     def array(self, values: Any, path: tuple[str, ...]) -> str:
         self.arrays.append(named_array(".".join(path), values))
