@@ -322,4 +322,4 @@ def test_units_that_differ_are_named() -> None:
     assert warnings("metres", "m", "m s-1", "m/s") == ""
     assert "in different units" in warnings("km", "m", "", "")
     assert "`u` is in `m/s` and `v` in `cm/s`" in warnings("", "", "m/s", "cm/s")
-    assert "its coordinate `y` in `degrees_north`" in warnings("degrees_east", "degrees_north", "m/s", "m/s")
+    assert "its axis `y` in `degrees_north`" in warnings("degrees_east", "degrees_north", "m/s", "m/s")

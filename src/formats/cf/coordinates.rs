@@ -33,6 +33,13 @@ pub struct Labels {
     pub coordinates: Vec<Coordinate>,
 }
 
+/// What that amounts to for one axis.
+pub struct Dimension {
+    pub name: String,
+    pub letter: Option<char>,
+    pub coordinate: Option<Coordinate>,
+}
+
 impl Coordinate {
     /// From its stored numbers. There is none if its attributes cannot be understood.
     pub fn decoded(
@@ -91,6 +98,16 @@ impl Coordinate {
 }
 
 impl Labels {
+    /// One for each axis, or none.
+    pub fn dimensions(&self) -> Vec<Dimension> {
+        let dimension = |(axis, name): (usize, &String)| Dimension {
+            name: name.clone(),
+            letter: self.letter(axis),
+            coordinate: self.coordinate(axis),
+        };
+        self.names.iter().enumerate().map(dimension).collect()
+    }
+
     pub fn name(&self, axis: usize) -> &str {
         self.names.get(axis).map_or("", String::as_str)
     }

@@ -6,6 +6,6 @@ mod encoding;
 mod units;
 
 pub use attributes::{Attribute, Attributes};
-pub use coordinates::{Coordinate, Labels};
+pub use coordinates::{Coordinate, Dimension, Labels};
 pub use encoding::{Encoding, NumberType, Storage};
 pub use units::{TimeUnit, are_same_units, length_in};

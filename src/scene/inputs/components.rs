@@ -5,7 +5,7 @@ use super::dataset::{Quantity, Reading};
 use super::stored::Stored;
 use crate::error::{Error, Result};
 use crate::formats::Array;
-use crate::formats::cf::{are_same_units, length_in};
+use crate::formats::cf::{Dimension, are_same_units, length_in};
 use crate::scene::Range;
 use crate::scene::data::DataField;
 use crate::scene::node::{Field, Kind, Node};
@@ -114,19 +114,16 @@ impl Inputs<'_> {
     pub(super) fn check_unit_of_length(&mut self, stored: &Stored) {
         let attributes = stored.storage().attributes;
         let Some(length) = length_in(attributes.units()) else { return };
-        let labels = stored.labels();
-        let mut places = (0..labels.names.len())
-            .filter(|&axis| matches!(labels.letter(axis), Some('x' | 'y')))
-            .filter_map(|axis| labels.coordinate(axis));
-        if let Some(coordinate) = places.find(|it| !are_same_units(length, it.attributes.units())) {
-            self.warn_once(format!(
-                "`{}` is in `{}` and its coordinate `{}` in `{}`, but lengths are not converted; \
-                 give `min` and `max` in {length}",
-                stored.name(),
-                attributes.units(),
-                coordinate.name,
-                coordinate.attributes.units()
-            ));
+        for Dimension { name, letter, coordinate } in stored.dimensions() {
+            let units = coordinate.as_ref().map_or("", |coordinate| coordinate.attributes.units());
+            if matches!(letter, Some('x' | 'y')) && !are_same_units(length, units) {
+                return self.warn_once(format!(
+                    "`{}` is in `{}` and its axis `{name}` in `{units}`, but lengths are not converted; \
+                     give `min` and `max` in {length}",
+                    stored.name(),
+                    attributes.units()
+                ));
+            }
         }
     }
 

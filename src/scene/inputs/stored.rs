@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::Inputs;
 use crate::error::{Error, Result, did_you_mean};
 use crate::formats::Array;
-use crate::formats::cf::{Attribute, Attributes, Coordinate, Encoding, Labels, Storage};
+use crate::formats::cf::{Attribute, Attributes, Coordinate, Dimension, Encoding, Labels, Storage};
 use crate::formats::hdf5::{Dataset, File};
 use crate::scene::files;
 use crate::scene::node::{Field, Node};
@@ -59,6 +59,10 @@ impl Stored {
             Self::InFile(_, dataset) => dataset.labels(),
             Self::Given(given) => given.labels.clone(),
         }
+    }
+
+    pub fn dimensions(&self) -> Vec<Dimension> {
+        self.labels().dimensions()
     }
 
     /// Missing values are NaN.
