@@ -27,11 +27,7 @@ pub struct Located {
 
 impl Locator {
     pub fn new(source: &MeshSource) -> Self {
-        let periods = match source {
-            MeshSource::Box(mesh) => mesh.periods(),
-            MeshSource::File { mesh, .. } => Periods::of(mesh).unwrap_or_default(),
-        };
-        Self { source: source.clone(), periods, tree: OnceLock::new() }
+        Self { source: source.clone(), periods: source.periods(), tree: OnceLock::new() }
     }
 
     pub fn dimension(&self) -> usize {

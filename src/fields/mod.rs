@@ -3,6 +3,7 @@
 mod data;
 mod distance;
 mod flow;
+mod images;
 mod locator;
 mod nodal;
 mod samplers;
@@ -11,6 +12,7 @@ pub use crate::mesh::Place;
 pub use data::Interpolator;
 pub use distance::SignedDistance;
 pub use flow::{Detail, Flow};
+pub use images::Images;
 pub use locator::Locator;
 pub use nodal::{NodalVelocity, Quadratics};
 pub use samplers::{Differenced, Formulas, Sampled, Sampler, Succession, VelocityField};

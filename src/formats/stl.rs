@@ -20,7 +20,7 @@ pub fn read(path: &Path) -> Result<Vec<[f64; 3]>> {
         Some(length) if (length..length + FACET).contains(&bytes.len()) => {
             Ok(from_binary(&bytes[HEADER..length]))
         }
-        length => match (crate::text::decode(&bytes), length) {
+        length => match (crate::text::decode(&bytes).or_else(|why| padded_text(&bytes).ok_or(why)), length) {
             (Ok(text), _) => from_text(&text),
             (Err(_), Some(length)) => {
                 Err(format!("it has {} bytes, and its count of triangles needs {length}", bytes.len()))
@@ -35,6 +35,12 @@ pub fn read(path: &Path) -> Result<Vec<[f64; 3]>> {
             None => Ok(corners),
         },
     }
+}
+
+/// Programs in C may leave NULs after a solid's name, or at the file's end.
+fn padded_text(bytes: &[u8]) -> Option<String> {
+    let blanked: Vec<u8> = bytes.iter().map(|&byte| if byte == 0 { b' ' } else { byte }).collect();
+    crate::text::decode(&blanked).ok().filter(|text| text.to_ascii_lowercase().contains("endfacet"))
 }
 
 fn announced_length(bytes: &[u8]) -> Option<usize> {

@@ -109,29 +109,32 @@ impl Nearest {
         }
     }
 
-    /// Visits the cells whose boxes a segment passes, each with its corners.
-    pub fn along(&self, segment: [Vector; 2], visit: &mut impl FnMut(&[u32])) {
-        if !self.cells.is_empty() {
-            self.follow(0, 0..self.cells.len(), &segment, visit);
-        }
+    /// Visits the cells whose boxes a segment passes, and some beside them.
+    pub fn along(&self, segment: [Vector; 2], visit: &mut impl FnMut(usize)) {
+        self.follow(0, 0..self.cells.len(), &|bounds| bounds.meets(&segment), visit);
+    }
+
+    /// Visits the cells whose boxes overlap this one, and some beside them.
+    pub fn around(&self, [min, max]: [Vector; 2], visit: &mut impl FnMut(usize)) {
+        self.follow(0, 0..self.cells.len(), &|bounds| bounds.min <= max && min <= bounds.max, visit);
     }
 
     fn follow(
         &self,
         node: usize,
         cells: Range<usize>,
-        segment: &[Vector; 2],
-        visit: &mut impl FnMut(&[u32]),
+        is_wanted: &impl Fn(&Bounds) -> bool,
+        visit: &mut impl FnMut(usize),
     ) {
-        if !self.boxes[node].meets(segment) {
+        if cells.is_empty() || !is_wanted(&self.boxes[node]) {
             return;
         }
         if cells.len() <= CELLS_PER_LEAF {
-            return self.cells[cells].iter().for_each(|cell| visit(&cell.corners[..self.corners]));
+            return self.cells[cells].iter().for_each(|cell| visit(cell.index as usize));
         }
         let left = left_count(cells.len());
-        self.follow(node + 1, cells.start..cells.start + left, segment, visit);
-        self.follow(node + 1 + node_count(left), cells.start + left..cells.end, segment, visit);
+        self.follow(node + 1, cells.start..cells.start + left, is_wanted, visit);
+        self.follow(node + 1 + node_count(left), cells.start + left..cells.end, is_wanted, visit);
     }
 
     fn foot(&self, cell: &Cell, point: &Vector) -> Foot {

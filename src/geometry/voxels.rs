@@ -4,6 +4,8 @@
 //! as smooth as it can be while each voxel keeps its side, after Lempitsky, *Surface extraction from binary volumes with
 //! higher-order smoothness* (2010). Unlike a blur, that keeps thin parts. A last shift gives it the voxels' volume.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 /// Steps of the descent. They remove the terraces; many more would start to round off what the image does resolve.
@@ -19,9 +21,14 @@ const CLEARANCE: f64 = 0.1;
 pub struct Voxels {
     pub counts: [usize; 3],
     pub sides: [f64; 3],
+    /// Along these axes the first voxel follows the last.
+    pub is_periodic: [bool; 3],
 }
 
 impl Voxels {
+    /// In the longest side of a voxel: what lies further than this from the surface has no part in its shape.
+    pub const REACH: f64 = SMOOTHED_DEPTH + 2.0;
+
     /// It is negative inside.
     pub fn signed_distances(&self, is_inside: &[bool]) -> Vec<f64> {
         let (mut levels, to_outside) = rayon::join(
@@ -49,13 +56,16 @@ impl Voxels {
             .fold((f64::MAX, 0.0), |(least, most), side| (side.min(least), side.max(most)))
     }
 
-    /// The voxel some steps along an axis. Beyond its faces the image is mirrored.
+    /// The voxel some steps along an axis. Beyond its faces the image is repeated or mirrored.
     fn beside(&self, voxel: usize, axis: usize, steps: isize) -> usize {
         let (stride, count) = (self.stride(axis), self.counts[axis] as isize);
         let own = (voxel / stride) as isize % count;
         let place = own + steps;
-        let mirrored = place.max(-1 - place).min(2 * count - 1 - place);
-        voxel.wrapping_add_signed((mirrored - own) * stride as isize)
+        let within = match self.is_periodic[axis] {
+            true => place.rem_euclid(count),
+            false => place.max(-1 - place).min(2 * count - 1 - place),
+        };
+        voxel.wrapping_add_signed((within - own) * stride as isize)
     }
 
     /// From each centre to the nearest one that is chosen, or the image's diagonal if there is none.
@@ -65,9 +75,10 @@ impl Voxels {
             (0..self.stride(3)).map(|voxel| if is_chosen(voxel) { 0.0 } else { far }).collect();
         for axis in self.axes() {
             let (stride, mut envelope) = (self.stride(axis), Vec::new());
+            let copies = if self.is_periodic[axis] { -1..2 } else { 0..1 };
             for block in squares.chunks_mut(stride * self.counts[axis]) {
                 (0..stride).for_each(|first| {
-                    spread_along(&mut block[first..], stride, self.sides[axis], &mut envelope)
+                    spread_along(&mut block[first..], stride, self.sides[axis], copies.clone(), &mut envelope)
                 });
             }
         }
@@ -139,10 +150,18 @@ impl Voxels {
 }
 
 /// Takes each squared distance on a line to the least that any other offers it. Those offers are parabolas, whose lower
-/// envelope is found in one pass, as by Felzenszwalb and Huttenlocher (2012).
-fn spread_along(line: &mut [f64], stride: usize, side: f64, envelope: &mut Vec<Parabola>) {
+/// envelope is found in one pass, as by Felzenszwalb and Huttenlocher (2012). They come from those `copies`
+/// of the line, laid end to end, among which its own is 0.
+fn spread_along(
+    line: &mut [f64],
+    stride: usize,
+    side: f64,
+    copies: Range<isize>,
+    envelope: &mut Vec<Parabola>,
+) {
     envelope.clear();
-    for (index, &height) in line.iter().step_by(stride).enumerate() {
+    let heights = line.iter().step_by(stride);
+    for (index, &height) in copies.flat_map(|copy| (copy * heights.len() as isize..).zip(heights.clone())) {
         let mut new = Parabola { apex: index as f64 * side, height, lowest_from: f64::NEG_INFINITY };
         while let Some(last) = envelope.last() {
             let meeting =
@@ -173,7 +192,7 @@ struct Parabola {
 mod tests {
     use super::*;
 
-    const VOXELS: Voxels = Voxels { counts: [7, 5, 6], sides: [0.3, 0.5, 1.1] };
+    const VOXELS: Voxels = Voxels { counts: [7, 5, 6], sides: [0.3, 0.5, 1.1], is_periodic: [false; 3] };
 
     fn centre(voxel: usize) -> nalgebra::Vector3<f64> {
         nalgebra::Vector3::from_fn(|axis, _| {
@@ -190,6 +209,16 @@ mod tests {
                 .map(|other| (centre(other) - centre(voxel)).norm());
             assert!((found - all.fold(f64::MAX, f64::min)).abs() < 1e-12);
         }
+    }
+
+    #[test]
+    fn a_body_that_is_rolled_round_a_periodic_axis_keeps_its_distances() {
+        let voxels = Voxels { is_periodic: [true, false, true], ..VOXELS };
+        let is_inside = |voxel: usize| (centre(voxel) - centre(87)).norm() < 1.2 && voxel % 7 > 1;
+        let rolled = |voxel: usize| (voxel / 7 * 7 + (voxel + 4) % 7 + 3 * 35) % 210;
+        let own = voxels.signed_distances(&Vec::from_iter((0..210).map(is_inside)));
+        let moved = voxels.signed_distances(&Vec::from_iter((0..210).map(rolled).map(is_inside)));
+        assert!((0..210).all(|voxel| (moved[voxel] - own[rolled(voxel)]).abs() < 1e-6));
     }
 
     #[test]

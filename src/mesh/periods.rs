@@ -78,6 +78,11 @@ impl Periods {
         self.0.iter().map(move |period| period.dual.dot(displacement))
     }
 
+    /// Where a point lies along each period: at 0 on the mesh's first side, and at 1 on its twin.
+    pub fn counts(&self, point: Vector3<f64>) -> impl Iterator<Item = f64> {
+        self.0.iter().map(move |period| period.dual.dot(&point) - period.start)
+    }
+
     /// The image of a point that is within half a period of `other`.
     #[inline]
     pub fn near(&self, point: Vector3<f64>, other: &Vector3<f64>) -> Vector3<f64> {

@@ -8,6 +8,7 @@ use nalgebra::Vector3;
 use super::node::Field;
 use super::{Formula, LevelSetSource, MeshSource, Scene, Velocity};
 use crate::error::{Error, Result};
+use crate::fields::Images;
 use crate::formula::{Expr, Tape, Var};
 use crate::geometry::describe;
 use crate::mesh::{BoxMesh, Periods, RawMesh};
@@ -58,6 +59,15 @@ pub fn choose_twins(raw: &mut RawMesh, field: Field) -> Result<()> {
     Ok(())
 }
 
+impl MeshSource {
+    pub(crate) fn periods(&self) -> Periods {
+        match self {
+            Self::Box(mesh) => mesh.periods(),
+            Self::File { mesh, .. } => Periods::of(mesh).unwrap_or_default(),
+        }
+    }
+}
+
 /// Places on periodic sides, each with its twin.
 struct Seams {
     periods: Periods,
@@ -104,7 +114,6 @@ impl Seams {
 impl Scene {
     /// Makes the level set periodic, and refuses what cannot be.
     pub(super) fn check_seams(&mut self) -> Result<()> {
-        self.check_joined_sides()?;
         let Some(seams) = Seams::of(&self.mesh) else { return Ok(()) };
         let (min, max) = self.mesh.bounds();
         if self.space.is_axisymmetric
@@ -119,6 +128,17 @@ impl Scene {
             && seams.mismatch(&level_set.expr, end, 0.0).is_some()
         {
             level_set.expr = with_images(level_set, &seams, [min, max], end)?;
+        }
+        if let LevelSetSource::Data(field) = &self.interface.level_set
+            && let Some((place, time)) = Images::of(field, &self.mesh).and_then(|images| images.tear)
+        {
+            self.remarks.warnings.push(format!(
+                "the level set's data are inside on one periodic side and outside on the other, as at {}, t = {}, \
+                 so the body is cut off there; let it come back in through the other side, or give all of it on a \
+                 grid that reaches beyond the mesh",
+                describe(place.into(), self.dimension),
+                number(time)
+            ));
         }
         Ok(())
     }
@@ -147,7 +167,7 @@ impl Scene {
     }
 
     /// A condition on a side says that it is a boundary. A file's sides then stay apart.
-    fn check_joined_sides(&mut self) -> Result<()> {
+    pub(super) fn check_joined_sides(&mut self) -> Result<()> {
         let mut conditions = self.species.iter().flat_map(|species| &species.boundary);
         match &mut self.mesh {
             MeshSource::Box(BoxMesh { periodic, .. }) => {

@@ -151,6 +151,7 @@ impl Scene {
             species,
             form,
         };
+        scene.check_joined_sides()?;
         // Files come last, so that a slip elsewhere is reported before a large one is read.
         let mut inputs = Inputs::new(&scene, &names, folder, arrays);
         match interface.optional() {

@@ -1,14 +1,17 @@
 //! The level set as the scene gives it, and its values at the nodes.
 
+use std::sync::Arc;
+
 use bevy_ecs::prelude::*;
 use fixedbitset::FixedBitSet;
 use nalgebra::{Vector3, Vector4};
 
 use crate::error::Result;
-use crate::fields::{Interpolator, SignedDistance};
+use crate::fields::{Images, Interpolator, SignedDistance};
 use crate::formula::{Tape, Var};
 use crate::mesh::{Mesh, Periods};
 use crate::parallel;
+use crate::scene::data::DataField;
 use crate::scene::{Formula, LevelSetSource};
 use crate::world::{LevelSet, Phase, Position, Setup};
 
@@ -35,12 +38,19 @@ pub enum GivenLevelSet {
         steady: bool,
         periods: Periods,
     },
-    Data(Interpolator),
+    Data(LevelData),
     /// Nodes beyond `reach` of it need only their sign.
     Surfaces {
         distance: SignedDistance,
         reach: f64,
     },
+}
+
+pub struct LevelData {
+    pub field: Arc<DataField>,
+    plain: Interpolator,
+    /// They stand in for data that differ between periodic sides.
+    images: Option<Box<Images>>,
 }
 
 /// Nodes, each with a cell that holds it.
@@ -75,7 +85,11 @@ impl GivenLevelSet {
                 formula: formula.clone(),
                 periods: setup.mesh.periods.clone(),
             },
-            LevelSetSource::Data(field) => Self::Data(setup.interpolator(field)),
+            LevelSetSource::Data(field) => Self::Data(LevelData {
+                field: field.clone(),
+                plain: setup.interpolator(field),
+                images: Images::of(field, &setup.scene.mesh).map(Box::new),
+            }),
             LevelSetSource::Surfaces(surfaces) => Self::Surfaces {
                 distance: SignedDistance::new(surfaces.clone(), &setup.mesh.periods),
                 reach: REACH * setup.scene.mesh.h(),
@@ -86,7 +100,7 @@ impl GivenLevelSet {
     pub fn is_steady(&self) -> bool {
         match self {
             Self::Formula { steady, .. } => *steady,
-            Self::Data(data) => data.is_steady(),
+            Self::Data(data) => data.plain.is_steady(),
             Self::Surfaces { distance, .. } => distance.surfaces.times.len() == 1,
         }
     }
@@ -99,7 +113,10 @@ impl GivenLevelSet {
             }
             Self::Data(data) => {
                 for (index, (value, &point)) in values.iter_mut().zip(points).enumerate() {
-                    *value = data.at(time, point, cells.get(index).copied())[0].0;
+                    *value = match &data.images {
+                        Some(images) => images.at(time, point.into()),
+                        None => data.plain.at(time, point, cells.get(index).copied())[0].0,
+                    };
                 }
             }
             Self::Surfaces { distance, .. } => values
@@ -127,7 +144,7 @@ impl GivenLevelSet {
     pub fn grid_spacing(&self) -> f64 {
         match self {
             Self::Formula { .. } | Self::Surfaces { .. } => 0.0,
-            Self::Data(data) => data.grid_spacing(),
+            Self::Data(data) => data.plain.grid_spacing(),
         }
     }
 

@@ -2,57 +2,15 @@
 
 import math
 import runpy
-import struct
 from collections.abc import Callable
 from pathlib import Path
 
-import h5py
 import numpy as np
 import pytest
 import pyvista
 import tifffile
-from command import FILES, SCENES, refusal, report, scene, tenside
-from PIL import Image
-
-SQUARE, CUBE = "min: [-1, -1], max: [1, 1]", "min: [-1, -1, -1], max: [1, 1, 1]"
-
-
-def shape(level_set: str, box: str = CUBE, n: int = 12, **fields: str) -> Path:
-    """A scene with that interface at rest, and nothing else."""
-    mesh = f"Box({box}, cells: {[n] * (2 if box == SQUARE else 3)})"
-    empty = dict.fromkeys(["velocity", "bulk", "surface", "couplings", "output"])
-    return scene(mesh=mesh, time="(end: 1, step: 1)", interface=f"(level_set: {level_set})", **empty | fields)
-
-
-def body(level_set: str, box: str = CUBE, n: int = 12) -> list[float]:
-    """Its area, volume and centroid. It must give no warning."""
-    result = report("run", shape(level_set, box, n), "--force")
-    assert report("info", "results/drop")["warnings"] == []
-    centroid = [value for name, value in result["drop"].items() if name.startswith("centroid")]
-    return [result["interface_measure"], result["enclosed_volume"], *centroid]
-
-
-def ball(counts: tuple[int, ...], radius: float = 0.5) -> np.ndarray:
-    """The voxels within a radius of (0.21, −0.13, 0.07), with x last."""
-    axes = np.meshgrid(*(np.linspace(-1, 1, count) for count in counts), indexing="ij")[::-1]
-    return sum((axis - centre) ** 2 for axis, centre in zip(axes, [0.21, -0.13, 0.07])) < radius**2
-
-
-def hdf5(values: np.ndarray) -> str:
-    with h5py.File("mask.h5", "w") as file:
-        file["labels"] = values
-    return 'file: "mask.h5", dataset: "labels"'
-
-
-def tiff(values: np.ndarray, **options: object) -> str:
-    tifffile.imwrite("mask.tif", values, **options)
-    return 'file: "mask.tif"'
-
-
-def png(values: np.ndarray, mode: str | None = None) -> str:
-    image = Image.fromarray(values)
-    (image.convert(mode) if mode else image).save("mask.png")
-    return 'file: "mask.png"'
+from command import FILES, SCENES, refusal, report, tenside
+from shapes import CUBE, SQUARE, ball, body, hdf5, png, shape, stl, tiff, triangles_of
 
 
 @pytest.mark.parametrize("counts", [(81, 81, 81), (21, 81, 81)], ids=["cubes", "4 to 1"])
@@ -112,6 +70,22 @@ def test_what_is_no_mask_is_named(file: Callable[[], str], words: str) -> None:
     assert words in refusal("run", shape(f"Mask({file()}, {SQUARE})", SQUARE))
 
 
+def test_a_stack_that_begins_at_the_coverslip_is_said_to_be_open_and_can_be_closed() -> None:
+    [warning] = report("check", FILES / "coverslip.ron")["warnings"]
+    assert "open at z = 0" in warning
+    mask = f'Mask(file: "{FILES}/coverslip.tif", min: [0, 0, 0], max: [2, 1, 0.5])'
+    closed = report("run", shape(mask, "min: [0.2, 0, -0.1], max: [1.2, 1, 0.5]", 20))
+    # The image's lowest layer adds a rim of half a voxel, 0.05, and rounding its edge takes up to twice that.
+    assert closed["interface_measure"] == pytest.approx(3 * math.pi * 0.35**2, abs=0.06)
+
+
+def test_a_body_on_the_axis_is_not_open() -> None:
+    mask = f"Mask({hdf5(ball((41, 41))[:, 24:])}, min: [0, -1], max: [1, 1])"
+    mesh = "Box(min: [0, -1], max: [1, 1], cells: [8, 16])"
+    assert report("check", shape(mask, mesh=mesh, space="(axisymmetric: true)"))["warnings"] == []
+    assert "open at x = 0" in report("check", shape(mask, mesh=mesh))["warnings"][0]
+
+
 def test_data_of_two_values_point_to_mask() -> None:
     assert "`Mask`" in report("check", FILES / "voxel_sphere.ron")["warnings"][0]
     assert "`Mask`" in refusal("check", FILES / "raw_mask.ron")
@@ -140,21 +114,6 @@ def test_the_lobed_cell_has_the_measures_of_its_formula() -> None:
     assert result["enclosed_volume"] == pytest.approx(np.sum(radius**3 * np.sin(polar)) * step**2 / 3, rel=0.01)
 
 
-def stl(triangles: np.ndarray, is_binary: bool) -> str:
-    if is_binary:
-        facets = b"".join(struct.pack("<12fH", 0, 0, 0, *corners.flat, 0) for corners in triangles)
-        Path("cell.stl").write_bytes(b"solid, yet binary".ljust(80) + struct.pack("<I", len(triangles)) + facets)
-    else:
-        loops = ("".join("vertex {} {} {}\n".format(*corner) for corner in corners) for corners in triangles)
-        facets = "".join(f"facet normal 0 0 0\nouter loop\n{loop}endloop\nendfacet\n" for loop in loops)
-        Path("cell.stl").write_text(f"solid cell\n{facets}endsolid\n")
-    return 'Stl("cell.stl")'
-
-
-def triangles_of(surface: pyvista.PolyData) -> np.ndarray:
-    return surface.points[surface.triangulate().regular_faces]
-
-
 @pytest.mark.parametrize("is_binary", [False, True])
 @pytest.mark.parametrize("way", [1, -1], ids=["outward", "inward"])
 def test_an_stl_torus_has_its_measures(is_binary: bool, way: int) -> None:
@@ -165,6 +124,32 @@ def test_an_stl_torus_has_its_measures(is_binary: bool, way: int) -> None:
 
 def test_an_stl_with_holes_is_named_as_such() -> None:
     assert "has holes" in refusal("run", shape(stl(triangles_of(pyvista.Sphere())[1:], True)))
+
+
+def test_solids_that_touch_are_one_body() -> None:
+    found = report("run", FILES / "touching_solids.ron")["interface_measure"]
+    # A chamfer of one cell along its 10.4 of edges would take 10.4 (2 − √2) / 12.
+    assert 4.08 - 0.51 < found < 4.08
+    whole = stl(triangles_of(pyvista.Box((0.3, 1.7, 0.2, 0.8, 0.2, 0.8))), False)
+    mesh = "Box(min: [0, 0, 0], max: [2, 1, 1], cells: [24, 12, 12])"
+    assert found == pytest.approx(report("run", shape(whole, mesh=mesh))["interface_measure"], rel=1e-5)
+
+
+def test_balls_that_overlap_are_one_body() -> None:
+    one = triangles_of(pyvista.Icosphere(radius=0.5, nsub=4))
+    area, volume, *_ = body(stl(np.concatenate([one - [0.3, 0, 0], one + [0.3, 0, 0]]), True), n=16)
+    # Each loses a cap of height 0.2.
+    expected = [2 * (math.pi - 2 * math.pi * 0.5 * 0.2), 2 * (math.pi / 6 - math.pi * 0.2**2 * (0.5 - 0.2 / 3))]
+    assert [area, volume] == pytest.approx(expected, rel=0.015)
+
+
+def test_repeated_facets_and_nuls_in_a_name_change_nothing() -> None:
+    triangles = triangles_of(pyvista.Icosahedron(0.7))
+    plain = body(stl(triangles, False))
+    assert body(stl(np.concatenate([triangles, triangles[3:7], triangles[:1, ::-1]]), False)) == pytest.approx(plain)
+    level_set, path = stl(triangles, False), Path("cell.stl")
+    path.write_bytes(path.read_bytes().replace(b"solid cell", b"solid cell".ljust(90, b"\0")) + b"\0")
+    assert body(level_set) == plain
 
 
 @pytest.mark.parametrize("way", [1, -1])

@@ -49,6 +49,13 @@ pub(super) struct Contents {
 }
 
 impl Contents {
+    /// Whether each of the other's nodes is one of its own, however they are numbered and to however many digits.
+    pub fn has_nodes_of(&self, other: &Self) -> bool {
+        let place = |node: &Node| node.point.map(|coordinate| (coordinate as f32).to_bits());
+        let own: HashSet<[u32; 3]> = self.nodes.iter().map(place).collect();
+        other.nodes.iter().all(|node| own.contains(&place(node)))
+    }
+
     pub fn into_mesh(mut self) -> Parsed<RawMesh> {
         let whole_file = |message: String, help| Problem { offset: None, message, help };
         let dimension =

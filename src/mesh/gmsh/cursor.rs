@@ -55,12 +55,10 @@ impl<'a> Cursor<'a> {
     }
 
     pub fn skip_section(&mut self) -> Parsed<()> {
-        loop {
-            let word = self.word()?;
-            if self.ends_section(word) {
-                return Ok(());
-            }
-        }
+        // Not every writer breaks the line between binary data and the section's end.
+        let end = [b"$End", self.section].concat();
+        while !self.word()?.ends_with(&end) {}
+        Ok(())
     }
 
     /// Moves to the start of the next line.

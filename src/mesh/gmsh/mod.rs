@@ -41,14 +41,14 @@ pub fn read(path: &Path) -> Result<RawMesh> {
 
 fn parse(bytes: &[u8], name: &str) -> Result<RawMesh> {
     let binary = sections::is_binary(bytes);
-    let text;
-    let bytes = if binary {
-        bytes
-    } else {
-        text = crate::text::decode(bytes).map_err(|why| {
-            Error::input(format!("{name} is not a Gmsh mesh: {why}")).with_help(HOW_TO_EXPORT)
-        })?;
-        text.as_bytes()
+    let text = (!binary).then(|| crate::text::decode(bytes));
+    let bytes = match &text {
+        Some(Ok(text)) => text.as_bytes(),
+        Some(Err(why)) if !sections::has_format(bytes) => {
+            return Err(Error::input(format!("{name} is not a Gmsh mesh: {why}")).with_help(HOW_TO_EXPORT));
+        }
+        // A mesh in text may be followed by a view in binary.
+        _ => bytes,
     };
     sections::read(Cursor::new(bytes)).and_then(contents::Contents::into_mesh).map_err(|problem| {
         let place = match problem.offset {

@@ -22,12 +22,32 @@ pub(super) fn is_binary(bytes: &[u8]) -> bool {
     find_format(&mut cursor).is_ok() && cursor.float().is_ok() && matches!(cursor.int(), Ok(1))
 }
 
+pub(super) fn has_format(bytes: &[u8]) -> bool {
+    find_format(&mut Cursor::new(bytes)).is_ok()
+}
+
+/// With each view that Gmsh appends to a file, it writes the format and the mesh again.
 pub(super) fn read(mut cursor: Cursor) -> Parsed<Contents> {
-    let cursor = &mut cursor;
+    find_format(&mut cursor)?;
+    let (first, mut next_format) = up_to_next_format(&mut cursor)?;
+    while let Some(offset) = next_format {
+        let appended;
+        (appended, next_format) = up_to_next_format(&mut cursor)?;
+        if !first.has_nodes_of(&appended) {
+            return Err(Problem::at(offset, "a second mesh begins here, which differs from the first")
+                .with_help("save the one that you mean in a file of its own"));
+        }
+    }
+    Ok(first)
+}
+
+/// Reads on from the opening of a `$MeshFormat`, and says where the next one opens.
+fn up_to_next_format(cursor: &mut Cursor) -> Parsed<(Contents, Option<usize>)> {
     let version = format(cursor)?;
     let mut contents = Contents::default();
     while let Some(section) = cursor.open_section()? {
         match (section, version) {
+            (b"MeshFormat", _) => return Ok((contents, Some(cursor.mark))),
             (b"PhysicalNames", _) => physical_names(cursor, &mut contents)?,
             (b"Nodes", Version::Two) => node_list(cursor, false, &mut contents)?,
             (b"ParametricNodes", Version::Two) => node_list(cursor, true, &mut contents)?,
@@ -44,7 +64,7 @@ pub(super) fn read(mut cursor: Cursor) -> Parsed<Contents> {
         }
         cursor.close_section()?;
     }
-    Ok(contents)
+    Ok((contents, None))
 }
 
 fn find_format(cursor: &mut Cursor) -> Parsed<()> {
@@ -58,9 +78,9 @@ fn find_format(cursor: &mut Cursor) -> Parsed<()> {
     }
 }
 
-/// Reads `$MeshFormat`, and sets the cursor's encoding by it.
+/// Reads the body of `$MeshFormat`, and sets the cursor's encoding by it.
 fn format(cursor: &mut Cursor) -> Parsed<Version> {
-    find_format(cursor)?;
+    cursor.encoding = Encoding::Text;
     let version = match cursor.float()? {
         2.0..=2.2 => Version::Two,
         4.1 => Version::Four,

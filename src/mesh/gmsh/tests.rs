@@ -81,6 +81,20 @@ fn overlapping_and_unnamed_groups_are_read_past_parameters_and_other_sections() 
 }
 
 #[test]
+fn an_appended_view_and_its_copy_of_the_mesh_change_nothing() {
+    let square = |format: &str| fs::read(fixture(&format!("square-{format}"))).unwrap();
+    let binary_view = b"$NodeData\n1\n\"u\"\n1\n0\n3\n0\n1\n1\n\x01\0\0\0\0\0\0\0\0\0\xf0\x3f$EndNodeData\n";
+    for first in FORMATS.map(square) {
+        let alone = parse(&first, "").unwrap();
+        for copy in FORMATS.map(square).into_iter().chain([Vec::new()]) {
+            assert_eq!(parse(&[&first, &copy, &binary_view[..], &copy].concat(), "").unwrap(), alone);
+        }
+    }
+    let two = TRIANGLE.to_owned() + &TRIANGLE.replace("1.5", "1.6");
+    assert!(parse(two.as_bytes(), "").unwrap_err().to_string().contains("line 19: a second mesh"));
+}
+
+#[test]
 fn text_is_read_however_it_was_saved() {
     let clean = parse(TRIANGLE.as_bytes(), "").unwrap();
     assert_measures(&clean, 1.5, &[("côté sud", 1.5)], 1e-15);

@@ -6,11 +6,15 @@ use nalgebra::Vector3;
 
 use super::{Inputs, ROUNDING};
 use crate::error::Result;
+use crate::fields::SignedDistance;
 use crate::formats::stl;
 use crate::geometry::{ClosedSurface, Holes, describe};
 use crate::scene::data::Surfaces;
 use crate::scene::node::{Field, Node};
 use crate::scene::{Range, files};
+
+/// In the mesh's size: a shape on a periodic mesh that is no larger stands for its images wherever it lies.
+const LARGEST_IMAGE: f64 = 3.0;
 
 impl Inputs<'_> {
     pub fn stl(&mut self, node: &Node) -> Result<Arc<Surfaces>> {
@@ -27,10 +31,14 @@ impl Inputs<'_> {
             let surface = inputs.closed(file, &corners, "close it in a mesh editor, as with MeshLab's Close Holes")?;
             if let Some(place) = surface.self_crossing() {
                 inputs.remarks.warnings.push(format!(
-                    "the surface in `{}` passes through itself near {}, and what two of its solids share counts as outside; unite them",
+                    "the surface in `{}` passes through itself near {}, and what it encloses twice counts as outside; mend it in a mesh editor",
                     file.text()?.value,
                     describe(place.into(), 3)
                 ));
+            }
+            if surface.has_cavity() {
+                let name = &file.text()?.value;
+                inputs.remarks.notes.push(format!("`{name}` has a surface wholly within another, which bounds a cavity"));
             }
             Ok(surface)
         })
@@ -78,23 +86,40 @@ impl Inputs<'_> {
 
     /// The surface whose facets have these corners, if it has no holes and meets the mesh.
     pub(super) fn closed(&self, node: &Node, corners: &[[f64; 3]], cure: &str) -> Result<ClosedSurface> {
-        let dimension = self.mesh.dimension();
-        let surface = ClosedSurface::new(corners, dimension).map_err(|Holes { loose_ends, place }| {
-            let ends = if dimension == 2 { "points" } else { "edges" };
-            let place = describe(place.into(), dimension);
-            node.error(format!(
+        let (dimension, periods) = (self.mesh.dimension(), self.mesh.periods());
+        let surface = ClosedSurface::new(corners, dimension, periods.neighbours()).map_err(
+            |Holes { loose_ends, place }| {
+                let ends = if dimension == 2 { "points" } else { "edges" };
+                let place = describe(place.into(), dimension);
+                node.error(format!(
                 "the surface has holes, so it has no inside: it ends at {loose_ends} {ends}, as at {place}"
             ))
             .with_help(cure)
-        })?;
+            },
+        )?;
         let ([min, max], (low, high)) = (surface.bounds, self.mesh.bounds());
-        if !corners.is_empty() && (0..dimension).any(|axis| min[axis] > high[axis] || max[axis] < low[axis]) {
+        if surface.points.len() < 3 {
+            return Ok(surface);
+        }
+        // It may lie some periods away, unless its size shows that it is in other units.
+        let (centre, [first, last]) = (min.lerp(&max, 0.5), [low, high].map(Vector3::from));
+        let fits = (max - min).norm() < LARGEST_IMAGE * (last - first).norm();
+        let shift =
+            if fits { periods.near(centre, &first.lerp(&last, 0.5)) - centre } else { Vector3::zeros() };
+        if !(min + shift <= last && first <= max + shift) {
             let [min, max, low, high] =
                 [min.into(), max.into(), low, high].map(|corner| describe(corner, dimension));
             let error = node.error(format!(
                 "the shape lies between {min} and {max}, and the mesh between {low} and {high}"
             ));
             return Err(error.with_help("move the mesh there, or for other units give `Stl` a `scale`"));
+        }
+        if !surface.is_bounded() {
+            return Err(node
+                .error(
+                    "the shape has no boundary: it is flat, or with its periodic images it fills all space",
+                )
+                .with_help("check its size against the mesh's"));
         }
         Ok(surface)
     }
@@ -114,16 +139,17 @@ impl Inputs<'_> {
             shapes.expected(&format!("a list of {} shapes, one for each time", times.len()))
         })?;
         let list: Vec<ClosedSurface> = items.iter().map(|item| read(self, item)).collect::<Result<_>>()?;
-        let dimension = self.mesh.dimension();
-        self.check_overlap(&times, |index| {
-            let pair = [&list[index], &list[index + 1]];
-            let bounds =
-                [pair[0].bounds[0].inf(&pair[1].bounds[0]), pair[0].bounds[1].sup(&pair[1].bounds[1])];
-            lattice(bounds, dimension)
-                .map(|point| pair.map(|surface| surface.signed_distance(point)))
+        let (dimension, periods) = (self.mesh.dimension(), self.mesh.periods());
+        let surfaces = Arc::new(Surfaces { times, list });
+        let distance = SignedDistance::new(surfaces.clone(), &periods);
+        self.check_overlap(&surfaces.times, |index| {
+            let [[min, max], [next_min, next_max]] = [index, index + 1].map(|it| surfaces.list[it].bounds);
+            let shift = periods.near(next_min, &min) - next_min;
+            lattice([min.inf(&(next_min + shift)), max.sup(&(next_max + shift))], dimension)
+                .map(|point| [index, index + 1].map(|it| distance.to_surface(it, point)))
                 .collect()
         });
-        Ok(Arc::new(Surfaces { times, list }))
+        Ok(surfaces)
     }
 }
 
