@@ -7,6 +7,7 @@ mod images;
 mod locator;
 mod nodal;
 mod samplers;
+mod seams;
 
 pub use crate::mesh::Place;
 pub use data::Interpolator;
@@ -16,3 +17,4 @@ pub use images::Images;
 pub use locator::Locator;
 pub use nodal::{NodalVelocity, Quadratics};
 pub use samplers::{Differenced, Formulas, Sampled, Sampler, Succession, VelocityField};
+pub use seams::velocity_jump;

@@ -8,7 +8,7 @@ use nalgebra::Vector3;
 use super::node::Field;
 use super::{Formula, LevelSetSource, MeshSource, Scene, Velocity};
 use crate::error::{Error, Result};
-use crate::fields::Images;
+use crate::fields::{Images, velocity_jump};
 use crate::formula::{Expr, Tape, Var};
 use crate::geometry::describe;
 use crate::mesh::{BoxMesh, Periods, RawMesh};
@@ -129,18 +129,33 @@ impl Scene {
         {
             level_set.expr = with_images(level_set, &seams, [min, max], end)?;
         }
+        self.warn_of_data_at_seams();
+        Ok(())
+    }
+
+    fn warn_of_data_at_seams(&mut self) {
+        let shown = |(place, time): (Vector3<f64>, f64)| {
+            format!("{}, t = {}", describe(place.into(), self.dimension), number(time))
+        };
         if let LevelSetSource::Data(field) = &self.interface.level_set
-            && let Some((place, time)) = Images::of(field, &self.mesh).and_then(|images| images.tear)
+            && let Some(tear) = Images::of(field, &self.mesh).and_then(|images| images.tear)
         {
             self.remarks.warnings.push(format!(
-                "the level set's data are inside on one periodic side and outside on the other, as at {}, t = {}, \
-                 so the body is cut off there; let it come back in through the other side, or give all of it on a \
-                 grid that reaches beyond the mesh",
-                describe(place.into(), self.dimension),
-                number(time)
+                "the level set's data are inside on one periodic side and outside on the other, as at {}, so the body \
+                 is cut off there; let it come back in through the other side, or give all of it on a grid that \
+                 reaches beyond the mesh",
+                shown(tear)
             ));
         }
-        Ok(())
+        if let Velocity::Data(field) = &self.velocity
+            && let Some(jump) = velocity_jump(field, &self.mesh)
+        {
+            self.remarks.warnings.push(format!(
+                "the velocity's data differ between periodic sides, as at {}; give them the mesh's period, or leave \
+                 those sides apart",
+                shown(jump)
+            ));
+        }
     }
 
     pub(super) fn check_velocity_at_seams(&self) -> Result<()> {

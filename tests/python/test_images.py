@@ -40,7 +40,7 @@ def indexed(indices: np.ndarray, *colours: list[int]) -> Image.Image:
 def test_the_axes_in_tifffiles_description_are_followed() -> None:
     drop = report("run", FILES / "tiff_axes.ron")["drop"]
     assert [drop[f"centroid_{axis}"] for axis in "xyz"] == pytest.approx([0.7, 0.5, 0.5], abs=0.01)
-    assert_reads_as(tiff(BALL.transpose(1, 2, 0), metadata={"axes": "YXZ"}), BALL)
+    assert_reads_as(tiff(BALL.transpose(1, 2, 0), metadata={"axes": "YXZ", "gain": np.nan}), BALL)
     assert_reads_as(tiff(BALL.T, metadata={"axes": "ZYX"}) + ', axes: "xyz"', BALL)
     assert_reads_as(tiff(BALL) + ', axes: "tzyx"', BALL)
 
@@ -166,6 +166,19 @@ def test_slices_may_not_number_their_colours_differently() -> None:
     indexed(DISC, BLACK, WHITE).save("0.png")
     indexed(~DISC, WHITE, BLACK).save("1.png")
     assert "different palettes" in message('file: ["0.png", "1.png"]', CUBE)
+
+
+def test_tiles_in_separate_planes_are_refused() -> None:
+    source = tiff(np.stack([DISC] * 3).astype("u1"), photometric="rgb", planarconfig="separate", tile=(16, 16))
+    assert "without tiles" in message(source)
+
+
+def test_a_damaged_count_is_refused_and_a_dense_compression_is_not() -> None:
+    large, path = DISC.repeat(12, 0).repeat(12, 1), Path("mask.tif")
+    assert_reads_as(tiff(large.astype("i8"), compression="zlib"), large)
+    source, entry = tiff(DISC.astype("u1"), colormap=np.zeros((3, 256), "u2")), b"\x40\x01\x03\0\0\x03\0"
+    path.write_bytes(path.read_bytes().replace(entry + b"\0", entry + b"\xff"))
+    assert "cannot read" in message(source)
 
 
 def test_a_thumbnail_is_left_out() -> None:

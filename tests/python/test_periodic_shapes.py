@@ -106,6 +106,17 @@ def test_a_body_that_a_side_cuts_off_is_warned_of(source: Callable[[np.ndarray, 
     assert "cut off" in warning
 
 
+def test_a_velocity_that_jumps_at_a_side_is_warned_of() -> None:
+    _, y = np.meshgrid(np.linspace(0, 2, 41), np.linspace(0, 1, 21))
+
+    def warnings(along_x: np.ndarray) -> list[str]:
+        velocity = f"Data({hdf5(np.dstack([along_x, 0 * y]))})"
+        return report("check", shape(polygon([(1, 0.5)]) + ")", mesh=MESH, velocity=velocity))["warnings"]
+
+    assert warnings(np.sin(2 * np.pi * y)) == []
+    assert "differ between periodic sides" in warnings(y)[0]
+
+
 def test_outlines_may_be_given_any_periods_away() -> None:
     level_set = polygon([(1.98, 0.5), (0.02, 0.5), (6.06, -1.5)]) + ", times: [0, 0.5, 1])"
     in_middle = polygon([(0.98, 0.5), (1.02, 0.5), (1.06, 0.5)]) + ", times: [0, 0.5, 1])"

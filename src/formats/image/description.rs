@@ -28,7 +28,9 @@ impl Stack {
     /// `listed` pages have a directory.
     pub fn described(descriptions: &[String], page: &Page, listed: usize) -> Decoded<Self> {
         for description in descriptions {
-            let stack = match serde_json::from_str(description) {
+            // Python writes these words into JSON, which has neither.
+            let stack = match serde_json::from_str(&description.replace("NaN", "0").replace("Infinity", "0"))
+            {
                 Ok(shaped) => Self::of_tifffile(&shaped, page, listed)?,
                 _ if description.starts_with("ImageJ=") => Some(Self::of_imagej(description, page, listed)?),
                 _ => ome::planes(description, page, listed)?

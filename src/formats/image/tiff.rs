@@ -2,7 +2,8 @@
 
 use std::io::{Cursor, Read};
 
-use ::tiff::decoder::{Decoder, Limits};
+use ::tiff::decoder::ifd::Value;
+use ::tiff::decoder::{ChunkType, Decoder, Limits};
 use ::tiff::tags::{ByteOrder, Tag};
 
 use super::description::Stack;
@@ -31,9 +32,19 @@ struct Header {
 
 pub fn read(bytes: Vec<u8>, admit: Admit) -> Decoded<Image> {
     let descriptions = Directory::first(&bytes).map(|it| it.texts(Tag::ImageDescription)).unwrap_or_default();
-    let mut tiff = Tiff(Decoder::new(Cursor::new(bytes))?.with_limits(Limits::unlimited()));
+    // Only the values of tags count toward this limit, so that a damaged count cannot take all memory.
+    let mut limits = Limits::unlimited();
+    limits.decoding_buffer_size = bytes.len() * size_of::<Value>();
+    let mut tiff = Tiff(Decoder::new(Cursor::new(bytes))?.with_limits(limits));
     let header @ Header { page, photometric, orientation } = tiff.header()?;
     page.check_samples()?;
+    // The decoder overruns the last row of tiles in all planes but the first.
+    if page.is_planar && page.samples > 1 && tiff.0.get_chunk_type() == ChunkType::Tile {
+        let error = Error::input("the image has tiles in separate planes of colour, which cannot be read");
+        return Err(error
+            .with_help("save it without tiles, or in tifffile with `photometric=\"minisblack\"`")
+            .into());
+    }
     let listed = tiff.pages_like(header)?;
     let stack = Stack::described(&descriptions, &page, listed.len())?;
     admit(stack.page_count as f64 * page.value_count())?;

@@ -8,6 +8,7 @@ use rayon::prelude::*;
 
 use super::ClosedSurface;
 use crate::geometry::{Nearest, bounding_box};
+use crate::graph::components;
 
 type Vector = Vector3<f64>;
 
@@ -60,32 +61,34 @@ impl ClosedSurface {
         self.images.iter().copied().filter(|shift| shift.abs() <= reach).collect()
     }
 
-    /// The pieces of all facets, each with the piece that is probed for it. A patch that meets no other is probed
-    /// once, on its largest facet.
+    /// The pieces of all facets, each with the piece that is probed for it. Facets that hang together and meet no other
+    /// solid are probed once, on the largest of them.
     fn pieces(&self) -> (Vec<Piece>, Vec<usize>) {
         let images = self.touching_images();
         let cut = |facet: usize| {
             let others = self.facets_beside(facet, &images);
-            (!others.is_empty(), self.cut(facet, &others))
+            (others.is_empty(), self.cut(facet, &others))
         };
-        let cuts: Vec<(bool, Vec<Piece>)> = (0..self.facet_count()).into_par_iter().map(cut).collect();
-        let mut meets_others = vec![false; self.solids.patch_count()];
-        for (facet, (is_met, _)) in cuts.iter().enumerate() {
-            meets_others[self.solids.patch_of(facet)] |= is_met;
-        }
-        let pieces: Vec<Piece> = cuts.into_iter().flat_map(|(_, pieces)| pieces).collect();
+        let (is_free, pieces): (Vec<bool>, Vec<Vec<Piece>>) =
+            (0..self.facet_count()).into_par_iter().map(cut).unzip();
+        let pieces: Vec<Piece> = pieces.into_iter().flatten().collect();
 
-        let mut largest = vec![(-1.0, 0); meets_others.len()];
+        let free = (0..self.facet_count()).filter(|&facet| is_free[facet]);
+        let links = free.flat_map(|facet| self.facet(facet).windows(2)).map(|ends| (ends[0], ends[1]));
+        let mut point_to_stretch = Vec::new();
+        let mut largest = vec![(-1.0, 0); components(self.points.len(), links, &mut point_to_stretch)];
+        let stretch_of = |piece: &Piece| {
+            is_free[piece.facet].then(|| point_to_stretch[self.facet(piece.facet)[0] as usize] as usize)
+        };
         for (index, piece) in pieces.iter().enumerate() {
-            let (size, best) =
-                (area(&self.corners(piece.facet)).norm(), &mut largest[self.solids.patch_of(piece.facet)]);
-            if size > best.0 {
-                *best = (size, index);
+            if let Some(stretch) = stretch_of(piece)
+                && area(&piece.corners).norm() > largest[stretch].0
+            {
+                largest[stretch] = (area(&piece.corners).norm(), index);
             }
         }
-        let patches = pieces.iter().map(|piece| self.solids.patch_of(piece.facet)).enumerate();
-        let representatives =
-            patches.map(|(own, patch)| if meets_others[patch] { own } else { largest[patch].1 }).collect();
+        let representative = |(own, piece)| stretch_of(piece).map_or(own, |stretch| largest[stretch].1);
+        let representatives = pieces.iter().enumerate().map(representative).collect();
         (pieces, representatives)
     }
 

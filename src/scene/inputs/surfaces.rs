@@ -87,16 +87,15 @@ impl Inputs<'_> {
     /// The surface whose facets have these corners, if it has no holes and meets the mesh.
     pub(super) fn closed(&self, node: &Node, corners: &[[f64; 3]], cure: &str) -> Result<ClosedSurface> {
         let (dimension, periods) = (self.mesh.dimension(), self.mesh.periods());
-        let surface = ClosedSurface::new(corners, dimension, periods.neighbours()).map_err(
-            |Holes { loose_ends, place }| {
-                let ends = if dimension == 2 { "points" } else { "edges" };
-                let place = describe(place.into(), dimension);
-                node.error(format!(
+        let surface = ClosedSurface::new(corners, dimension, periods.neighbours());
+        let surface = surface.map_err(|Holes { loose_ends, place }| {
+            let ends = if dimension == 2 { "points" } else { "edges" };
+            let place = describe(place.into(), dimension);
+            node.error(format!(
                 "the surface has holes, so it has no inside: it ends at {loose_ends} {ends}, as at {place}"
             ))
             .with_help(cure)
-            },
-        )?;
+        })?;
         let ([min, max], (low, high)) = (surface.bounds, self.mesh.bounds());
         if surface.points.len() < 3 {
             return Ok(surface);
@@ -106,7 +105,8 @@ impl Inputs<'_> {
         let fits = (max - min).norm() < LARGEST_IMAGE * (last - first).norm();
         let shift =
             if fits { periods.near(centre, &first.lerp(&last, 0.5)) - centre } else { Vector3::zeros() };
-        if !(min + shift <= last && first <= max + shift) {
+        let meets_mesh = min + shift <= last && first <= max + shift;
+        if !meets_mesh {
             let [min, max, low, high] =
                 [min.into(), max.into(), low, high].map(|corner| describe(corner, dimension));
             let error = node.error(format!(
@@ -115,11 +115,9 @@ impl Inputs<'_> {
             return Err(error.with_help("move the mesh there, or for other units give `Stl` a `scale`"));
         }
         if !surface.is_bounded() {
-            return Err(node
-                .error(
-                    "the shape has no boundary: it is flat, or with its periodic images it fills all space",
-                )
-                .with_help("check its size against the mesh's"));
+            let finding =
+                "the shape has no boundary: it is flat, or with its periodic images it fills all space";
+            return Err(node.error(finding).with_help("check its size against the mesh's"));
         }
         Ok(surface)
     }
