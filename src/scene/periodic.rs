@@ -8,6 +8,7 @@ use nalgebra::Vector3;
 use super::node::Field;
 use super::{Formula, LevelSetSource, MeshSource, Scene, Velocity};
 use crate::error::{Error, Result};
+use crate::fields::{Images, velocity_jump};
 use crate::formula::{Expr, Tape, Var};
 use crate::geometry::describe;
 use crate::mesh::{BoxMesh, Periods, RawMesh};
@@ -58,6 +59,15 @@ pub fn choose_twins(raw: &mut RawMesh, field: Field) -> Result<()> {
     Ok(())
 }
 
+impl MeshSource {
+    pub(crate) fn periods(&self) -> Periods {
+        match self {
+            Self::Box(mesh) => mesh.periods(),
+            Self::File { mesh, .. } => Periods::of(mesh).unwrap_or_default(),
+        }
+    }
+}
+
 /// Places on periodic sides, each with its twin.
 struct Seams {
     periods: Periods,
@@ -104,7 +114,6 @@ impl Seams {
 impl Scene {
     /// Makes the level set periodic, and refuses what cannot be.
     pub(super) fn check_seams(&mut self) -> Result<()> {
-        self.check_joined_sides()?;
         let Some(seams) = Seams::of(&self.mesh) else { return Ok(()) };
         let (min, max) = self.mesh.bounds();
         if self.space.is_axisymmetric
@@ -120,7 +129,33 @@ impl Scene {
         {
             level_set.expr = with_images(level_set, &seams, [min, max], end)?;
         }
+        self.warn_of_data_at_seams();
         Ok(())
+    }
+
+    fn warn_of_data_at_seams(&mut self) {
+        let shown = |(place, time): (Vector3<f64>, f64)| {
+            format!("{}, t = {}", describe(place.into(), self.dimension), number(time))
+        };
+        if let LevelSetSource::Data(field) = &self.interface.level_set
+            && let Some(tear) = Images::of(field, &self.mesh).and_then(|images| images.tear)
+        {
+            self.remarks.warnings.push(format!(
+                "the level set's data are inside on one periodic side and outside on the other, as at {}, so the body \
+                 is cut off there; let it come back in through the other side, or give all of it on a grid that \
+                 reaches beyond the mesh",
+                shown(tear)
+            ));
+        }
+        if let Velocity::Data(field) = &self.velocity
+            && let Some(jump) = velocity_jump(field, &self.mesh)
+        {
+            self.remarks.warnings.push(format!(
+                "the velocity's data differ between periodic sides, as at {}; give them the mesh's period, or leave \
+                 those sides apart",
+                shown(jump)
+            ));
+        }
     }
 
     pub(super) fn check_velocity_at_seams(&self) -> Result<()> {
@@ -147,7 +182,7 @@ impl Scene {
     }
 
     /// A condition on a side says that it is a boundary. A file's sides then stay apart.
-    fn check_joined_sides(&mut self) -> Result<()> {
+    pub(super) fn check_joined_sides(&mut self) -> Result<()> {
         let mut conditions = self.species.iter().flat_map(|species| &species.boundary);
         match &mut self.mesh {
             MeshSource::Box(BoxMesh { periodic, .. }) => {
