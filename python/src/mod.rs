@@ -3,6 +3,7 @@
 mod arrays;
 mod errors;
 mod frames;
+mod pickles;
 mod record;
 mod session;
 mod workers;

@@ -4,26 +4,37 @@ use std::path::PathBuf;
 
 use numpy::ToPyArray;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyType};
 
-use super::frames;
 use super::workers::Workers;
+use super::{frames, pickles};
 use crate::cli::select::Moment;
 use crate::cli::{plot, tables};
 use crate::error::{Error, Result};
-use crate::output::Results;
 use crate::output::slice::Plane;
+use crate::output::{Column, Results};
 use crate::summary::Summary;
 
 #[pyclass(frozen, module = "tenside._core")]
 pub struct Record {
     results: Results,
-    summary: Summary,
+    /// The summary, as JSON and for people.
+    summary: String,
+    description: String,
 }
 
 impl Record {
-    pub fn new(results: Results, summary: Summary) -> Self {
-        Self { results, summary }
+    pub fn new(results: Results, summary: &Summary) -> Self {
+        let description = format!("{}\n\n{}", summary.progress(), summary.describe().trim_end());
+        Self { results, summary: summary.to_json().to_string(), description }
+    }
+
+    /// With the last row of the series as its summary.
+    pub fn of_saved(results: Results) -> Self {
+        let series = &results.series;
+        let summary =
+            Summary::of_earlier(series.last_row().unwrap_or_default(), series.rows().saturating_sub(1));
+        Self::new(results, &summary)
     }
 
     /// The frame nearest to `time`. Without one, `all` or the last.
@@ -36,19 +47,34 @@ impl Record {
 impl Record {
     #[new]
     fn open(py: Python, folder: PathBuf) -> Result<Self> {
-        let results = py.detach(|| Results::open(&folder))?;
-        let series = &results.series;
-        let summary =
-            Summary::of_earlier(series.last_row().unwrap_or_default(), series.rows().saturating_sub(1));
-        Ok(Self { results, summary })
+        py.detach(|| Results::open(&folder)).map(Self::of_saved)
     }
 
-    fn summary(&self) -> String {
-        self.summary.to_json().to_string()
+    /// Frames in memory go into the pickle, and those of a folder stay there.
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyAny>, (Vec<u8>,))> {
+        // A series leaves its columns out when it is serialised.
+        let parts = (&self.results, &self.results.series.columns, &self.summary, &self.description);
+        Ok((py.get_type::<Self>().getattr("unpickle")?, (py.detach(|| pickles::pack(&parts))?,)))
     }
 
-    fn describe(&self) -> String {
-        format!("{}\n\n{}", self.summary.progress(), self.summary.describe().trim_end())
+    #[classmethod]
+    fn unpickle(_class: &Bound<PyType>, bytes: &[u8]) -> Result<Self> {
+        let (mut results, columns, summary, description): (Results, Vec<Column>, _, _) =
+            pickles::unpack(bytes)?;
+        results.series.columns = columns;
+        Ok(Self { results, summary, description })
+    }
+
+    fn summary(&self) -> &str {
+        &self.summary
+    }
+
+    fn describe(&self) -> &str {
+        &self.description
+    }
+
+    fn versions(&self) -> Vec<&str> {
+        self.results.series.versions()
     }
 
     fn scene(&self) -> (&str, &[String]) {
@@ -59,8 +85,8 @@ impl Record {
         &self.results.series.warnings
     }
 
-    fn unreadable_frames(&self) -> Vec<String> {
-        self.results.unreadable.iter().map(Error::to_string).collect()
+    fn flaws(&self) -> Vec<String> {
+        self.results.flaw_warnings()
     }
 
     fn series<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {

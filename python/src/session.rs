@@ -12,8 +12,8 @@ use super::frames;
 use super::record::Record;
 use super::workers::Workers;
 use crate::error::{Error, Result};
-use crate::job::{CHECKPOINT_SECONDS, Job, Mode, Start};
-use crate::output::Results;
+use crate::job::{CHECKPOINT_SECONDS, Destination, Job, Mode, Start};
+use crate::output::{Hold, Results};
 use crate::scene::Scene;
 use crate::simulation::Engine;
 use crate::summary::Summary;
@@ -24,10 +24,12 @@ const CHECKPOINTS: Duration = Duration::from_secs(CHECKPOINT_SECONDS);
 #[pyclass(module = "tenside._core")]
 pub struct Session {
     workers: Workers,
-    /// It is absent once a folder is closed, and `summary` is there instead.
+    /// It is absent once a folder is closed, and `summary` is there instead if all was saved.
     job: Option<Box<Job>>,
     summary: Option<Summary>,
     folder: Option<PathBuf>,
+    /// Tells that folder from another that has taken its name.
+    hold: Option<Hold>,
     notes: Vec<String>,
     warnings: Vec<String>,
 }
@@ -64,13 +66,15 @@ impl Session {
                 "resume" => Mode::Resume,
                 _ => Mode::New,
             };
-            Job::in_folder((engine, scene), (folder, mode), CHECKPOINTS, |warning| warnings.push(warning))
+            let destination = Destination { dir: folder, mode, checkpoints: CHECKPOINTS, claim: None };
+            Job::in_folder(engine, scene, destination, |warning| warnings.push(warning))
         })?;
         let (job, summary) = match start {
             Start::Ready(job) => (Some(job), None),
             Start::Complete(summary) => (None, Some(summary)),
         };
-        Ok(Self { workers, job, summary, folder: output.map(|(folder, _)| folder), notes, warnings })
+        let hold = job.as_ref().and_then(|job| job.hold().cloned());
+        Ok(Self { workers, job, summary, folder: output.map(|(folder, _)| folder), hold, notes, warnings })
     }
 
     /// The time reached, the end, and the slabs so far.
@@ -85,9 +89,13 @@ impl Session {
 
     /// Solves one slab toward `until`, and more while `seconds` last.
     fn advance(&mut self, py: Python, until: f64, seconds: f64) -> Result<()> {
-        let (job, began) = (open(&mut self.job)?, Instant::now());
+        let began = Instant::now();
         self.workers.run(py, || {
-            while !job.simulation.has_reached(until) {
+            if let Some(job) = self.job.take_if(|job| job.has_filled_gap()) {
+                self.job = Some(job.go_on(Engine::new(TensidePlugins))?);
+            }
+            let job = open(&mut self.job)?;
+            while !job.simulation.has_reached(until) && !job.has_filled_gap() {
                 job.simulation.aim_at(until)?;
                 job.step()?;
                 if began.elapsed().as_secs_f64() >= seconds {
@@ -133,20 +141,27 @@ impl Session {
     /// Saves a run into its folder, and lets go of that.
     fn close(&mut self, py: Python) -> Result<()> {
         if let Some(job) = self.job.take_if(|_| self.folder.is_some()) {
-            self.summary = Some(self.workers.run(py, || job.finish())?);
+            // A job that stops while it makes lost frames again is behind its folder.
+            let is_behind = job.is_remaking();
+            self.summary = Some(self.workers.run(py, || job.finish())?).filter(|_| !is_behind);
         }
         Ok(())
     }
 
     /// What is in memory so far, or in the closed folder.
     fn record(&mut self, py: Python) -> Result<Record> {
-        self.workers.run(py, || match (&self.folder, &self.summary) {
-            (Some(folder), Some(summary)) => Ok(Record::new(Results::open(folder)?, summary.clone())),
-            _ => {
+        self.workers.run(py, || {
+            let Some(folder) = self.folder.as_ref().filter(|_| self.job.is_none()) else {
                 let job = open(&mut self.job)?;
                 let results = job.results_so_far()?.ok_or_else(|| Error::run("the folder is still open"))?;
-                Ok(Record::new(results, job.summary()))
-            }
+                return Ok(Record::new(results, &job.summary()));
+            };
+            let results = Results::open(folder);
+            self.hold.as_ref().map_or(Ok(()), Hold::check)?;
+            Ok(match &self.summary {
+                Some(summary) => Record::new(results?, summary),
+                None => Record::of_saved(results?),
+            })
         })
     }
 }

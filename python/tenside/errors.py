@@ -14,11 +14,7 @@ class Error(Exception):
     """The command's message, with the mistake underlined and its cure."""
 
     result: "Result | None" = None
-    """The run up to its last good slab, if `run` had started it."""
-
-    def __reduce__(self) -> tuple[type["Error"], tuple[Any, ...]]:
-        # A result cannot leave its process, but the message must, or a pool of workers would hide it.
-        return type(self), self.args
+    """The run up to its last good slab, or as far as its folder could be written, if `run` had started it."""
 
 
 class InputError(Error, ValueError):

@@ -71,6 +71,7 @@ class Result:
         warnings: All that the run has warned of.
         scene: The scene's text.
         overrides: The parameters that were set, each as `NAME=VALUE`.
+        versions: The version of tenside that started the run, and any others that resumed it.
     """
 
     def __init__(self, record: Record, folder: Path | None) -> None:
@@ -78,6 +79,7 @@ class Result:
         self.summary: dict[str, Any] = json.loads(record.summary())
         self.frames, self.warnings = Frames(record), record.warnings()
         self.scene, self.overrides = record.scene()
+        self.versions = record.versions()
 
     @cached_property
     def series(self) -> Table:
@@ -95,7 +97,7 @@ class Result:
         """The species at one point or several, with a row for each point in each frame, or in that nearest to `time`.
 
         Beyond its domain a species is NaN. With `nearest` it has the closest value instead, as a surface species needs,
-        and `NAME/distance` says how far that is.
+        and `NAME/distance` says how far that is. In 2D a point may have a z of 0, as a frame's `points` do.
         """
         places = np.atleast_2d(np.asarray(points, float))
         if places.ndim != 2 or not np.isfinite(places).all():
@@ -138,7 +140,7 @@ def open(folder: str | os.PathLike[str]) -> Result:
     """Reads a result folder, which a run may still be writing. It repeats the run's warnings."""
     path = Path(folder).absolute()
     record = Record(path)
-    for warning in record.unreadable_frames() + record.warnings():
+    for warning in record.flaws() + record.warnings():
         warn(warning)
     return Result(record, path)
 

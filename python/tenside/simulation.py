@@ -7,17 +7,18 @@ import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NoReturn, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._core import Session
-from .errors import Error, InputError, warn
+from ._core import Record, Session
+from .errors import Error, InputError, RunError, warn
 from .frame import Frame
 from .progress import Progress
 from .result import Result
 from .scene import Writer, is_array, named_array, override
+from .sharing import SharedSession
 
 Scene = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -53,7 +54,14 @@ def run(
     if not isinstance(progress, bool | None):
         raise InputError(f"`progress` is {progress!r}, but must be True, False or None")
     folder = None if output is None else Path(output).absolute()
-    session = start(scene, parameters, threads, None if folder is None else (folder, if_exists))
+    try:
+        session = start(scene, parameters, threads, None if folder is None else (folder, if_exists))
+    except RunError as error:
+        # A disk that is still full stops a resumed run at once.
+        if folder is not None and if_exists == "resume":
+            with contextlib.suppress(Error):
+                error.result = Result(Record(folder), folder)
+        raise
     try:
         try:
             advance(session, math.inf, progress)
@@ -63,15 +71,25 @@ def run(
         with contextlib.suppress(Error):
             error.result = Result(session.record(), folder)
         raise
-    return Result(session.record(), folder)
+    record = session.record()
+    for flaw in record.flaws():
+        warn(flaw)
+    return Result(record, folder)
 
 
 class Simulation:
-    """A run at t = 0, for another program to drive. Its arguments are as for `run`, but it has no `output`."""
+    """A run at t = 0, for another program to drive. Its arguments are as for `run`, but it has no `output`.
+
+    One thread at a time may advance or steer it. Others may look at it meanwhile, and then wait for the slab under way.
+    """
 
     def __init__(self, scene: Scene, /, *, threads: int | None = None, **parameters: Any) -> None:
-        self._session = start(scene, parameters, threads, None)
+        self._shared = SharedSession(start(scene, parameters, threads, None))
+        self._session = cast(Session, self._shared)
         pass_on_remarks(self._session)
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("a Simulation cannot be pickled or copied, but its `result` can")
 
     def __repr__(self) -> str:
         return "<tenside.Simulation at t = {:g} of {:g}, after {} slabs>".format(*self._session.clock())
@@ -109,22 +127,25 @@ class Simulation:
 
     def step(self) -> None:
         """Solves one slab, unless the run is finished."""
-        try:
-            self._session.advance(math.inf, 0)
-        finally:
-            pass_on_remarks(self._session)
+        with self._shared.driving():
+            try:
+                self._session.advance(math.inf, 0)
+            finally:
+                pass_on_remarks(self._session)
 
     def run(self, until: float | None = None, *, progress: bool | None = None) -> None:
         """Solves slabs up to the scene's `end`, or up to exactly `until` if that comes first."""
         if until is not None and math.isnan(until):
             raise InputError("`until` is nan, but must be a time")
-        advance(self._session, math.inf if until is None else until, progress)
+        with self._shared.driving():
+            advance(self._session, math.inf if until is None else until, progress)
 
     def set_velocity(self, velocity: Any) -> None:
         """Uses this velocity from now on. It is anything that `velocity` may be in a scene's dict."""
         writer = Writer()
-        self._session.set_velocity(writer.fields({"velocity": velocity}), writer.arrays)
-        pass_on_remarks(self._session)
+        with self._shared.driving():
+            self._session.set_velocity(writer.fields({"velocity": velocity}), writer.arrays)
+            pass_on_remarks(self._session)
 
 
 def start(scene: Scene, parameters: dict[str, Any], threads: int | None, output: tuple[Path, str] | None) -> Session:

@@ -12,6 +12,7 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use super::launch::Launch;
+use crate::output::{Hold, file};
 
 const CARDS: &str = ".tasks";
 /// The second line of a claim that has ended.
@@ -32,6 +33,8 @@ struct Card {
 }
 
 pub struct Task {
+    /// The sweep's folder, known by the task's card.
+    pub folder: Hold,
     dir: PathBuf,
     number: usize,
     card: Card,
@@ -41,12 +44,19 @@ pub struct Task {
     _pulse: mpsc::Sender<()>,
 }
 
-#[derive(PartialEq)]
 pub enum Claim {
-    Won,
+    /// With the case's folder, known by the claim.
+    Won(Hold),
     /// Another task is running the case, or has run it in this round.
     Taken,
     /// One on another host has it, and may have been killed a moment ago.
+    InDoubt,
+}
+
+/// What another task's claim is worth.
+enum Standing {
+    Lapsed,
+    Firm,
     InDoubt,
 }
 
@@ -65,64 +75,46 @@ impl Task {
         let card = Card { host, is_locked: file.try_lock().is_ok(), round: round.transpose()? };
         file.write_all(serde_json::to_string(&card)?.as_bytes())?;
         let began = touch(&file)?;
+        let folder = Hold::new(sweep, Path::new(CARDS).join(number.to_string()), file.try_clone()?);
         let (pulse, end) = mpsc::channel();
         std::thread::Builder::new().spawn(move || {
             while end.recv_timeout(PULSE) == Err(RecvTimeoutError::Timeout) {
                 let _ = touch(&file);
             }
         })?;
-        Ok(Self { dir, number, card, began, _pulse: pulse })
+        Ok(Self { folder, dir, number, card, began, _pulse: pulse })
     }
 
     /// Claims the case in this folder, unless another task has it.
     pub fn claim(&self, case: &Path) -> io::Result<Claim> {
         fs::create_dir_all(case)?;
-        let count = (0..).take_while(|&count| claim_file(case, count).exists()).count();
+        let count = (0..).take_while(|&count| case.join(claim_name(count)).exists()).count();
         if let Some(last) = count.checked_sub(1) {
-            match self.judge(&claim_file(case, last))? {
-                Claim::Won => {}
-                other => return Ok(other),
+            match self.judge(&case.join(claim_name(last)))? {
+                Standing::Lapsed => {}
+                Standing::Firm => return Ok(Claim::Taken),
+                Standing::InDoubt => return Ok(Claim::InDoubt),
             }
         }
-        match File::create_new(claim_file(case, count)) {
-            Ok(mut file) => writeln!(file, "{}", self.number).map(|()| Claim::Won),
+        match file::create(&case.join(claim_name(count)), format!("{}\n", self.number).as_bytes()) {
+            Ok(file) => Ok(Claim::Won(Hold::new(case, claim_name(count), file))),
             Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(Claim::Taken),
             Err(error) => Err(error),
         }
     }
 
-    /// Notes that the case that this task has claimed is done or has failed.
-    pub fn settle(&self, case: &Path) -> io::Result<()> {
-        self.end_claim(case, SETTLED)
-    }
-
-    /// Leaves it unfinished, for any task to take up.
-    pub fn release(&self, case: &Path) -> io::Result<()> {
-        self.end_claim(case, RELEASED)
-    }
-
-    fn end_claim(&self, case: &Path, word: &str) -> io::Result<()> {
-        let claims = (0..).map(|count| claim_file(case, count)).take_while(|path| path.exists());
-        let is_own = |path: &PathBuf| {
-            fs::read_to_string(path).is_ok_and(|text| text.trim() == self.number.to_string())
-        };
-        claims
-            .filter(is_own)
-            .try_for_each(|path| writeln!(File::options().append(true).open(path)?, "{word}"))
-    }
-
     /// Whether an earlier claim still stands.
-    fn judge(&self, claim: &Path) -> io::Result<Claim> {
+    fn judge(&self, claim: &Path) -> io::Result<Standing> {
         let (text, written) = (fs::read_to_string(claim)?, fs::metadata(claim)?.modified()?);
         let mut lines = text.lines();
         let Some(owner) = lines.next().and_then(|line| line.parse::<usize>().ok()) else {
             // Its owner is about to write its number, unless it was killed at just that moment.
-            return Ok(if self.is_older(written, SILENCE)? { Claim::Won } else { Claim::InDoubt });
+            return Ok(if self.is_older(written, SILENCE)? { Standing::Lapsed } else { Standing::InDoubt });
         };
         if owner == self.number {
-            return Ok(Claim::Taken);
+            return Ok(Standing::Firm);
         }
-        let Ok(file) = File::open(self.dir.join(owner.to_string())) else { return Ok(Claim::Won) };
+        let Ok(file) = File::open(self.dir.join(owner.to_string())) else { return Ok(Standing::Lapsed) };
         let (card, pulse): (Card, _) =
             (serde_json::from_reader(&file).unwrap_or_default(), file.metadata()?.modified()?);
         let is_alive = match file.try_lock_shared() {
@@ -136,27 +128,32 @@ impl Task {
             _ => is_alive == Some(true) || pulse.max(written) > self.began,
         };
         Ok(match (lines.next(), is_alive) {
-            (Some(SETTLED), _) if is_this_round => Claim::Taken,
-            (Some(_), _) | (None, Some(false)) => Claim::Won,
-            (None, Some(true)) => Claim::Taken,
-            (None, None) if pulse > self.began && !self.is_older(pulse, PULSE)? => Claim::Taken,
-            (None, None) => Claim::InDoubt,
+            (Some(SETTLED), _) if is_this_round => Standing::Firm,
+            (Some(_), _) | (None, Some(false)) => Standing::Lapsed,
+            (None, Some(true)) => Standing::Firm,
+            (None, None) if pulse > self.began && !self.is_older(pulse, PULSE)? => Standing::Firm,
+            (None, None) => Standing::InDoubt,
         })
     }
 
     fn is_older(&self, time: SystemTime, than: Duration) -> io::Result<bool> {
-        let now = touch(&File::create(self.own_file("clock"))?)?;
+        let now = touch(&File::create(self.dir.join(format!("{}-clock", self.number)))?)?;
         Ok(now.duration_since(time).is_ok_and(|age| age > than))
-    }
-
-    /// A path in the sweep's folder that no other task uses.
-    pub fn own_file(&self, name: &str) -> PathBuf {
-        self.dir.join(format!("{}-{name}", self.number))
     }
 }
 
-fn claim_file(case: &Path, count: usize) -> PathBuf {
-    case.join(format!(".claim-{count}"))
+/// Notes that a claimed case is done or has failed.
+pub fn settle(case: &Hold) -> io::Result<()> {
+    writeln!(case.marker(), "{SETTLED}")
+}
+
+/// Leaves it unfinished, for any task to take up.
+pub fn release(case: &Hold) -> io::Result<()> {
+    writeln!(case.marker(), "{RELEASED}")
+}
+
+fn claim_name(count: usize) -> String {
+    format!(".claim-{count}")
 }
 
 /// Creates the first of some numbered files that is not there yet.

@@ -188,7 +188,7 @@ mod tests {
     #[test]
     fn mistakes_are_named() {
         for (options, words) in
-            [("--probe 0,0,0", "2D result"), ("--vtu", "cannot export"), ("--time 1", "apply")]
+            [("--probe 0,0,1", "2D result"), ("--vtu", "cannot export"), ("--time 1", "apply")]
         {
             let error = export(2, options).unwrap_err();
             assert!(error.to_string().contains(words), "{error}");

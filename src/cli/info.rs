@@ -52,9 +52,11 @@ fn to_json(results: &Results, last: Option<&Frame>) -> Value {
         ("dimension", json!(last.map(|frame| frame.dimension))),
         ("sides", Map::from_iter(places).into()),
         ("frames", frames.collect()),
+        ("lost_frames", results.flaws.iter().flat_map(|flaw| flaw.numbers.clone()).collect()),
         ("columns", series.columns.iter().map(|column| column.name()).collect()),
         ("warnings", json!(series.warnings)),
         ("tenside_version", json!(series.version)),
+        ("earlier_versions", json!(series.earlier_versions)),
         ("overrides", json!(series.header.overrides)),
         ("scene", json!(series.header.scene)),
     ];
@@ -66,7 +68,7 @@ fn to_json(results: &Results, last: Option<&Frame>) -> Value {
 
 fn describe(out: &mut dyn Write, results: &Results, last: Option<&Frame>) -> io::Result<()> {
     let series = &results.series;
-    writeln!(out, "{}, written by tenside {}", results.dir.display(), series.version)?;
+    writeln!(out, "{}, written by tenside {}", results.dir.display(), series.versions().join(", then "))?;
     let mut line = |topic: &str, text: String| writeln!(out, "  {topic:<10} {text}");
     if !series.header.overrides.is_empty() {
         line("set", series.header.overrides.join(", "))?;

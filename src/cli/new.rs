@@ -1,10 +1,10 @@
 //! `tenside new`.
 
-use std::io::Write;
 use std::path::PathBuf;
 
 use super::{select, tell};
 use crate::error::{Error, Result, did_you_mean};
+use crate::output::file;
 use crate::summary::aligned;
 
 macro_rules! templates {
@@ -55,12 +55,11 @@ pub fn run(args: Args) -> Result<()> {
     if path.as_os_str() == "-" {
         return select::print(|out| write!(out, "{text}"));
     }
-    std::fs::File::create_new(&path).and_then(|mut file| file.write_all(text.as_bytes())).map_err(
-        |cause| {
-            Error::input(format!("cannot write {}: {cause}", path.display()))
-                .with_help("choose another file with -o")
-        },
-    )?;
+    file::create(&path, text.as_bytes()).map_err(|cause| match file::is_out_of_room(&cause) {
+        true => file::cannot("write", &path, &cause),
+        false => Error::input(format!("cannot write {}: {cause}", path.display()))
+            .with_help("choose another file with -o"),
+    })?;
     tell(format_args!("wrote {0}; solve it with `tenside run {0}`", path.display()));
     Ok(())
 }

@@ -8,7 +8,7 @@ use super::job::{self, Checkpoints};
 use super::team::TeamArgs;
 use super::{Plugins, SceneArgs, select, tell, tell_notes};
 use crate::error::Result;
-use crate::job::Mode;
+use crate::job::{Destination, Mode};
 use crate::ranks::{Ranks, Traffic};
 use crate::simulation::Engine;
 use crate::systems::ConditionPlugin;
@@ -43,8 +43,9 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, plugins: Plugins, ranks: &Ranks) -> Result<()> {
-    let engine =
-        Engine::new(if args.condition { plugins().add(ConditionPlugin) } else { plugins() }).on(ranks);
+    let new_engine =
+        || Engine::new(if args.condition { plugins().add(ConditionPlugin) } else { plugins() }).on(ranks);
+    let engine = new_engine();
     let scene = args.scene.read(&engine)?;
     tell_notes(&scene);
     let dir = args.output.clone().unwrap_or_else(|| args.scene.default_folder(""));
@@ -53,7 +54,8 @@ pub fn run(args: &Args, plugins: Plugins, ranks: &Ranks) -> Result<()> {
         (_, true) => Mode::Replace,
         _ => Mode::New,
     };
-    let summary = job::run(engine, scene, &dir, mode, args.checkpoints)?;
+    let destination = Destination { dir: &dir, mode, checkpoints: args.checkpoints.interval(), claim: None };
+    let summary = job::run(engine, scene, destination, new_engine)?;
     let mut json = summary.to_json();
     if args.timings {
         tell(summary.describe_timings());

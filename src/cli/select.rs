@@ -29,6 +29,7 @@ impl Moment {
             return Ok(vec![number]);
         }
         let (Some(first), Some(last)) = (results.frames.first(), results.frames.last()) else {
+            results.check_last_is_whole()?;
             return Err(Error::input(format!("{} has no frames", results.dir.display())));
         };
         let Some(time) = self.time else {
@@ -38,22 +39,24 @@ impl Moment {
                 vec![last.number]
             });
         };
+        let nearest =
+            results.frames.iter().min_by(|a, b| (a.time - time).abs().total_cmp(&(b.time - time).abs()));
+        let nearest = *nearest.unwrap_or(last);
+        results.check_none_is_nearer(time, nearest)?;
         // Enough for a time that was typed with few digits.
         let slack = 1e-3 * first.time.abs().max(last.time.abs());
         if !(first.time - slack..=last.time + slack).contains(&time) {
             return Err(Error::input(format!("{} has no frame near t = {time:?}", results.dir.display()))
                 .with_help(format!("its frames go from t = {:?} to {:?}", first.time, last.time)));
         }
-        let nearest =
-            results.frames.iter().min_by(|a, b| (a.time - time).abs().total_cmp(&(b.time - time).abs()));
-        Ok(vec![nearest.unwrap_or(last).number])
+        Ok(vec![nearest.number])
     }
 }
 
 /// Opens a result, and warns of the frames that are left out.
 pub fn open(dir: &Path) -> Result<Results> {
     let results = Results::open(dir)?;
-    results.unreadable.iter().for_each(super::warn);
+    results.flaw_warnings().iter().for_each(super::warn);
     Ok(results)
 }
 

@@ -2,24 +2,25 @@
 
 use std::fs;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
-use super::claims::{Claim, Task};
+use super::claims::{self, Claim, Task};
 use super::job::{self, Checkpoints};
 use super::launch::Launch;
 use super::signals::is_interrupted;
 use super::team::threads_among;
 use super::{Plugins, SceneArgs, show, tell, tell_notes};
 use crate::error::{Error, Result};
-use crate::job::Mode;
+use crate::job::{Destination, Mode};
 use crate::output::table::{csv_number, csv_text, write_csv};
-use crate::output::{Results, Row, file};
+use crate::output::{Hold, Row, Series, file};
 use crate::simulation::Engine;
 
 const MOST_CASES: usize = 100_000;
 /// In a case's folder: `done`, or why it failed.
 const STATUS: &str = "status.txt";
+const TABLE: &str = "sweep.csv";
 const DONE: &str = "done";
 /// How long to wait before looking again at a task that may have been killed.
 const PATIENCE: Duration = Duration::from_millis(250);
@@ -93,9 +94,9 @@ pub fn run(mut args: Args, plugins: Plugins) -> Result<()> {
     fs::create_dir_all(&dir).map_err(|cause| file::cannot("create the folder", &dir, &cause))?;
 
     let task = Task::join(&dir, &launch).map_err(|cause| file::cannot("write in", &dir, &cause))?;
-    let failures = run_claimed(&cases, &dir, &task, |case, dir| run_case(case, dir, &args, plugins))?;
-    let table = gather(&dir, &task, &args.vary, &cases)?;
-    tell(format_args!("the table is in {}", table.display()));
+    let failures = run_claimed(&cases, &task, |case, folder| run_case(case, folder, &args, plugins))?;
+    gather(&task.folder, &args.vary, &cases)?;
+    tell(format_args!("the table is in {}", dir.join(TABLE).display()));
     match failures {
         _ if is_interrupted() => Err(Error::run("the sweep was interrupted")
             .with_help("repeat the command, without --force, to go on")),
@@ -108,21 +109,22 @@ pub fn run(mut args: Args, plugins: Plugins) -> Result<()> {
 /// Runs each case that this task can claim, until all are run or with other tasks. Gives the number that failed.
 fn run_claimed(
     cases: &[Case],
-    dir: &Path,
     task: &Task,
-    run: impl Fn(&Case, &Path) -> Result<&'static str>,
+    run: impl Fn(&Case, &Hold) -> Result<&'static str>,
 ) -> Result<usize> {
+    let dir = task.folder.dir();
     let cannot_share = |cause: std::io::Error| file::cannot("claim cases in", dir, &cause);
     let (mut left, mut failures) = (Vec::from_iter(0..cases.len()), 0);
     loop {
         let (mut taken, mut in_doubt) = (Vec::new(), Vec::new());
         for &index in left.iter().take_while(|_| !is_interrupted()) {
-            let (case, dir) = (&cases[index], dir.join(&cases[index].name));
-            match task.claim(&dir).map_err(cannot_share)? {
+            let case = &cases[index];
+            task.folder.check()?;
+            match task.claim(&dir.join(&case.name)).map_err(cannot_share)? {
                 Claim::Taken => taken.push(index),
                 Claim::InDoubt => in_doubt.push(index),
-                Claim::Won => {
-                    let outcome = run(case, &dir);
+                Claim::Won(folder) => {
+                    let outcome = run(case, &folder);
                     let is_cut_short = outcome.is_err() && is_interrupted();
                     let state =
                         outcome.as_deref().unwrap_or(if is_cut_short { "interrupted" } else { "failed" });
@@ -131,7 +133,7 @@ fn run_claimed(
                         show(error);
                         failures += 1;
                     }
-                    if is_cut_short { task.release(&dir) } else { task.settle(&dir) }
+                    if is_cut_short { claims::release(&folder) } else { claims::settle(&folder) }
                         .map_err(cannot_share)?;
                 }
             }
@@ -187,45 +189,51 @@ fn folder_name(settings: &str) -> String {
     settings.chars().map(|letter| if is_safe(letter) { letter.to_string() } else { escape(letter) }).collect()
 }
 
-fn run_case(case: &Case, dir: &Path, args: &Args, plugins: Plugins) -> Result<&'static str> {
-    let _ = fs::remove_file(dir.join(STATUS));
+fn run_case(case: &Case, folder: &Hold, args: &Args, plugins: Plugins) -> Result<&'static str> {
+    folder.remove(STATUS)?;
+    let destination = Destination {
+        dir: folder.dir(),
+        mode: if args.force { Mode::Replace } else { Mode::Resume },
+        checkpoints: args.checkpoints.interval(),
+        claim: Some(folder),
+    };
     let solve = || {
         let engine = Engine::new(plugins());
         let scene = case.scene.read(&engine)?;
-        job::run(engine, scene, dir, if args.force { Mode::Replace } else { Mode::Resume }, args.checkpoints)
+        job::run(engine, scene, destination, || Engine::new(plugins()))
     };
     let outcome =
         catch_unwind(AssertUnwindSafe(solve)).unwrap_or_else(|_| Err(Error::run("a system panicked")));
     if outcome.is_ok() || !is_interrupted() {
         let status = outcome.as_ref().map_or_else(|error| format!("failed: {error}"), |_| DONE.to_owned());
-        file::write(&dir.join(STATUS), |out| writeln!(out, "{status}"))?;
+        folder.write(STATUS, |out| writeln!(out, "{status}"))?;
     }
     outcome.map(|summary| if summary.timings.is_some() { DONE } else { "skipped, as it was finished" })
 }
 
 /// Writes a line for every case, whoever runs it. Another task may replace the table at the same time with what it
 /// has read earlier, so each writes until it finds nothing new.
-fn gather(dir: &Path, task: &Task, axes: &[Axis], cases: &[Case]) -> Result<PathBuf> {
+fn gather(folder: &Hold, axes: &[Axis], cases: &[Case]) -> Result<()> {
     let status = |case: &Case| {
-        fs::read_to_string(dir.join(&case.name).join(STATUS))
+        fs::read_to_string(folder.dir().join(&case.name).join(STATUS))
             .map_or("unfinished".to_owned(), |status| status.trim().to_owned())
     };
-    let (draft, path, mut written) = (task.own_file("table"), dir.join("sweep.csv"), Vec::new());
+    let mut written = Vec::new();
     loop {
         let statuses: Vec<String> = cases.iter().map(status).collect();
         if statuses == written {
-            return Ok(path);
+            return Ok(());
         }
-        write_table(&draft, dir, axes, cases, &statuses)?;
-        fs::rename(&draft, &path).map_err(|cause| file::cannot("write", &path, &cause))?;
+        write_table(folder, axes, cases, &statuses)?;
         written = statuses;
     }
 }
 
-fn write_table(path: &Path, dir: &Path, axes: &[Axis], cases: &[Case], statuses: &[String]) -> Result<()> {
+fn write_table(folder: &Hold, axes: &[Axis], cases: &[Case], statuses: &[String]) -> Result<()> {
     let read = |(case, status): (&Case, &String)| -> (String, Row) {
-        let row =
-            (status == DONE).then(|| Results::open(&dir.join(&case.name)).ok()?.series.last_row()).flatten();
+        let row = (status == DONE)
+            .then(|| Series::of_folder(&folder.dir().join(&case.name)).ok()?.last_row())
+            .flatten();
         (status.clone(), row.unwrap_or_default())
     };
     let outcomes: Vec<_> = cases.iter().zip(statuses).map(read).collect();
@@ -249,5 +257,5 @@ fn write_table(path: &Path, dir: &Path, axes: &[Axis], cases: &[Case], statuses:
     };
     let names = axes.iter().map(|axis| axis.name.clone()).chain(["status", "folder"].map(String::from));
     let names: Vec<String> = names.chain(columns.iter().map(|path| path.join("/"))).collect();
-    file::write(path, |out| write_csv(out, &names, cases.iter().zip(&outcomes).map(line))).map(drop)
+    folder.write(TABLE, |out| write_csv(out, &names, cases.iter().zip(&outcomes).map(line))).map(drop)
 }

@@ -32,7 +32,7 @@ pub fn probes(
         let reach = ON_DOMAIN * frame.bounds.as_flattened().iter().fold(0.0, |size, x| x.abs().max(size));
         for coordinates in points {
             let point = point_in(&frame, coordinates)?;
-            let mut row = [&[frame.time], &coordinates[..]].concat();
+            let mut row = [&[frame.time], &point[..frame.dimension]].concat();
             for field in &fields {
                 let sample = probes[usize::from(field.side == 0)].sample(field, point);
                 let sample = sample.filter(|sample| nearest || sample.distance <= reach);
@@ -46,7 +46,8 @@ pub fn probes(
 }
 
 fn point_in(frame: &Frame, coordinates: &[f64]) -> Result<[f64; 3]> {
-    if coordinates.len() != frame.dimension {
+    // A 2D frame's own points have a third coordinate, which is 0.
+    if coordinates.len() != frame.dimension && !matches!(coordinates, [_, _, 0.0]) {
         return Err(Error::input(format!(
             "the probe {coordinates:?} does not fit a {}D result",
             frame.dimension

@@ -7,6 +7,8 @@ use std::thread::{self, JoinHandle};
 
 use super::file;
 use super::frame::Outline;
+use super::gaps::IsFrameDue;
+use super::hold::Hold;
 use super::layout::{self, Contents};
 use super::pieces::{Piece, Plan};
 use super::record::Row;
@@ -27,7 +29,7 @@ pub struct Folder {
     series: SharedSeries,
     saver: Option<(SyncSender<Job>, JoinHandle<Result<()>>)>,
     outcome: Result<()>,
-    _lock: Lock,
+    lock: Lock,
 }
 
 impl Folder {
@@ -36,40 +38,56 @@ impl Folder {
         let lock = Lock::take(dir)?;
         let contents = Contents::of(dir)?;
         if force {
-            for path in contents.results.iter().chain(&contents.set_aside).rev() {
-                file::remove(path)?;
+            for name in contents.results.iter().chain(&contents.set_aside).rev() {
+                lock.0.remove(name)?;
             }
         } else if !contents.results.is_empty() {
             return Err(Error::input(format!("{} already holds a result", dir.display()))
                 .with_help("continue it with --resume, replace it with --force, or choose another with -o"));
         }
-        contents.partial.iter().try_for_each(|path| file::remove(path))?;
-        Self::start(dir, lock, Series::new(header), Vec::new())
+        contents.partial.iter().try_for_each(|name| lock.0.remove(name))?;
+        Self::start(lock, Series::new(header), Vec::new())
     }
 
     /// Continues the result in `dir` from its latest whole state, or starts afresh if it has none.
-    pub fn resume(dir: &Path, header: Header, keeping: Keeping) -> Result<(Self, Resumed)> {
+    pub fn resume(
+        dir: &Path,
+        header: Header,
+        keeping: Keeping,
+        is_due: IsFrameDue,
+    ) -> Result<(Self, Resumed)> {
         let lock = Lock::take(dir)?;
-        let (series, frames, resumed) = resume::rewind(dir, header, keeping)?;
-        Ok((Self::start(dir, lock, series, frames)?, resumed))
+        let (series, frames, resumed) = resume::rewind(&lock.0, header, keeping, is_due)?;
+        Ok((Self::start(lock, series, frames)?, resumed))
     }
 
-    fn start(dir: &Path, lock: Lock, series: Series, frames: Vec<Outline>) -> Result<Self> {
-        create_dir(&dir.join(layout::FRAMES))?;
+    fn start(lock: Lock, mut series: Series, frames: Vec<Outline>) -> Result<Self> {
+        let dir = lock.0.dir();
+        lock.0.change(|| create_dir(&dir.join(layout::FRAMES)))?;
+        series.frames.get_or_insert_default();
         let series = SharedSeries::new(series);
-        let saver = Saver::new(dir.to_owned(), series.clone(), frames);
+        let saver = Saver::new(lock.0.clone(), series.clone(), frames);
         let (queue, jobs) = mpsc::sync_channel(QUEUE);
         let thread = thread::Builder::new().name("output".into()).spawn(move || saver.run(&jobs));
         let thread = thread.map_err(|cause| file::cannot("start a thread to write", dir, &cause))?;
-        Ok(Self { series, saver: Some((queue, thread)), outcome: Ok(()), _lock: lock })
+        Ok(Self { series, saver: Some((queue, thread)), outcome: Ok(()), lock })
+    }
+
+    pub fn hold(&self) -> &Hold {
+        &self.lock.0
+    }
+
+    /// Fails if the saver has.
+    pub fn check(&mut self) -> Result<()> {
+        if self.saver.as_ref().is_none_or(|(_, thread)| thread.is_finished()) { self.stop() } else { Ok(()) }
     }
 
     /// Adds the row of t = 0 or of a slab. It reaches the disk with a later save.
     pub fn push_row(&mut self, row: Row) -> Result<()> {
-        if self.saver.as_ref().is_none_or(|(_, thread)| thread.is_finished()) {
-            return self.stop();
-        }
-        self.series.lock().push(row)
+        self.check()?;
+        let mut series = self.series.lock();
+        series.sign();
+        series.push(row)
     }
 
     /// Keeps a warning with the result. One that is there already is not repeated.
@@ -81,7 +99,8 @@ impl Folder {
     ///
     /// The row of its slab must have been pushed. Before a checkpoint, a frame that is due must have been saved too, since a
     /// run that resumes from there goes on with the next slab.
-    pub fn save(&mut self, plan: Plan) -> Result<SyncSender<Piece>> {
+    /// A frame that is made again has the number of the lost one that it stands `in_place_of`.
+    pub fn save(&mut self, plan: Plan, in_place_of: Option<usize>) -> Result<SyncSender<Piece>> {
         self.outcome.clone()?;
         if plan.slabs >= self.series.lock().rows() {
             return Err(Error::run(format!(
@@ -89,8 +108,9 @@ impl Folder {
                 plan.slabs
             )));
         }
+        self.series.lock().sign();
         let (queue, pieces) = mpsc::sync_channel(QUEUE);
-        self.send((Box::new(plan), pieces)).map(|()| queue)
+        self.send(Job { plan: Box::new(plan), pieces, in_place_of }).map(|()| queue)
     }
 
     /// Waits until everything is on the disk.
@@ -121,7 +141,7 @@ impl Drop for Folder {
 /// The system's lock on a folder, which ends with the process however that ends.
 ///
 /// Its file stays: removing it would let two runs lock two different files of the one name.
-struct Lock(File);
+struct Lock(Hold);
 
 impl Lock {
     fn take(dir: &Path) -> Result<Self> {
@@ -138,7 +158,7 @@ impl Lock {
                     .with_help("wait for it to end, or choose another folder with -o"))
             }
             // Some cluster file systems have no locks, which is no reason not to run there.
-            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self(file)),
+            Ok(()) | Err(TryLockError::Error(_)) => Ok(Self(Hold::new(dir, layout::LOCK, file))),
         }
     }
 }
@@ -146,7 +166,7 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         // Closing is not enough while a child process that is being started shares the file.
-        let _ = self.0.unlock();
+        let _ = self.0.marker().unlock();
     }
 }
 

@@ -1,14 +1,12 @@
 //! A frame, and reading its file.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use hdf5::{Dataset, Group};
 use nalgebra::Vector3;
 
 use super::h5;
 use super::record::{BOTH_SIDES, COMPONENTS, Field, Frame, Shape, VELOCITY};
-use crate::error::Result;
 
 /// The group of the species that live on one side of a frame with two. Here they are NaN on the other, which viewers
 /// leave out of their colour range.
@@ -172,48 +170,51 @@ pub fn field_link(name: &str) -> String {
     h5::link_name(name, &["points", "cells", "side"])
 }
 
-pub fn read(path: &Path) -> Result<Frame> {
-    h5::read(path, |root| {
-        let bounds: Vec<f64> = root.attr("bounds")?.read_raw()?;
-        let (&[min, max], []) = bounds.as_chunks() else {
-            return Err("its bounds are not two points".into());
-        };
-        let mut frame = Frame {
-            is_axisymmetric: h5::number::<u64>(root, "axisymmetric").is_ok_and(|flag| flag == 1),
-            time: h5::number(root, "time")?,
-            dimension: h5::number(root, "dimension")?,
-            bounds: [min, max],
-            bulk: bulk_group(root)?.as_ref().map(read_shape).transpose()?.unwrap_or_default(),
-            surface: read_shape(&root.group("surface")?)?,
-        };
-        for field in frame
-            .bulk
-            .fields
-            .iter_mut()
-            .chain(&mut frame.surface.fields)
-            .filter(|_| root.link_exists("gradients"))
-        {
-            let values: Vec<f64> = root.group("gradients")?.dataset(&field_link(&field.name))?.read_raw()?;
-            field.gradients = values.as_chunks().0.to_vec();
-        }
-        frame.check([frame.bulk.points.len(), frame.surface.points.len()])?;
-        Ok(frame)
+pub fn read(root: &Group) -> hdf5::Result<Frame> {
+    let bounds: Vec<f64> = root.attr("bounds")?.read_raw()?;
+    let (&[min, max], []) = bounds.as_chunks() else {
+        return Err("its bounds are not two points".into());
+    };
+    let mut frame = Frame {
+        is_axisymmetric: h5::number::<u64>(root, "axisymmetric").is_ok_and(|flag| flag == 1),
+        time: h5::number(root, "time")?,
+        dimension: h5::number(root, "dimension")?,
+        bounds: [min, max],
+        bulk: bulk_group(root)?.as_ref().map(read_shape).transpose()?.unwrap_or_default(),
+        surface: read_shape(&root.group("surface")?)?,
+    };
+    for field in frame
+        .bulk
+        .fields
+        .iter_mut()
+        .chain(&mut frame.surface.fields)
+        .filter(|_| root.link_exists("gradients"))
+    {
+        let values: Vec<f64> =
+            h5::checked_values(&root.group("gradients")?.dataset(&field_link(&field.name))?)?;
+        field.gradients = values.as_chunks().0.to_vec();
+    }
+    frame.check([frame.bulk.points.len(), frame.surface.points.len()])?;
+    Ok(frame)
+}
+
+pub fn read_outline(root: &Group, number: usize) -> hdf5::Result<Outline> {
+    Ok(Outline {
+        number,
+        time: h5::number(root, "time")?,
+        bulk: bulk_group(root)?.as_ref().map(read_shape_outline).transpose()?,
+        surface: read_shape_outline(&root.group("surface")?)?,
     })
 }
 
-pub fn read_outline(path: &Path, number: usize) -> Result<Outline> {
-    h5::read(path, |root| {
-        Ok(Outline {
-            number,
-            time: h5::number(root, "time")?,
-            bulk: bulk_group(root)?.as_ref().map(read_shape_outline).transpose()?,
-            surface: read_shape_outline(&root.group("surface")?)?,
-        })
-    })
-}
-
-pub fn read_time(path: &Path) -> Result<f64> {
-    h5::read(path, |root| h5::number(root, "time"))
+/// Checks all of a frame's arrays against their checksums, apart from its state.
+pub fn check_values(root: &Group) -> hdf5::Result<()> {
+    for name in
+        ["bulk", "surface", "gradients", FOR_VIEWERS].into_iter().filter(|name| root.link_exists(name))
+    {
+        root.group(name)?.datasets()?.iter().try_for_each(h5::check_values)?;
+    }
+    Ok(())
 }
 
 fn bulk_group(root: &Group) -> hdf5::Result<Option<Group>> {
@@ -237,14 +238,14 @@ fn read_shape(group: &Group) -> hdf5::Result<Shape> {
         Ok(Field {
             name,
             side: h5::number(&dataset, "side")?,
-            values: dataset.read_raw()?,
+            values: h5::checked_values(&dataset)?,
             gradients: Vec::new(),
         })
     };
     let ShapeOutline { corners, has_velocity, .. } = read_shape_outline(group)?;
     let mut fields: Vec<Field> = fields_in(group)?.map(field).collect::<hdf5::Result<_>>()?;
     if has_velocity {
-        let velocities: Vec<f64> = group.dataset(VELOCITY)?.read_raw()?;
+        let velocities: Vec<f64> = h5::checked_values(&group.dataset(VELOCITY)?)?;
         fields.extend(COMPONENTS.iter().enumerate().take(corners - 1).map(|(axis, &name)| Field {
             name: name.to_owned(),
             side: BOTH_SIDES,
@@ -254,9 +255,13 @@ fn read_shape(group: &Group) -> hdf5::Result<Shape> {
     }
     Ok(Shape {
         corners,
-        points: group.dataset("points")?.read_raw()?.as_chunks().0.to_vec(),
-        cells: group.dataset("cells")?.read_raw()?,
-        side: if group.link_exists("side") { group.dataset("side")?.read_raw()? } else { Vec::new() },
+        points: h5::checked_values(&group.dataset("points")?)?.as_chunks().0.to_vec(),
+        cells: h5::checked_values(&group.dataset("cells")?)?,
+        side: if group.link_exists("side") {
+            h5::checked_values(&group.dataset("side")?)?
+        } else {
+            Vec::new()
+        },
         fields,
         point_sides: Vec::new(),
     })

@@ -7,30 +7,33 @@ use hdf5::plist::FileAccessBuilder;
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, File, Group, H5Type, Location};
 
-use super::file;
+use super::file::Draft;
 use crate::error::{Error, Result};
 
 const PAGE: usize = 1 << 16;
+/// The values that are read at once for a checksum.
+pub const CHUNK: usize = 1 << 20;
+pub const CHECKSUM: &str = "checksum";
 
-/// Replaces `path` with the HDF5 file that `fill` makes, and gives its size.
+/// Fills a draft with the HDF5 file that `fill` makes, and gives its size.
 ///
 /// HDF5 does not recover from a write that fails while it closes something. So the file is built in
 /// memory and reaches the disk in one flush, and is closed only if that worked.
-pub fn write(path: &Path, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Result<u64> {
-    write_with(path, |access| access.core_options(PAGE, true).write_tracking(PAGE), fill)
+pub fn write(draft: &Draft, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Result<u64> {
+    write_with(draft, |access| access.core_options(PAGE, true).write_tracking(PAGE), fill)
 }
 
 /// The same for a file that may not fit in memory.
-pub fn write_large(path: &Path, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Result<u64> {
-    write_with(path, |access| access.sec2().sieve_buf_size(0), fill)
+pub fn write_large(draft: &Draft, fill: impl FnOnce(&Group) -> hdf5::Result<()>) -> Result<u64> {
+    write_with(draft, |access| access.sec2().sieve_buf_size(0), fill)
 }
 
 fn write_with(
-    path: &Path,
+    draft: &Draft,
     driver: fn(&mut FileAccessBuilder) -> &mut FileAccessBuilder,
     fill: impl FnOnce(&Group) -> hdf5::Result<()>,
 ) -> Result<u64> {
-    file::replace(path, |partial, mut plain| {
+    draft.write_by_path(|partial, mut plain| {
         let file = File::with_options()
             // The 1.8 format has checksums on its metadata, and every reader knows it.
             .with_fapl(|access| driver(access).libver_v18().file_locking(false))
@@ -94,6 +97,41 @@ pub fn number<T: H5Type>(place: &Location, name: &str) -> hdf5::Result<T> {
     place.attr(name)?.read_scalar()
 }
 
+pub fn has_attribute(place: &Location, name: &str) -> hdf5::Result<bool> {
+    Ok(place.attr_names()?.iter().any(|other| other == name))
+}
+
+/// A dataset's values, which must match its checksum if it has one.
+pub fn checked_values<T: H5Type + Copy + Into<f64>>(dataset: &Dataset) -> hdf5::Result<Vec<T>> {
+    let (values, mut checksum) = (dataset.read_raw()?, Checksum::default());
+    checksum.extend(&values);
+    compare_checksum(dataset, checksum).map(|()| values)
+}
+
+/// Checks a dataset of one or two axes against its checksum, without holding all of it in memory.
+pub fn check_values(dataset: &Dataset) -> hdf5::Result<()> {
+    if !has_attribute(dataset, CHECKSUM)? {
+        return Ok(());
+    }
+    let (rows, mut checksum) = (dataset.shape().first().copied().unwrap_or(0), Checksum::default());
+    for first in (0..rows).step_by(CHUNK) {
+        let part = first..rows.min(first + CHUNK);
+        let (values, _) = match dataset.ndim() {
+            1 => dataset.read_slice_1d::<f64, _>(part)?.into_raw_vec_and_offset(),
+            _ => dataset.read_slice_2d::<f64, _>((part, ..))?.into_raw_vec_and_offset(),
+        };
+        checksum.extend(&values);
+    }
+    compare_checksum(dataset, checksum)
+}
+
+fn compare_checksum(dataset: &Dataset, found: Checksum) -> hdf5::Result<()> {
+    if has_attribute(dataset, CHECKSUM)? && number::<u32>(dataset, CHECKSUM)? != found.value() {
+        return Err(format!("{} does not match its checksum", dataset.name()).into());
+    }
+    Ok(())
+}
+
 /// The link name for a user's name: as in a URL, `%2F` stands for a `/`, and so on for whatever would
 /// mean something to HDF5 or XDMF. A name among `taken` has its first letter written that way.
 pub fn link_name(name: &str, taken: &[&str]) -> String {
@@ -127,7 +165,7 @@ pub fn user_name(link: &str) -> String {
 }
 
 /// A CRC-32 of named arrays. HDF5 checks its own metadata, but not the numbers.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Checksum(crc32fast::Hasher);
 
 impl Checksum {
@@ -149,9 +187,9 @@ impl Checksum {
         self.0.combine(&of_values.0);
     }
 
-    pub fn extend(&mut self, values: &[f64]) {
+    pub fn extend<T: Copy + Into<f64>>(&mut self, values: &[T]) {
         for values in values.chunks(1024) {
-            let bytes: Vec<[u8; 8]> = values.iter().map(|value| value.to_le_bytes()).collect();
+            let bytes: Vec<[u8; 8]> = values.iter().map(|&value| f64::to_le_bytes(value.into())).collect();
             self.0.update(bytes.as_flattened());
         }
     }

@@ -21,7 +21,7 @@ pub fn frame(number: usize) -> String {
     format!("{FRAMES}/{number:06}.h5")
 }
 
-fn frame_number(name: &str) -> Option<usize> {
+pub fn frame_number(name: &str) -> Option<usize> {
     let number = name.strip_prefix(FRAMES)?.strip_prefix('/')?.strip_suffix(".h5")?.parse().ok()?;
     (frame(number) == name).then_some(number)
 }
@@ -30,15 +30,29 @@ fn is_result(name: &str) -> bool {
     [SERIES, CHECKPOINT, BULK_XDMF, SURFACE_XDMF].contains(&name) || frame_number(name).is_some()
 }
 
-/// Our files in a folder.
+/// Follows the name of a file while the run with this tag writes it.
+pub fn draft_suffix(tag: u64) -> String {
+    format!(".{tag:016x}{PARTIAL}")
+}
+
+/// The drafts of tenside 0.1.0 have no tag.
+fn is_draft(name: &str) -> bool {
+    let is_tagged = |(name, tag): (&str, &str)| {
+        is_result(name) && tag.len() == 16 && u64::from_str_radix(tag, 16).is_ok()
+    };
+    name.strip_suffix(PARTIAL)
+        .is_some_and(|name| is_result(name) || name.rsplit_once('.').is_some_and(is_tagged))
+}
+
+/// Our files in a folder, by their paths within it.
 #[derive(Default)]
 pub struct Contents {
     /// The series comes first, since the rest is of no use without it.
-    pub results: Vec<PathBuf>,
+    pub results: Vec<String>,
     /// The numbers of the frames among the results, ascending.
     pub frames: Vec<usize>,
-    pub partial: Vec<PathBuf>,
-    pub set_aside: Vec<PathBuf>,
+    pub partial: Vec<String>,
+    pub set_aside: Vec<String>,
 }
 
 impl Contents {
@@ -51,11 +65,11 @@ impl Contents {
             let was_set_aside = |(name, count): (&str, &str)| is_result(name) && count.parse::<u32>().is_ok();
             if is_result(&name) {
                 contents.frames.extend(frame_number(&name));
-                contents.results.push(dir.join(name));
-            } else if name.strip_suffix(PARTIAL).is_some_and(is_result) {
-                contents.partial.push(dir.join(name));
+                contents.results.push(name);
+            } else if is_draft(&name) {
+                contents.partial.push(name);
             } else if name.split_once(DAMAGED).is_some_and(was_set_aside) {
-                contents.set_aside.push(dir.join(name));
+                contents.set_aside.push(name);
             }
         }
         contents.frames.sort_unstable();

@@ -1,14 +1,15 @@
 //! The file of a frame or checkpoint, written piece by piece. Each rank brings some rows of each dataset, so that none holds the whole.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use hdf5::{Dataset, Group, H5Type};
 use serde::{Deserialize, Serialize};
 
+use super::file::Draft;
 use super::frame::{FOR_VIEWERS, Outline, ShapeOutline, field_link};
 use super::h5::{self, Checksum};
 use super::record::{Frame, Shape, State, VELOCITY};
+use super::stamp::Stamp;
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 
@@ -151,14 +152,22 @@ impl Values {
             Self::Sides(values) => values.len(),
         }
     }
+
+    fn add_to(&self, checksum: &mut Checksum) {
+        match self {
+            Self::Numbers(values) => checksum.extend(values),
+            Self::Indices(values) => checksum.extend(values),
+            Self::Sides(values) => checksum.extend(values),
+        }
+    }
 }
 
 impl Plan {
     /// Gives the size of the file.
-    pub fn write(&self, path: &Path, pieces: impl Iterator<Item = Piece>) -> Result<u64> {
-        let fill = |root: &Group| self.fill(root, pieces);
+    pub fn write(&self, draft: &Draft, stamp: Stamp, pieces: impl Iterator<Item = Piece>) -> Result<u64> {
+        let fill = |root: &Group| stamp.write(root).and_then(|()| self.fill(root, pieces));
         let is_large = self.datasets.values().map(|heading| heading.length).sum::<usize>() > MOST_IN_MEMORY;
-        if is_large { h5::write_large(path, fill) } else { h5::write(path, fill) }
+        if is_large { h5::write_large(draft, fill) } else { h5::write(draft, fill) }
     }
 
     fn fill(&self, root: &Group, pieces: impl Iterator<Item = Piece>) -> hdf5::Result<()> {
@@ -174,16 +183,14 @@ impl Plan {
         // For each dataset, the values so far and their checksum.
         let mut written = BTreeMap::<String, (usize, Checksum)>::new();
         for (path, values) in pieces.flat_map(|piece| piece.0) {
-            let (heading, is_state) = (self.datasets[&path], path.starts_with("state/"));
+            let heading = self.datasets[&path];
             let (first, checksum) = written.entry(path.clone()).or_default();
             match &values {
                 Values::Numbers(values) => heading.put(root, &path, *first, values)?,
                 Values::Indices(values) => heading.put(root, &path, *first, values)?,
                 Values::Sides(values) => heading.put(root, &path, *first, values)?,
             }
-            if let (Values::Numbers(values), true) = (&values, is_state) {
-                checksum.extend(values);
-            }
+            values.add_to(checksum);
             *first += values.len();
         }
         if self
@@ -192,6 +199,9 @@ impl Plan {
             .any(|(path, heading)| written.get(path).map(|it| it.0) != Some(heading.length))
         {
             return Err("some ranks' pieces are missing".into());
+        }
+        for (path, (_, checksum)) in written.iter().filter(|(path, _)| !path.starts_with("state/")) {
+            h5::put_number(&*root.dataset(path)?, h5::CHECKSUM, checksum.clone().value())?;
         }
         let mut checksum = Checksum::of_state(self.time, self.slabs);
         for name in &self.arrays {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::StateFile;
 
 /// The cut geometry at one time, with the species on it.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Frame {
     pub time: f64,
     pub dimension: usize,
@@ -22,7 +22,7 @@ pub struct Frame {
 }
 
 /// Simplices that share their points, with a field per species.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Shape {
     pub points: Vec<[f64; 3]>,
     /// Points per cell: 2, 3 or 4.
@@ -43,7 +43,7 @@ pub const COMPONENTS: [&str; 3] = ["velocity_x", "velocity_y", "velocity_z"];
 pub const PRESSURE: &str = "pressure";
 
 /// One species, the pressure or a component of the velocity, at the points of a [`Shape`].
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Field {
     pub name: String,
     /// The side it lives on, or 0 on the surface. On the other side its values are zero.

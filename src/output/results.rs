@@ -3,32 +3,35 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::time::SystemTime;
 
-use super::frame;
+use serde::{Deserialize, Serialize};
+
+use super::census::{self, Census, Flaw};
 use super::layout::{self, Contents};
 use super::record::Frame;
 use super::series::{Header, Series};
+use super::stamp::Label;
+use super::{frame, state};
 use crate::error::{Error, Result};
 
 /// A result, as it was when it was opened.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Results {
     pub dir: PathBuf,
     pub series: Series,
     /// In the order of time.
     pub frames: Vec<Entry>,
-    /// Why each frame that is left out of `frames` could not be opened.
-    pub unreadable: Vec<Error>,
-    /// When each frame's file was written, by its number.
-    written: BTreeMap<usize, SystemTime>,
+    /// The frames that are left out of `frames`, in the order of their numbers.
+    pub flaws: Vec<Flaw>,
+    /// What each frame's file said of itself, by its number.
+    labels: BTreeMap<usize, Label>,
     /// The frames themselves, if there is no folder.
     held: Vec<Arc<Frame>>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Entry {
-    /// The number in its file name. One that was set aside leaves a gap.
+    /// The number in its file name. One that is lost leaves a gap.
     pub number: usize,
     pub time: f64,
 }
@@ -45,17 +48,38 @@ impl Results {
             return Err(Error::input(format!("{} is not a result folder: it {why}", dir.display()))
                 .with_help("give the folder that `tenside run` wrote"));
         }
-        let series = Series::read(&series)?;
-        let (mut frames, mut unreadable, mut written) = (Vec::new(), Vec::new(), BTreeMap::new());
-        for number in Contents::of(dir)?.frames {
-            let path = dir.join(layout::frame(number));
-            written.extend(modified(&path).map(|time| (number, time)));
-            match frame::read_time(&path) {
-                Ok(time) => frames.push(Entry { number, time }),
-                Err(error) => unreadable.push(error),
-            }
-        }
-        Ok(Self { dir: dir.to_owned(), series, frames, unreadable, written, held: Vec::new() })
+        let series = Series::of_folder(dir)?;
+        let census = Census::of(dir, &series, &Contents::of(dir)?.frames);
+        let frames = census.whole.iter().map(|(&number, label)| Entry { number, time: label.time }).collect();
+        Ok(Self {
+            dir: dir.to_owned(),
+            series,
+            frames,
+            flaws: census.flaws(dir),
+            labels: census.whole,
+            held: Vec::new(),
+        })
+    }
+
+    /// What to tell whoever opens it.
+    pub fn flaw_warnings(&self) -> Vec<String> {
+        census::warnings(&self.flaws, "resuming the run mends that")
+    }
+
+    /// Fails if a frame that cannot be used lies nearer to `time` than `chosen` does.
+    pub fn check_none_is_nearer(&self, time: f64, chosen: Entry) -> Result<()> {
+        let (rows, times) = (self.series.frame_rows(), self.series.times());
+        let is_nearer = |number: usize| {
+            let own = rows.get(number).and_then(|&row| times.get(row));
+            own.is_some_and(|own| (own - time).abs() < (chosen.time - time).abs())
+        };
+        self.flaws.iter().find(|flaw| flaw.numbers.clone().any(is_nearer)).map_or(Ok(()), refuse)
+    }
+
+    /// Fails if a frame that cannot be used comes after all that can.
+    pub fn check_last_is_whole(&self) -> Result<()> {
+        let is_later = |flaw: &&Flaw| self.frames.last().is_none_or(|last| flaw.numbers.start > last.number);
+        self.flaws.iter().find(is_later).map_or(Ok(()), refuse)
     }
 
     pub fn in_memory(header: Header) -> Self {
@@ -64,8 +88,8 @@ impl Results {
             dir: "the result".into(),
             series: Series::new(header),
             frames: Vec::new(),
-            unreadable: Vec::new(),
-            written: BTreeMap::new(),
+            flaws: Vec::new(),
+            labels: BTreeMap::new(),
             held: Vec::new(),
         }
     }
@@ -91,14 +115,10 @@ impl Results {
         if let Some(frame) = self.held.get(number) {
             return Ok(Frame::clone(frame));
         }
-        let path = self.dir.join(layout::frame(number));
-        if self.written.get(&number).is_some_and(|&time| modified(&path) != Some(time)) {
-            let message = format!("{} has changed since it was opened", self.dir.display());
-            return Err(Error::input(message).with_help("open it again"));
+        if let Some(&label) = self.labels.get(&number) {
+            return state::read_if_unchanged(&self.dir.join(layout::frame(number)), label, frame::read);
         }
-        if self.held.is_empty() && path.exists() {
-            return frame::read(&path);
-        }
+        self.flaws.iter().find(|flaw| flaw.numbers.contains(&number)).map_or(Ok(()), refuse)?;
         let error = Error::input(format!("{} has no frame {number}", self.dir.display()));
         Err(match (self.frames.first(), self.frames.last()) {
             (Some(first), Some(last)) => {
@@ -109,6 +129,9 @@ impl Results {
     }
 }
 
-fn modified(path: &Path) -> Option<SystemTime> {
-    path.metadata().ok()?.modified().ok()
+fn refuse(flaw: &Flaw) -> Result<()> {
+    Err(flaw
+        .error
+        .clone()
+        .with_help("resume that run, which makes its lost frames again, or ask for another time"))
 }

@@ -123,7 +123,7 @@ fn simplices(dimension: usize, cells: usize) -> impl Iterator<Item = Vec<Point>>
 
 pub fn header() -> Header {
     let physics = [("mesh".into(), u64::MAX), ("velocity".into(), 2)].into();
-    Header { scene: "// µ <&>\nScene()".into(), overrides: vec!["n=4".into()], physics }
+    Header { scene: "// µ <&>\nScene()".into(), overrides: vec!["n=4".into()], physics, end: Some(1.0) }
 }
 
 pub fn row(columns: &[(&[&str], f64)]) -> Row {

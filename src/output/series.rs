@@ -7,12 +7,17 @@ use hdf5::Group;
 use serde::{Deserialize, Serialize};
 
 use super::h5::{self, Checksum};
+use super::hold::Hold;
+use super::layout;
 use super::record::Row;
 use crate::error::{Error, Result};
 
 const FORMAT_VERSION: i64 = 1;
+const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// How deeply the groups of a column may nest.
 const MAX_DEPTH: usize = 16;
+/// The relative distance from `end` at which the last slab may stop.
+const END_ROUNDING: f64 = 1e-9;
 
 /// What was run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -23,10 +28,28 @@ pub struct Header {
     pub overrides: Vec<String>,
     /// A fingerprint for each piece of the scene that a resumed run must not change.
     pub physics: BTreeMap<String, u64>,
+    /// The time at which the run is to end. tenside 0.1.0 did not save it.
+    #[serde(default)]
+    pub end: Option<f64>,
+}
+
+impl Header {
+    pub fn ends_before(&self, time: f64) -> bool {
+        self.end.is_some_and(|end| end < (1.0 - END_ROUNDING) * time)
+    }
+}
+
+/// The frames that a run has written, by which readers notice one that is missing.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct FrameList {
+    /// The row of each frame in turn.
+    pub rows: Vec<usize>,
+    /// The files of earlier rows may be from tenside 0.1.0, which did not stamp them.
+    pub first_stamped_row: usize,
 }
 
 /// One quantity over time. It is NaN in the rows that did not give it.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Column {
     pub path: Vec<String>,
     pub values: Vec<f64>,
@@ -46,9 +69,15 @@ impl Column {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Series {
     pub header: Header,
-    /// The version of tenside that wrote it.
+    /// The version of tenside that added the latest rows or frames.
     pub version: String,
+    /// The other versions that ran it before it was resumed, the earliest first.
+    #[serde(default)]
+    pub earlier_versions: Vec<String>,
     pub warnings: Vec<String>,
+    /// `None` in memory, and in a folder of tenside 0.1.0.
+    #[serde(default)]
+    pub frames: Option<FrameList>,
     /// In the order of their first appearance, and all of one length.
     #[serde(skip)]
     pub columns: Vec<Column>,
@@ -56,7 +85,40 @@ pub struct Series {
 
 impl Series {
     pub(super) fn new(header: Header) -> Self {
-        Self { header, version: env!("CARGO_PKG_VERSION").into(), warnings: Vec::new(), columns: Vec::new() }
+        Self {
+            header,
+            version: VERSION.into(),
+            earlier_versions: Vec::new(),
+            warnings: Vec::new(),
+            frames: None,
+            columns: Vec::new(),
+        }
+    }
+
+    /// Notes that this version of tenside adds to the result.
+    pub(super) fn sign(&mut self) {
+        if self.version != VERSION {
+            self.earlier_versions.push(std::mem::replace(&mut self.version, VERSION.into()));
+        }
+    }
+
+    /// All that have had a part in the result, in turn.
+    pub fn versions(&self) -> Vec<&str> {
+        self.earlier_versions.iter().chain([&self.version]).map(String::as_str).collect()
+    }
+
+    pub fn times(&self) -> &[f64] {
+        self.column(&["time"]).map_or(&[], |column| &column.values)
+    }
+
+    /// Whether the run has passed `time`, or is meant to.
+    pub fn goes_beyond(&self, time: f64) -> bool {
+        self.header.end.or(self.times().last().copied()).is_some_and(|end| time < (1.0 - END_ROUNDING) * end)
+    }
+
+    /// The row of each frame that it lists.
+    pub fn frame_rows(&self) -> &[usize] {
+        self.frames.as_ref().map_or(&[], |frames| &frames.rows)
     }
 
     pub fn rows(&self) -> usize {
@@ -135,11 +197,12 @@ impl Series {
         }
     }
 
-    pub(super) fn write(&self, path: &Path) -> Result<u64> {
+    pub(super) fn write(&self, folder: &Hold) -> Result<u64> {
         let json = serde_json::to_vec(self).expect("text and integers are valid JSON");
-        h5::write(path, |root| {
+        let fill = |root: &Group| {
             h5::put_number(root, "format_version", FORMAT_VERSION)?;
             h5::put_text(root, "tenside_version", &self.version)?;
+            h5::put_texts(root, "earlier_versions", &self.earlier_versions)?;
             h5::put_text(root, "scene", &self.header.scene)?;
             h5::put_texts(root, "overrides", &self.header.overrides)?;
             h5::put_texts(root, "warnings", &self.warnings)?;
@@ -150,10 +213,12 @@ impl Series {
                 h5::put_number(&dataset, "order", order as u64)?;
             }
             h5::put_number(root, "checksum", checksum(&json, &self.columns))
-        })
+        };
+        folder.replace(layout::SERIES, |draft| h5::write(draft, fill))
     }
 
-    pub(super) fn read(path: &Path) -> Result<Self> {
+    pub fn of_folder(dir: &Path) -> Result<Self> {
+        let path = &dir.join(layout::SERIES);
         let format: i64 = h5::read(path, |root| h5::number(root, "format_version"))?;
         if format > FORMAT_VERSION {
             let message = format!(

@@ -3,6 +3,8 @@
 use std::path::Path;
 
 use super::folder::Folder;
+use super::gaps::IsFrameDue;
+use super::hold::Hold;
 use super::pieces::lay_out;
 use super::record::{Frame, Row, State};
 use super::resume::Resumed;
@@ -22,11 +24,21 @@ impl SharedFolder {
         Ok(Self { ranks: ranks.clone(), folder })
     }
 
-    pub fn resume(ranks: &Ranks, dir: &Path, header: Header) -> Result<(Self, Resumed)> {
+    pub fn resume(ranks: &Ranks, dir: &Path, header: Header, is_due: IsFrameDue) -> Result<(Self, Resumed)> {
         let keeping = if ranks.is_alone() { Keeping::InMemory } else { Keeping::InFile };
-        let opened = ranks.is_first().then(|| Folder::resume(dir, header, keeping)).transpose();
+        let opened = ranks.is_first().then(|| Folder::resume(dir, header, keeping, is_due)).transpose();
         let (folder, resumed) = ranks.agree(opened)?.unzip();
         Ok((Self { ranks: ranks.clone(), folder }, ranks.first(resumed).unwrap_or_default()))
+    }
+
+    /// Only the first rank has it.
+    pub fn hold(&self) -> Option<&Hold> {
+        self.folder.as_ref().map(Folder::hold)
+    }
+
+    /// Fails if a save has, or if the folder is gone.
+    pub fn check(&mut self) -> Result<()> {
+        self.ranks.agree(self.folder.as_mut().map_or(Ok(()), Folder::check))
     }
 
     pub fn push_row(&mut self, row: Row) -> Result<()> {
@@ -40,9 +52,20 @@ impl SharedFolder {
 
     /// Saves the next frame, or without one a checkpoint. Each rank brings its part.
     pub fn save(&mut self, frame: Option<Frame>, state: State) -> Result<()> {
+        self.send(frame, state, None)
+    }
+
+    /// Saves a frame in place of the lost one with this number.
+    pub fn save_again(&mut self, number: usize, frame: Frame, state: State) -> Result<()> {
+        self.send(Some(frame), state, Some(number))
+    }
+
+    fn send(&mut self, frame: Option<Frame>, state: State, in_place_of: Option<usize>) -> Result<()> {
         let Self { ranks, folder } = self;
         let (plan, piece) = lay_out(ranks, frame, state)?;
-        let Some(queue) = ranks.agree(folder.as_mut().map(|folder| folder.save(plan)).transpose())? else {
+        let Some(queue) =
+            ranks.agree(folder.as_mut().map(|folder| folder.save(plan, in_place_of)).transpose())?
+        else {
             ranks.exchange(vec![(0, piece)], &[]);
             return Ok(());
         };

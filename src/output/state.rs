@@ -4,15 +4,13 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use hdf5::Dataset;
+use hdf5::{Dataset, Group};
 use serde::{Deserialize, Serialize};
 
-use super::h5::{self, Checksum};
+use super::h5::{self, CHUNK, Checksum};
 use super::record::State;
-use crate::error::Result;
-
-/// The values that are read at once for the checksum.
-const CHUNK: usize = 1 << 20;
+use super::stamp::Label;
+use crate::error::{Error, Result};
 
 /// Where a run keeps the arrays that it resumes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -26,6 +24,7 @@ pub enum Keeping {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StateFile {
     path: PathBuf,
+    label: Label,
     lengths: BTreeMap<String, usize>,
 }
 
@@ -35,18 +34,32 @@ impl StateFile {
     }
 
     pub fn read(&self, name: &str, places: Range<usize>) -> Result<Vec<f64>> {
-        h5::read(&self.path, |root| {
+        read_if_unchanged(&self.path, self.label, |root| {
             read_part(&root.group("state")?.dataset(&h5::link_name(name, &[]))?, places)
         })
     }
+}
+
+/// Reads from a frame or checkpoint, unless another has taken its place since it had this label.
+pub fn read_if_unchanged<T>(
+    path: &Path,
+    label: Label,
+    take: impl FnOnce(&Group) -> hdf5::Result<T>,
+) -> Result<T> {
+    let read = || h5::read(path, |root| (Label::read(root)? == label).then(|| take(root)).transpose());
+    let taken = if path.exists() { read()? } else { None };
+    taken.ok_or_else(|| {
+        Error::input(format!("{} has changed since it was opened", path.display()))
+            .with_help("open the result again")
+    })
 }
 
 fn read_part(dataset: &Dataset, places: Range<usize>) -> hdf5::Result<Vec<f64>> {
     if places.is_empty() { Ok(Vec::new()) } else { Ok(dataset.read_slice_1d(places)?.to_vec()) }
 }
 
-pub fn read(path: &Path, keeping: Keeping) -> Result<State> {
-    h5::read(path, |root| {
+pub fn read(path: &Path, label: Label, keeping: Keeping) -> Result<State> {
+    read_if_unchanged(path, label, |root| {
         let group = root.group("state")?;
         let open = |link: &String| Ok((h5::user_name(link), group.dataset(link)?));
         let datasets: BTreeMap<String, Dataset> =
@@ -72,7 +85,8 @@ pub fn read(path: &Path, keeping: Keeping) -> Result<State> {
             return Err("its state does not match its checksum".into());
         }
         let lengths = datasets.into_iter().map(|(name, dataset)| (name, dataset.size())).collect();
-        state.file = (keeping == Keeping::InFile).then(|| StateFile { path: path.to_owned(), lengths });
+        state.file =
+            (keeping == Keeping::InFile).then(|| StateFile { path: path.to_owned(), label, lengths });
         Ok(state)
     })
 }

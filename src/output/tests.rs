@@ -19,6 +19,20 @@ fn finished() -> TempDir {
     dir
 }
 
+fn resume(dir: &Path, header: Header) -> Result<(SharedFolder, Resumed)> {
+    SharedFolder::resume(&Ranks::default(), dir, header, &|_, end| end % 0.5 == 0.0)
+}
+
+/// For writing into a folder behind the back of its run.
+fn hold(dir: &Path) -> Hold {
+    Hold::new(dir, layout::LOCK, fs::File::open(dir.join(layout::LOCK)).unwrap())
+}
+
+fn flaws(dir: &Path) -> Vec<String> {
+    let prefix = format!("{}/", dir.display());
+    Results::open(dir).unwrap().flaws.iter().map(|flaw| flaw.error.to_string().replace(&prefix, "")).collect()
+}
+
 fn files(dir: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let paths = [dir, &dir.join("frames")].map(|dir| fs::read_dir(dir).unwrap()).into_iter().flatten();
     let paths = paths.map(|entry| entry.unwrap().path()).filter(|path| path.is_file());
@@ -73,7 +87,7 @@ fn odd_names_stay_text_and_missing_values_are_nan() {
     let dir = tempdir().unwrap();
     let mut folder = SharedFolder::create(&Ranks::default(), dir.path(), Header::default(), false).unwrap();
     let odd = ["a/b", ".", "..", "%2F", "points", "Γ <\"&>: \0"];
-    let mut frame = layers(2, 0.0);
+    let mut frame = layers(2, 0.25);
     frame.surface.fields =
         odd.map(|name| Field { name: name.into(), ..frame.surface.fields[0].clone() }).into();
     folder.push_row(row(&[(&["a", "b"], 1.0)])).unwrap();
@@ -99,7 +113,11 @@ fn odd_names_stay_text_and_missing_values_are_nan() {
 fn only_force_replaces_a_result_and_it_spares_other_files() {
     let dir = finished();
     let foreign = ["frames/0000001.h5", "frames/1.h5", "notes.partial", "series.h5.bak"];
-    for name in foreign.iter().chain(&["frames/000009.h5.partial", "checkpoint.h5.damaged-1"]) {
+    for name in foreign.iter().chain(&[
+        "frames/000009.h5.partial",
+        "bulk.xdmf.0123456789abcdef.partial",
+        "checkpoint.h5.damaged-1",
+    ]) {
         fs::write(dir.path().join(name), "text").unwrap();
     }
     let before = files(dir.path());
@@ -116,35 +134,32 @@ fn only_force_replaces_a_result_and_it_spares_other_files() {
 #[test]
 fn a_second_run_is_refused_until_the_first_ends() {
     let dir = finished();
-    let first = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
+    let first = resume(dir.path(), header()).unwrap();
     let before = files(dir.path());
     assert_refused(SharedFolder::create(&Ranks::default(), dir.path(), header(), true), "another run");
-    assert_refused(SharedFolder::resume(&Ranks::default(), dir.path(), header()), "another run");
+    assert_refused(resume(dir.path(), header()), "another run");
     assert_eq!(files(dir.path()), before);
     drop(first);
-    SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
+    resume(dir.path(), header()).unwrap();
 }
 
 #[test]
 fn a_failed_save_is_reported_and_loses_nothing() {
     let dir = finished();
-    let (mut folder, _) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
+    let (mut folder, _) = resume(dir.path(), header()).unwrap();
     let before = names(dir.path());
     fs::create_dir(dir.path().join("frames/000003.h5")).unwrap();
     folder.push_row(row_after(5)).unwrap();
     folder.save(Some(layers(2, 1.25)), state(5)).unwrap();
     assert_refused(folder.finish(), "000003.h5");
     assert_eq!(names(dir.path()), before);
-    assert_eq!(
-        SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap().1.state,
-        Some(state(4))
-    );
+    assert_eq!(resume(dir.path(), header()).unwrap().1.state, Some(state(4)));
 }
 
 #[test]
 fn a_checkpoint_serves_until_a_later_frame_is_saved() {
     let dir = finished();
-    let (mut folder, _) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
+    let (mut folder, _) = resume(dir.path(), header()).unwrap();
     folder.push_row(row_after(5)).unwrap();
     folder.push_warning("coarse".into());
     folder.save(None, state(5)).unwrap();
@@ -152,7 +167,7 @@ fn a_checkpoint_serves_until_a_later_frame_is_saved() {
     drop(folder);
     fs::write(dir.path().join("series.h5.partial"), "half").unwrap();
 
-    let (mut folder, resumed) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
+    let (mut folder, resumed) = resume(dir.path(), header()).unwrap();
     assert_eq!((resumed.state, resumed.last_row), (Some(state(5)), Some(row_after(5))));
     folder.push_row(row_after(6)).unwrap();
     folder.save(Some(layers(2, 1.5)), state(6)).unwrap();
@@ -169,9 +184,9 @@ fn resume_steps_back_over_damage_and_sets_it_aside() {
     fs::write(dir.path().join("checkpoint.h5"), "").unwrap();
     fs::File::options().write(true).open(dir.path().join("frames/000002.h5")).unwrap().set_len(900).unwrap();
     flip(&dir.path().join("frames/000001.h5"), 2.123);
-    assert_eq!(Results::open(dir.path()).unwrap().unreadable.len(), 1);
+    assert_eq!(Results::open(dir.path()).unwrap().flaws.len(), 1);
 
-    let (_, resumed) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
+    let (_, resumed) = resume(dir.path(), header()).unwrap();
     assert_eq!((resumed.state, resumed.warnings.len()), (Some(state(0)), 3));
     assert_eq!(names(dir.path()).iter().filter(|name| name.ends_with(".h5.damaged-1")).count(), 3);
     let results = Results::open(dir.path()).unwrap();
@@ -179,7 +194,7 @@ fn resume_steps_back_over_damage_and_sets_it_aside() {
     assert!(!fs::read_to_string(dir.path().join("bulk.xdmf")).unwrap().contains("000001.h5"));
 
     flip(&dir.path().join("frames/000000.h5"), 0.123);
-    let (_, resumed) = SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap();
+    let (_, resumed) = resume(dir.path(), header()).unwrap();
     assert_eq!((resumed.state, resumed.last_row), (None, None));
 }
 
@@ -188,11 +203,8 @@ fn resume_uses_only_a_state_that_the_series_reaches() {
     let dir = finished();
     let mut series = Results::open(dir.path()).unwrap().series;
     series.resize(4);
-    series.write(&dir.path().join("series.h5")).unwrap();
-    assert_eq!(
-        SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap().1.state,
-        Some(state(2))
-    );
+    series.write(&hold(dir.path())).unwrap();
+    assert_eq!(resume(dir.path(), header()).unwrap().1.state, Some(state(2)));
     assert_eq!(Results::open(dir.path()).unwrap().frames.len(), 2);
 }
 
@@ -200,10 +212,7 @@ fn resume_uses_only_a_state_that_the_series_reaches() {
 fn resume_starts_afresh_in_a_missing_folder() {
     let dir = tempdir().unwrap();
     assert_refused(Results::open(dir.path()), "has no series.h5");
-    assert_eq!(
-        SharedFolder::resume(&Ranks::default(), &dir.path().join("a b/é"), header()).unwrap().1,
-        Default::default()
-    );
+    assert_eq!(resume(&dir.path().join("a b/é"), header()).unwrap().1, Default::default());
 }
 
 #[test]
@@ -212,14 +221,15 @@ fn resume_refuses_changed_physics_a_damaged_series_and_a_newer_format() {
     let series = dir.path().join("series.h5");
     let assert_left_alone = |header, words| {
         let before = files(dir.path());
-        assert_refused(SharedFolder::resume(&Ranks::default(), dir.path(), header), words);
+        assert_refused(resume(dir.path(), header), words);
         assert_eq!(files(dir.path()), before);
     };
     let physics = [("bulk.u".into(), 1), ("mesh".into(), u64::MAX), ("velocity".into(), 3)].into();
     assert_left_alone(Header { physics, ..header() }, "changed in bulk.u, velocity");
     flip(&series, 1.75);
     assert_left_alone(header(), "do not match their checksum");
-    h5::write(&series, |root| h5::put_number(root, "format_version", 2)).unwrap();
+    let newer = |draft: &_| h5::write(draft, |root| h5::put_number(root, "format_version", 2));
+    hold(dir.path()).replace(layout::SERIES, newer).unwrap();
     assert_left_alone(header(), "format version 2");
 }
 
@@ -233,8 +243,92 @@ fn a_long_run_ends_with_every_frame_listed() {
     }
     folder.finish().unwrap();
     assert_eq!(fs::read_to_string(dir.path().join("surface.xdmf")).unwrap().matches("<Time ").count(), 150);
-    assert_eq!(
-        SharedFolder::resume(&Ranks::default(), dir.path(), header()).unwrap().1.state,
-        Some(state(149))
-    );
+    assert_eq!(resume(dir.path(), header()).unwrap().1.state, Some(state(149)));
+}
+
+#[test]
+fn a_run_whose_folder_is_replaced_writes_into_neither() {
+    let parent = tempdir().unwrap();
+    let (dir, moved) = (parent.path().join("out"), parent.path().join("moved"));
+    samples::write_result(&dir, |time| layers(2, time));
+    let (mut folder, _) = resume(&dir, header()).unwrap();
+    fs::rename(&dir, &moved).unwrap();
+    samples::write_result(&dir, |time| layers(3, time));
+    let before = [files(&dir), files(&moved)];
+    let saved = folder.push_row(row_after(5)).and_then(|()| folder.save(Some(layers(2, 1.25)), state(5)));
+    assert_refused(saved.and(folder.finish()), "moved, deleted or replaced");
+    assert_eq!([files(&dir), files(&moved)], before);
+}
+
+#[test]
+fn a_folder_that_is_replaced_in_the_middle_of_a_write_is_left_alone() {
+    let (dir, other, parent) = (finished(), finished(), tempdir().unwrap());
+    fs::write(other.path().join("series.h5.partial"), "the other run's draft").unwrap();
+    let before = files(other.path());
+    let outcome = hold(dir.path()).replace(layout::SERIES, |draft| {
+        fs::rename(dir.path(), parent.path().join("moved")).unwrap();
+        fs::rename(other.path(), dir.path()).unwrap();
+        // HDF5 opens the draft by its path, which leads into the other folder.
+        h5::write(draft, |root| h5::put_number(root, "format_version", 1))
+    });
+    assert_refused(outcome, "moved, deleted or replaced");
+    assert_eq!(files(dir.path()), before);
+}
+
+#[test]
+fn every_choice_of_missing_frames_is_noticed_and_leaves_the_later_ones() {
+    for choice in 1..8_usize {
+        let (dir, missing) =
+            (finished(), Vec::from_iter((0..3).filter(|number| (choice >> number) & 1 == 1)));
+        missing.iter().for_each(|&number| fs::remove_file(dir.path().join(layout::frame(number))).unwrap());
+        let results = Results::open(dir.path()).unwrap();
+        assert_eq!(Vec::from_iter(results.flaws.iter().flat_map(|flaw| flaw.numbers.clone())), missing);
+        assert_refused(results.frame(missing[0]), "missing");
+        assert_eq!(results.check_last_is_whole().is_err(), missing.contains(&2));
+
+        let (_, resumed) = resume(dir.path(), header()).unwrap();
+        let last_whole = (0..3).rfind(|number| !missing.contains(number));
+        assert_eq!(resumed.state, last_whole.map(|number| state(2 * number)));
+        let lost = |&number: &usize| LostFrame { number, slabs: 2 * number, time: number as f64 / 2.0 };
+        let expected = Vec::from_iter(missing.iter().filter(|&&number| Some(number) < last_whole).map(lost));
+        assert_eq!(Vec::from_iter(resumed.gaps.into_iter().flat_map(|gap| gap.frames)), expected);
+    }
+}
+
+#[test]
+fn a_frame_beyond_the_series_is_judged_by_its_scene_and_the_end() {
+    let frame_after_the_series = |header: Header, own_end: f64| {
+        let (dir, other) = (finished(), tempdir().unwrap());
+        drop(resume(dir.path(), Header { end: Some(own_end), ..samples::header() }).unwrap());
+        let mut folder = SharedFolder::create(&Ranks::default(), other.path(), header, false).unwrap();
+        (0..=6).for_each(|slabs| folder.push_row(row_after(slabs)).unwrap());
+        folder.save(Some(layers(2, 1.5)), state(6)).unwrap();
+        folder.finish().unwrap();
+        fs::copy(other.path().join(layout::frame(0)), dir.path().join(layout::frame(3))).unwrap();
+        flaws(dir.path())
+    };
+    let foreign = ["frames/000003.h5 belongs to another run than the folder's series.h5"];
+    assert!(frame_after_the_series(header(), 2.0).is_empty());
+    assert_eq!(frame_after_the_series(header(), 1.0), foreign);
+    assert_eq!(frame_after_the_series(Header::default(), 2.0), foreign);
+}
+
+#[test]
+fn a_frame_of_the_same_scene_with_other_numbers_is_another_runs() {
+    let dir = finished();
+    let mut series = Series::of_folder(dir.path()).unwrap();
+    series.columns[1].values[2] += 1e-9;
+    series.write(&hold(dir.path())).unwrap();
+    assert_eq!(flaws(dir.path()), ["frames/000001.h5 belongs to another run than the folder's series.h5"]);
+}
+
+#[test]
+fn a_state_that_ranks_read_later_must_still_be_the_same() {
+    let dir = finished();
+    fs::remove_file(dir.path().join(layout::frame(1))).unwrap();
+    let (_, resumed) = resume(dir.path(), header()).unwrap();
+    let file = resumed.gaps[0].start.clone().unwrap().file.unwrap();
+    assert_eq!(file.read("bulk/u", 0..1).unwrap(), [0.123]);
+    fs::copy(dir.path().join(layout::frame(2)), dir.path().join(layout::frame(0))).unwrap();
+    assert_refused(file.read("bulk/u", 0..1), "has changed");
 }

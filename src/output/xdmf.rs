@@ -3,24 +3,39 @@
 use std::io::{self, Write};
 use std::path::Path;
 
-use super::file::{self, xml_text};
+use super::file::xml_text;
 use super::frame::{FOR_VIEWERS, Outline, ShapeOutline, field_link};
+use super::hold::Hold;
 use super::{VELOCITY, layout};
 use crate::error::Result;
 
 /// Writes both files, or removes one that would be empty, and gives their size.
-pub fn write(dir: &Path, frames: &[Outline]) -> Result<u64> {
+pub fn write(folder: &Hold, frames: &[Outline]) -> Result<u64> {
     let bulk = frames.iter().filter_map(|frame| Some((frame, frame.bulk.as_ref()?)));
     let surface = frames.iter().map(|frame| (frame, &frame.surface));
-    Ok(write_collection(&dir.join(layout::BULK_XDMF), "bulk", bulk.collect())?
-        + write_collection(&dir.join(layout::SURFACE_XDMF), "surface", surface.collect())?)
+    Ok(write_collection(folder, layout::BULK_XDMF, "bulk", bulk.collect())?
+        + write_collection(folder, layout::SURFACE_XDMF, "surface", surface.collect())?)
 }
 
-fn write_collection(path: &Path, group: &str, shapes: Vec<(&Outline, &ShapeOutline)>) -> Result<u64> {
+/// How many frames the files tell of. In a folder of tenside 0.1.0 they are the only list of its frames.
+pub fn count_frames(dir: &Path) -> usize {
+    let count_in = |name: &str| {
+        let text = std::fs::read_to_string(dir.join(name)).ok()?;
+        text.rsplit('>').find_map(|item| layout::frame_number(item.split_once(':')?.0)).map(|last| last + 1)
+    };
+    [layout::BULK_XDMF, layout::SURFACE_XDMF].into_iter().filter_map(count_in).max().unwrap_or(0)
+}
+
+fn write_collection(
+    folder: &Hold,
+    name: &str,
+    group: &str,
+    shapes: Vec<(&Outline, &ShapeOutline)>,
+) -> Result<u64> {
     if shapes.is_empty() {
-        return file::remove(path).map(|()| 0);
+        return folder.remove(name).map(|()| 0);
     }
-    file::write(path, |out| {
+    folder.write(name, |out| {
         writeln!(out, r#"<?xml version="1.0" encoding="UTF-8"?>"#)?;
         writeln!(out, r#"<Xdmf Version="2.0"><Domain>"#)?;
         writeln!(out, r#"<Grid Name="{group}" GridType="Collection" CollectionType="Temporal">"#)?;
@@ -42,7 +57,9 @@ fn write_cells(out: &mut dyn Write, group: &str, number: usize, shape: &ShapeOut
     let &ShapeOutline { points, cells, corners, .. } = shape;
     let file = layout::frame(number);
     let item_in = |group: &str, link: &str, kind: &str, size: String| {
-        let place = xml_text(&format!("{file}:/{group}/{link}"));
+        // VTK takes the bytes beyond ASCII at the end of a path for spaces, and trims them. HDF5 ignores a last slash.
+        let guard = if link.ends_with(|letter: char| letter.is_ascii()) { "" } else { "/" };
+        let place = xml_text(&format!("{file}:/{group}/{link}{guard}"));
         format!(r#"<DataItem Format="HDF" {kind} Dimensions="{size}">{place}</DataItem>"#)
     };
     let item = |link: &str, kind: &str, size: String| item_in(group, link, kind, size);

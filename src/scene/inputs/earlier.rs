@@ -56,11 +56,12 @@ impl Inputs<'_> {
     }
 
     /// The last one, unless a time is given.
-    fn earlier_frame(&self, folder: &Node, time: Field) -> Result<Frame> {
+    fn earlier_frame(&mut self, folder: &Node, time: Field) -> Result<Frame> {
         let results =
             Results::open(&self.folder.join(&folder.text()?.value)).map_err(|error| folder.blame(error))?;
-        if let (Some(damage), None) = (results.unreadable.first(), time.optional()) {
-            return Err(folder.blame(damage.clone().with_help("give the `time` of a frame that is whole")));
+        let mut warnings = results.flaw_warnings();
+        if time.optional().is_none() {
+            results.check_last_is_whole().map_err(|error| folder.blame(error))?;
         }
         let mut entry = *results.frames.last().ok_or_else(|| folder.error("that result has no frames"))?;
         if let Some(node) = time.optional() {
@@ -68,11 +69,21 @@ impl Inputs<'_> {
             entry = results.frames.iter().fold(entry, |best, &other| {
                 if (other.time - time).abs() < (best.time - time).abs() { other } else { best }
             });
+            results.check_none_is_nearer(time, entry).map_err(|error| node.blame(error))?;
             if (entry.time - time).abs() > SAME_TIME * time {
                 let error = node.error(format!("that result has no frame at t = {}", number(time)));
                 return Err(error.with_help(format!("the nearest is at t = {}", number(entry.time))));
             }
+        } else if results.series.goes_beyond(entry.time) {
+            warnings.push(format!(
+                "the run in {} is unfinished, so `Result` takes its frame at t = {}; resume that run, or give `time`",
+                results.dir.display(),
+                number(entry.time)
+            ));
         }
+        // Each species and the interface may ask for the same result.
+        warnings.retain(|warning| !self.remarks.warnings.contains(warning));
+        self.remarks.warnings.extend(warnings);
         let frame = results.frame(entry.number).map_err(|error| folder.blame(error))?;
         if frame.dimension != self.mesh.dimension() {
             return Err(folder.error(format!("that result is {}D, and this scene is not", frame.dimension)));

@@ -1,15 +1,18 @@
 //! A simulation with the record of its rows, frames and warnings, in a folder or in memory.
 
+mod remake;
+
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use crate::error::{Error, Result};
 use crate::memory;
-use crate::output::{Header, Results, SharedFolder};
+use crate::output::{Header, Hold, Results, Resumed, Series, SharedFolder};
 use crate::scene::Scene;
 use crate::simulation::{Engine, Simulation};
 use crate::summary::Summary;
 use crate::text::number;
+use remake::Remake;
 
 /// The wall-clock time between checkpoints, unless the user chooses another.
 pub const CHECKPOINT_SECONDS: u64 = 60;
@@ -22,6 +25,17 @@ pub enum Mode {
     Resume,
 }
 
+/// The folder that a job is to write.
+#[derive(Clone, Copy)]
+pub struct Destination<'a> {
+    pub dir: &'a Path,
+    pub mode: Mode,
+    /// The wall-clock time between checkpoints.
+    pub checkpoints: Duration,
+    /// A sweep's hold on the folder, from before the scene was set up.
+    pub claim: Option<&'a Hold>,
+}
+
 pub struct Job {
     pub simulation: Simulation,
     store: Store,
@@ -32,6 +46,14 @@ pub struct Job {
     saved: f64,
     /// Those that are recorded, but not yet taken.
     warnings: Vec<String>,
+    pending: Option<Pending>,
+}
+
+/// The gap among the frames that a job's simulation is filling, and what is left to do after that.
+struct Pending {
+    remake: Remake,
+    scene: Scene,
+    resumed: Resumed,
 }
 
 enum Store {
@@ -56,46 +78,86 @@ impl Job {
 
     /// `warn` is told of what has to be set aside for the run to resume.
     pub fn in_folder(
-        (engine, scene): (Engine, Scene),
-        (dir, mode): (&Path, Mode),
-        checkpoints: Duration,
+        engine: Engine,
+        scene: Scene,
+        to: Destination,
         warn: impl FnMut(String),
     ) -> Result<Start> {
         let header = Header {
             scene: scene.text.clone(),
             overrides: scene.overrides.clone(),
             physics: scene.physics(&engine.models()),
+            end: Some(scene.time.end),
         };
         let ranks = &engine.ranks().clone();
-        let has_frame_at = |time: f64| ranks.any(ranks.is_first() && has_frame_at(dir, time));
-        let (simulation, folder, is_fresh) = if mode == Mode::Resume {
-            ranks.agree(if ranks.is_first() { check_not_past_end(dir, &scene) } else { Ok(()) })?;
-            let (folder, resumed) = SharedFolder::resume(ranks, dir, header)?;
-            resumed.warnings.into_iter().for_each(warn);
-            if let (Some(state), Some(row)) = (&resumed.state, &resumed.last_row)
-                && scene.next_stop(state.time).is_none()
-                && has_frame_at(state.time)
-            {
-                let summary = Summary::of_earlier(row.clone(), state.slabs);
-                return folder.finish().map(|()| Start::Complete(summary));
-            }
-            let is_fresh = resumed.state.is_none();
-            let mut simulation = engine.start(scene, resumed.state)?;
-            if let Some(row) = resumed.last_row {
-                simulation.recall(row);
-            }
-            (simulation, folder, is_fresh)
-        } else {
+        let check_claim = || to.claim.map_or(Ok(()), Hold::check);
+        if to.mode != Mode::Resume {
             // The scene must prove sound before anything is removed for it.
-            (
-                engine.start(scene, None)?,
-                SharedFolder::create(ranks, dir, header, mode == Mode::Replace)?,
-                true,
-            )
-        };
-        let framed = Some(simulation.time()).filter(|&time| !is_fresh && has_frame_at(time));
-        let mut job = Box::new(Self::new(simulation, Store::Folder(folder, checkpoints), framed));
-        job.open(is_fresh).map(|()| Start::Ready(job))
+            let simulation = engine.start(scene, None)?;
+            check_claim()?;
+            let folder = SharedFolder::create(ranks, to.dir, header, to.mode == Mode::Replace)?;
+            let mut job = Box::new(Self::new(simulation, Store::Folder(folder, to.checkpoints), None));
+            return job.open(true).map(|()| Start::Ready(job));
+        }
+        ranks.agree(if ranks.is_first() { check_not_past_end(to.dir, &scene) } else { Ok(()) })?;
+        check_claim()?;
+        let is_due = |start, end| scene.is_frame_due(start, end);
+        let (folder, mut resumed) = SharedFolder::resume(ranks, to.dir, header, &is_due)?;
+        resumed.warnings.drain(..).for_each(warn);
+        if let (Some(state), Some(row)) = (&resumed.state, &resumed.last_row)
+            && scene.next_stop(state.time).is_none()
+            && resumed.is_framed
+            && resumed.gaps.is_empty()
+        {
+            let summary = Summary::of_earlier(row.clone(), state.slabs);
+            return folder.finish().map(|()| Start::Complete(summary));
+        }
+        Self::resume(engine, scene, Store::Folder(folder, to.checkpoints), resumed).map(Start::Ready)
+    }
+
+    /// Starts before the first gap among the frames, or else at the latest state.
+    fn resume(engine: Engine, scene: Scene, store: Store, mut resumed: Resumed) -> Result<Box<Self>> {
+        if !resumed.gaps.is_empty() {
+            let (remake, simulation) = Remake::start(engine, scene.clone(), resumed.gaps.remove(0))?;
+            let pending = Some(Pending { remake, scene, resumed });
+            return Ok(Box::new(Self { pending, ..Self::new(simulation, store, None) }));
+        }
+        let is_fresh = resumed.state.is_none();
+        let mut simulation = engine.start(scene, resumed.state)?;
+        if let Some(row) = resumed.last_row {
+            simulation.recall(row);
+        }
+        let framed = resumed.is_framed.then(|| simulation.time());
+        let mut job = Box::new(Self::new(simulation, store, framed));
+        job.open(is_fresh).map(|()| job)
+    }
+
+    /// Whether its simulation is one that makes lost frames again.
+    pub fn is_remaking(&self) -> bool {
+        self.pending.is_some()
+    }
+
+    /// Whether it has made the frames of a gap again, and must [`Self::go_on`] before its next step.
+    pub fn has_filled_gap(&self) -> bool {
+        self.pending.as_ref().is_some_and(|pending| pending.remake.is_done())
+    }
+
+    /// Leaps to the next gap, or to the latest state.
+    pub fn go_on(self, engine: Engine) -> Result<Box<Self>> {
+        let Self { simulation, store, began, pending, .. } = self;
+        // Two simulations may not fit in memory.
+        drop(simulation);
+        let Pending { scene, resumed, .. } =
+            pending.ok_or_else(|| Error::run("the run has no gap to go on from"))?;
+        let mut job = Self::resume(engine, scene, store, resumed)?;
+        job.began = began;
+        Ok(job)
+    }
+
+    /// Its folder, on the first rank.
+    pub fn hold(&self) -> Option<&Hold> {
+        let Store::Folder(folder, _) = &self.store else { return None };
+        folder.hold()
     }
 
     /// Replaces the simulation of a job in memory. Its warnings stay.
@@ -110,7 +172,16 @@ impl Job {
 
     fn new(simulation: Simulation, store: Store, framed: Option<f64>) -> Self {
         let (began, saved) = (Instant::now(), simulation.time());
-        Self { simulation, store, began, last_save: began, framed, saved, warnings: Vec::new() }
+        Self {
+            simulation,
+            store,
+            began,
+            last_save: began,
+            framed,
+            saved,
+            warnings: Vec::new(),
+            pending: None,
+        }
     }
 
     fn open(&mut self, is_fresh: bool) -> Result<()> {
@@ -118,11 +189,19 @@ impl Job {
             self.record_row()?;
         }
         // A run that is resumed with `end` at its checkpoint lacks only the last frame.
-        if is_fresh || self.simulation.is_finished() { self.save_frame() } else { Ok(()) }
+        let lacks_frame = self.simulation.is_finished() && self.framed.is_none();
+        if is_fresh || lacks_frame { self.save_frame() } else { Ok(()) }
     }
 
     /// Solves and records one slab.
     pub fn step(&mut self) -> Result<()> {
+        if let (Some(Pending { remake, .. }), Store::Folder(folder, _)) = (&mut self.pending, &mut self.store)
+        {
+            let warning = remake.step(&mut self.simulation, folder)?;
+            warning.iter().for_each(|warning| folder.push_warning(warning.clone()));
+            self.warnings.extend(warning);
+            return Ok(());
+        }
         let start = self.simulation.time();
         if let Err(error) = self.simulation.step() {
             // The run's error matters more than a failure to save its last good frame.
@@ -165,7 +244,8 @@ impl Job {
     /// Waits until a folder holds the run as far as it has come.
     pub fn finish(mut self) -> Result<Summary> {
         self.record_warnings();
-        let saved = if self.saved == self.simulation.time() { Ok(()) } else { self.save_checkpoint() };
+        let is_saved = self.is_remaking() || self.saved == self.simulation.time();
+        let saved = if is_saved { Ok(()) } else { self.save_checkpoint() };
         let Self { simulation, store, began, .. } = self;
         if let Store::Folder(folder, _) = store {
             saved.and(folder.finish())?;
@@ -184,6 +264,8 @@ impl Job {
     fn record_warnings(&mut self) {
         for warning in self.simulation.take_warnings() {
             match &mut self.store {
+                // The result has the warnings of these slabs already.
+                _ if self.pending.is_some() => continue,
                 Store::Folder(folder, _) => folder.push_warning(warning.clone()),
                 Store::Memory(results) if results.series.warnings.contains(&warning) => continue,
                 Store::Memory(results) => results.series.warnings.push(warning.clone()),
@@ -224,8 +306,7 @@ fn check_frames_fit(results: &Results, scene: &Scene) -> Result<()> {
 
 /// Otherwise a later time's numbers would pass for those at `end`.
 fn check_not_past_end(dir: &Path, scene: &Scene) -> Result<()> {
-    let reached =
-        Results::open(dir).ok().and_then(|results| results.series.column(&["time"])?.values.last().copied());
+    let reached = Series::of_folder(dir).ok().and_then(|series| series.times().last().copied());
     match reached {
         Some(time) if time > scene.time.end + 1e-6 * scene.time.slab_length() => Err(Error::input(format!(
             "cannot resume {}: it has reached t = {}, which is past the end, {}",
@@ -236,8 +317,4 @@ fn check_not_past_end(dir: &Path, scene: &Scene) -> Result<()> {
         .with_help("raise `end`, or start again with --force")),
         _ => Ok(()),
     }
-}
-
-fn has_frame_at(dir: &Path, time: f64) -> bool {
-    Results::open(dir).is_ok_and(|results| results.frames.iter().any(|frame| frame.time == time))
 }
