@@ -13,7 +13,8 @@ from pathlib import Path
 
 import h5py
 import pytest
-from command import TENSIDE, differences, numbers, refusal, report, running, scene, tenside, wait_for
+import tenside as package
+from command import TENSIDE, differences, files, numbers, refusal, report, running, scene, tenside, wait_for
 
 RUN = ["run", "drop.ron", "--threads", 1, "--checkpoint", 0]
 NOBODY = 65534
@@ -67,7 +68,8 @@ def small_disk() -> Iterator[Path]:
     if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=2m", "tmpfs", disk], capture_output=True).returncode:
         pytest.skip("mounting a tmpfs is not allowed here")
     yield disk
-    subprocess.run(["umount", disk], check=True)
+    # HDF5 cannot close a file that it failed to write, so this process may still have one open.
+    subprocess.run(["umount", "--lazy", disk], check=True)
 
 
 def test_a_full_disk(small_disk: Path, unbroken: dict[str, bytes]) -> None:
@@ -80,6 +82,32 @@ def test_a_full_disk(small_disk: Path, unbroken: dict[str, bytes]) -> None:
         filler.unlink()
         assert_recovers(folder, unbroken)
         shutil.rmtree(folder)
+
+
+def test_python_gives_what_a_full_disk_took(small_disk: Path, unbroken: dict[str, bytes]) -> None:
+    folder, filler = small_disk / "out", small_disk / "filler"
+    needed = sum(path.stat().st_size for path in Path("unbroken").rglob("*.h5"))
+    filler.write_bytes(bytes(shutil.disk_usage(small_disk).free - needed * 3 // 4))
+    for if_exists in ["fail", "resume"]:
+        with pytest.raises(package.RunError, match="No space left") as raised:
+            package.run("drop.ron", folder, if_exists=if_exists, threads=1)
+        result, saved = raised.value.result, report("info", folder)
+        assert 0 < len(result.frames) == len(saved["frames"]) < 5 and saved["lost_frames"] == []
+        assert result.summary["time"] == result.series["time"][-1] == saved["time"]
+        assert result.frames[-1].surface.u_S.tobytes() == unbroken[f"{len(result.frames) - 1:06}.h5/surface/u_S"]
+        (small_disk / if_exists).write_bytes(bytes(shutil.disk_usage(small_disk).free))
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["new", "export out -o a.csv", "export out --vtu", "plot out --width 200", "plot out --gif --width 200"],
+)
+def test_a_file_that_does_not_fit_is_not_left_in_the_way(command: str) -> None:
+    tenside("run", scene("own.ron"), "-o", "out")
+    before = files(".")
+    message = refusal(*command.split(), code=1, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9, 9)))
+    assert "File too large" in message and files(".") == before
+    tenside(*command.split())
 
 
 @pytest.mark.parametrize("share", [0, 0.1, 0.5, 0.99])

@@ -131,6 +131,16 @@ def test_probes_and_profiles_are_those_of_export() -> None:
             np.testing.assert_array_equal(values, [float(row[name] or "nan") for row in rows])
 
 
+def test_a_2d_frames_own_points_can_be_probed() -> None:
+    result = tenside.run(scene())
+    frame = result.frames[-1]
+    for shape, name in [(frame.bulk, "u_B"), (frame.surface, "u_S")]:
+        found = result.probe(shape.points, name, time=frame.time)
+        assert list(found) == ["time", "x", "y", name] and found[name] == pytest.approx(shape[name], abs=1e-12)
+    with pytest.raises(tenside.InputError, match="2D result"):
+        result.probe([0.7, 0, 0.1])
+
+
 @pytest.mark.filterwarnings("ignore::tenside.RunWarning")
 def test_pyvista_gets_the_cut_cells_and_each_species_own_side() -> None:
     inner = '"inner": (side: Inside, diffusivity: 1, initial: 3), "u_B": (diffusivity: 1, initial: 1)'

@@ -76,6 +76,21 @@ def test_a_viewer_scales_a_species_by_its_own_side() -> None:
     assert grid.GetPointData().GetArray("inner").GetRange() == pytest.approx((9, 9))
 
 
+def test_names_beyond_ascii_open_in_a_viewer() -> None:
+    values = {"Γ": 1, "Γ_max": 2, "té": 3, "濃度": 4, "c_β": 5, "µ": 6}
+    sides = {"c_β": "side: Inside, ", "µ": ""}
+    fields = {name: f'"{name}": ({sides.get(name, "")}diffusivity: 1, initial: {it})' for name, it in values.items()}
+    bulk = ", ".join(fields.pop(name) for name in sides)
+    path = scene(bulk=f"{{ {bulk} }}", surface=f"{{ {', '.join(fields.values())} }}", couplings=None, velocity=None)
+    tenside("run", path, "-o", "résultat Γ")
+    tenside("export", "résultat Γ", "-o", "last.vtu")
+    for name, value in values.items():
+        for file in ["last.vtu", f"résultat Γ/{'bulk' if name in sides else 'surface'}.xdmf"]:
+            assert pyvista.read(file).get_data_range(name) == pytest.approx((value, value))
+    with h5py.File("résultat Γ/frames/000000.h5") as frame:
+        assert frame["surface/Γ"][()] == pytest.approx(1)
+
+
 def test_the_exported_series_has_every_bit(result: Path) -> None:
     rows = table(tenside("export", result).stdout)
     assert list(rows[0]) == report("info", result)["columns"]
