@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import signal
 import subprocess
 import time
 from collections.abc import Iterator
@@ -78,10 +79,18 @@ def table(text: str) -> list[dict[str, str]]:
     return list(csv.DictReader(text.splitlines()))
 
 
+def heed_signals() -> None:
+    """A process inherits the signals that are ignored, as SIGHUP is under `nohup`, and SIGINT after a script's `&`."""
+    for number in signal.valid_signals():
+        if signal.getsignal(number) == signal.SIG_IGN:
+            signal.signal(number, signal.SIG_DFL)
+
+
 @contextmanager
-def running(*args: object) -> Iterator[subprocess.Popen]:
-    """The command in the background. It is killed if it outlasts the block."""
-    with subprocess.Popen([TENSIDE, *map(str, args)], stderr=subprocess.PIPE, encoding="utf-8") as process:
+def running(*args: object, program: Path | str = TENSIDE) -> Iterator[subprocess.Popen]:
+    """The command in the background, ready for any signal. It is killed if it outlasts the block."""
+    command = [program, *map(str, args)]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8", preexec_fn=heed_signals) as process:
         try:
             yield process
         finally:

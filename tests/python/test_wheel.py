@@ -1,31 +1,62 @@
 """The wheel in an environment of its own, and the package as one part of a process."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
 import threading
 import venv
+import zipfile
 from pathlib import Path
 
 import pytest
 import tenside
-from command import PATIENCE, ROOT, differences, numbers, report, scene, wait_for
+from command import PATIENCE, ROOT, differences, numbers, report, running, scene, wait_for
 from command import tenside as execute
 
 
 @pytest.fixture(scope="module")
-def programs(tmp_path_factory: pytest.TempPathFactory) -> Path:
+def wheel() -> Path:
+    [path] = ROOT.glob("target/wheels/*-abi3-*.whl")
+    return path
+
+
+@pytest.fixture(scope="module")
+def programs(wheel: Path, tmp_path_factory: pytest.TempPathFactory) -> Path:
     """Those of a new environment that has only the wheel, h5py and what they need."""
     place = tmp_path_factory.mktemp("environment")
     venv.create(place, with_pip=True)
-    [wheel] = ROOT.glob("target/wheels/*-abi3-*.whl")
     execute("install", "--quiet", "-c", ROOT / "requirements-dev.txt", wheel, "h5py", program=place / "bin/pip")
     return place / "bin"
 
 
 def python(code: str, program: Path | str = sys.executable) -> subprocess.CompletedProcess:
     return execute("-I", "-c", code, program=program)
+
+
+def test_it_carries_the_licences_of_what_it_bundles(wheel: Path) -> None:
+    with zipfile.ZipFile(wheel) as archive:
+        folder = zipfile.Path(archive, f"tenside-{tenside.__version__}.dist-info/licenses/")
+        texts = {file.name: file.read_text(encoding="utf-8") for file in folder.iterdir()}
+    assert texts.keys() == {"LICENSE-APACHE", "LICENSE-MIT", "LICENSE-THIRD-PARTY"}
+    _, *parts = re.split(r"={100}", texts["LICENSE-THIRD-PARTY"])
+    sections = list(zip(parts[::2], parts[1::2]))
+    for name, words in [
+        ("HDF5", "The HDF Group"),
+        ("zlib", "Mark Adler"),
+        ("liblzf", "Marc Alexander Lehmann"),
+        ("The font DejaVu Sans", "Bitstream"),
+        ("bevy_ecs", "Permission is hereby granted"),
+        ("faer", "Mozilla Public"),
+    ]:
+        assert any(f"\n{name}, " in names and words in text for names, text in sections), name
+
+
+def test_the_licences_are_those_of_the_locked_crates() -> None:
+    current = execute(ROOT / "tools/licenses.py", program=sys.executable).stdout
+    is_current = (ROOT / "LICENSE-THIRD-PARTY").read_text(encoding="utf-8") == current
+    assert is_current, "run `./dev licenses`"
 
 
 def test_it_brings_the_command(programs: Path) -> None:
@@ -70,13 +101,10 @@ def test_ctrl_c_saves_a_run_that_then_resumes(programs: Path, caller: str) -> No
     arguments = (
         ["tenside", "run", "drop.ron", "-o", "out", "--set=end=1e5"] if caller == "command" else ["python", "-c", call]
     )
-    with subprocess.Popen([programs / arguments[0], *arguments[1:]], stderr=subprocess.PIPE, text=True) as process:
-        try:
-            wait_for("out/frames/000002.h5", process)
-            process.send_signal(signal.SIGINT)
-            message = process.communicate(timeout=PATIENCE)[1]
-        finally:
-            process.kill()
+    with running(*arguments[1:], program=programs / arguments[0]) as process:
+        wait_for("out/frames/000002.h5", process)
+        process.send_signal(signal.SIGINT)
+        message = process.communicate(timeout=PATIENCE)[1]
     assert ("KeyboardInterrupt" in message, "interrupted at" in message) == (caller == "python", caller == "command")
     end = tenside.open("out").summary["time"] + 1
     resumed = tenside.run("drop.ron", "out", if_exists="resume", end=end)
