@@ -1,4 +1,4 @@
-"""Prints LICENSE-THIRD-PARTY: the licences of all that is compiled into the wheel, from the sources that Cargo.lock names."""
+"""Prints LICENSE-THIRD-PARTY: the licences of all that is compiled into the wheel, from the locked crates' sources."""
 
 import json
 import re
@@ -20,11 +20,13 @@ EMBEDDED = {
     "lzf-sys": ("liblzf", "source/LICENSE"),
     "dejavu": ("The font DejaVu Sans", "assets/*/LICENSE"),
 }
+# These declare a native library, but have no sources of one.
+BUILD_NO_LIBRARY = {"hdf5-metno-sys", "pyo3", "pyo3-ffi", "rayon-core"}
 NOTICE = re.compile(r"(UN)?LICEN[CS]E|COPYING|COPYRIGHT|NOTICE", re.IGNORECASE)
 RULE = "=" * 100
 PREFACE = """\
 The wheel has the software below compiled into it. `./dev licenses` writes this file from Cargo.lock.
-Where a crate offers the MIT licence as a choice, it is taken under that one. Its source is at the address beside its name.
+A crate that offers the MIT licence as a choice is taken under that one. Its source is at the address beside its name.
 """
 
 
@@ -79,8 +81,8 @@ def notices() -> Iterator[tuple[str, str]]:
             project, pattern = EMBEDDED[name]
             [path] = Path(crate["manifest_path"]).parent.glob(pattern)
             found.append((f"{project}, in {title}", read(path)))
-        elif crate["links"] and not name.startswith(("pyo3", "rayon", "hdf5")):
-            sys.exit(f"{name} links a library. If it builds that too, name its licence in EMBEDDED.")
+        elif crate["links"] and name not in BUILD_NO_LIBRARY:
+            sys.exit(f"{name} links a library. Add it to EMBEDDED or to BUILD_NO_LIBRARY.")
         if not found:
             sys.exit(f"{name} has no licence file. Name its licence in EMBEDDED.")
         yield from found
