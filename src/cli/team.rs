@@ -7,7 +7,7 @@ use super::warn;
 use crate::error::{Error, Result};
 use crate::ranks::Ranks;
 #[cfg(feature = "petsc")]
-use crate::{linear::Petsc, linear::Unfit, ranks::Mpi};
+use crate::{linear::Petsc, linear::Unfit, ranks::AbortOnPanic, ranks::Mpi};
 
 /// What the commands that can share their work among ranks take.
 #[derive(clap::Args)]
@@ -46,17 +46,24 @@ impl TeamArgs {
 
     #[cfg(feature = "petsc")]
     fn run_launched(&self, size: usize, task: impl FnOnce(&Ranks) -> Result<()>) -> u8 {
-        let Some((universe, mpi)) = Mpi::start() else {
+        let Some((_universe, mpi)) = Mpi::start() else {
             return super::exit_code(Err(
                 Error::run("this process has started MPI already").with_help("pass --alone")
             ));
         };
-        // A rank that panics must not wait for the others. Its exit makes the launcher end them.
-        let (universe, ranks) = (std::mem::ManuallyDrop::new(universe), Ranks::new(mpi));
+        // It is dropped before the universe, which would wait for the other ranks.
+        let _abort = AbortOnPanic;
+        let allows_threads = mpi.allows_threads();
+        let ranks = Ranks::new(mpi);
         super::IS_QUIET.store(!ranks.is_first(), std::sync::atomic::Ordering::Relaxed);
         let solve = || {
             check_launch(&ranks, size)?;
-            let petsc = Petsc::start(self.petsc.as_deref().unwrap_or_default()).map_err(explain)?;
+            if !ranks.all(allows_threads) {
+                return Err(Error::run("this MPI allows a process only one thread, but tenside has several")
+                    .with_help("use an MPI that provides MPI_THREAD_FUNNELED, or pass --alone"));
+            }
+            let options = self.petsc.as_deref().unwrap_or_default();
+            let petsc = ranks.agree(Petsc::start(options).map_err(explain))?;
             let outcome = task(&ranks);
             for name in petsc.unused_options().filter(|_| outcome.is_ok()) {
                 warn(format_args!("PETSc has not used the option `{name}`"));
@@ -64,9 +71,7 @@ impl TeamArgs {
             petsc.finish();
             outcome
         };
-        let code = super::exit_code(solve());
-        drop(std::mem::ManuallyDrop::into_inner(universe));
-        code
+        super::exit_code(solve())
     }
 }
 

@@ -20,7 +20,7 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 #[cfg(feature = "petsc")]
-pub use self::mpi::Mpi;
+pub use self::mpi::{AbortOnPanic, Mpi};
 pub use ownership::Ownership;
 
 /// The one door to the other processes.

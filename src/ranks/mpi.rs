@@ -1,5 +1,7 @@
 //! The ranks of an MPI launch.
 
+use std::thread::{self, ThreadId};
+
 use mpi::collective::SystemOperation;
 use mpi::datatype::PartitionMut;
 use mpi::environment::Universe;
@@ -11,21 +13,54 @@ use super::{Communicator, Reduction};
 
 /// MPI counts bytes in 31 bits, so a parcel goes in messages of this length, and then a shorter one.
 const LONGEST_MESSAGE: usize = 1 << 20;
+/// Other threads compute and write, but only the one that runs the systems talks.
+const THREADING: Threading = Threading::Funneled;
 
 pub struct Mpi {
     index: usize,
     count: usize,
     count_on_this_machine: usize,
+    /// What the library has granted, which may be less than was asked for.
+    threading: Threading,
+    /// The only thread that may talk.
+    starter: ThreadId,
 }
 
 impl Mpi {
     /// MPI lasts until the universe is dropped, which waits for all ranks. A process can start it only once.
     pub fn start() -> Option<(Universe, Self)> {
-        // Other threads compute and write, but only the one that runs the systems talks.
-        let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)?;
+        let (universe, threading) = mpi::initialize_with_threading(THREADING)?;
         let world = universe.world();
-        let (index, count) = (world.rank() as usize, world.size() as usize);
-        Some((universe, Self { index, count, count_on_this_machine: world.split_shared(0).size() as usize }))
+        let mpi = Self {
+            index: world.rank() as usize,
+            count: world.size() as usize,
+            count_on_this_machine: world.split_shared(0).size() as usize,
+            threading,
+            starter: thread::current().id(),
+        };
+        Some((universe, mpi))
+    }
+
+    pub fn allows_threads(&self) -> bool {
+        self.threading >= THREADING
+    }
+
+    fn world(&self) -> SimpleCommunicator {
+        assert_eq!(thread::current().id(), self.starter, "only the thread that has started MPI may use it");
+        SimpleCommunicator::world()
+    }
+}
+
+/// Ends all ranks if a panic drops it. They would wait for this one forever, and not every launcher ends them by itself.
+pub struct AbortOnPanic;
+
+impl Drop for AbortOnPanic {
+    fn drop(&mut self) {
+        /// The exit code of any Rust program that panics.
+        const PANICKED: i32 = 101;
+        if thread::panicking() {
+            SimpleCommunicator::world().abort(PANICKED);
+        }
     }
 }
 
@@ -48,11 +83,11 @@ impl Communicator for Mpi {
             Reduction::Max => SystemOperation::max(),
         };
         let own = values.to_vec();
-        SimpleCommunicator::world().all_reduce_into(&own, values, operation);
+        self.world().all_reduce_into(&own, values, operation);
     }
 
     fn gather(&self, bytes: &[u8]) -> Vec<Vec<u8>> {
-        let (world, mut lengths) = (SimpleCommunicator::world(), vec![0_usize; self.count]);
+        let (world, mut lengths) = (self.world(), vec![0_usize; self.count]);
         world.all_gather_into(&bytes.len(), &mut lengths);
         let as_count = |bytes: usize| Count::try_from(bytes).expect("what all ranks gather is below 2 GB");
         let (mut starts, mut total) = (Vec::new(), 0);
@@ -69,12 +104,12 @@ impl Communicator for Mpi {
     fn senders(&self, receivers: &[usize]) -> Vec<usize> {
         let (mut sends, mut is_sender) = (vec![0_u8; self.count], vec![0_u8; self.count]);
         receivers.iter().for_each(|&rank| sends[rank] = 1);
-        SimpleCommunicator::world().all_to_all_into(&sends, &mut is_sender);
+        self.world().all_to_all_into(&sends, &mut is_sender);
         (0..self.count).filter(|&rank| is_sender[rank] == 1).collect()
     }
 
     fn exchange(&self, parcels: &[(usize, Vec<u8>)], senders: &[usize]) -> Vec<Vec<u8>> {
-        let world = SimpleCommunicator::world();
+        let world = self.world();
         let peer = |rank: usize| world.process_at_rank(rank as Rank);
         let receive = |&rank: &usize| {
             let mut parcel: Vec<u8> = peer(rank).receive_vec().0;

@@ -11,7 +11,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import h5py
@@ -29,6 +29,7 @@ from command import (
     numbers,
     on_ranks,
     report,
+    running,
     scene,
     tenside,
     wait_for,
@@ -39,6 +40,7 @@ HAS_PETSC = sys.platform == "linux" and TENSIDE.exists() and b"PetscInitialize" 
 pytestmark = pytest.mark.skipif(not HAS_PETSC or not shutil.which("mpirun"), reason="it needs `./dev mpi`")
 
 AGREEMENT = 1e-6
+COMPARED = r"time$|enclosed|drop/cent|species/.+/|flow/max|mass_correction|mass_unchecked"
 # The drop starts in the first quarter of the channel, and ends in the last.
 CROSSING = {
     "mesh": "Box(min: [0, 0], max: [4, 1], cells: [48, 12])",
@@ -89,7 +91,8 @@ def assert_agree(folder: str, expected: str, has_gaps: bool = False) -> None:
     with h5py.File(f"{folder}/series.h5") as own, h5py.File(f"{expected}/series.h5") as other:
         columns: list[str] = []
         other.visit(columns.append)
-        columns = [name for name in columns if re.match(r"time$|enclosed|drop/cent|species/.+/|flow/max", name)]
+        columns = [name for name in columns if re.match(COMPARED, name)]
+        assert {"time", "enclosed_volume"} < set(columns)
         for name in columns:
             bound = AGREEMENT * max(np.nanmax(np.abs(other[name])), 1)
             np.testing.assert_allclose(own[name], other[name], rtol=0, atol=bound, equal_nan=has_gaps, err_msg=name)
@@ -97,7 +100,9 @@ def assert_agree(folder: str, expected: str, has_gaps: bool = False) -> None:
     [last, other] = (max(Path(it).glob("frames/*.h5")) for it in (folder, expected))
     assert last.name == other.name
     with h5py.File(last) as own, h5py.File(other) as other:
-        for group in other.keys() & {"bulk", "surface"}:
+        groups = other.keys() & {"bulk", "surface"}
+        assert groups and own.keys() == other.keys()
+        for group in groups:
             # A point on a seam between ranks is written once.
             assert own[group]["points"].shape == other[group]["points"].shape
             assert_same_cells(own[group], other[group])
@@ -216,17 +221,27 @@ def test_an_error_on_one_rank_is_told_once(changes: dict, flags: list[str], word
     assert log.count("×") == 1 and words in log
 
 
+def children(parent: int) -> Iterator[int]:
+    for status in Path("/proc").glob("[0-9]*/status"):
+        with suppress(OSError):
+            if f"\nPPid:\t{parent}\n" in status.read_text(errors="replace"):
+                yield int(status.parent.name)
+
+
 @contextmanager
 def running_on_ranks() -> Iterator[tuple[subprocess.Popen, int]]:
     """A long run that has saved something, and the process of its last rank."""
     path = scene(**CROSSING | {"velocity": '["2 * cos(2 * t)", 0]', "interface": TWO_DROPS.replace("x ", "x - 2 ")})
-    command = [*mpirun(2), "run", path, "-o", "shared", "--set", "end=1000", "--checkpoint", "0"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, encoding="utf-8") as process:
+    launcher, *launch = mpirun(2)
+    flags = ["-o", "shared", "--set", "end=1000", "--checkpoint", "0"]
+    with running(*launch, "run", path, *flags, program=launcher) as process:
         try:
             wait_for("shared/frames/000001.h5", process)
-            yield process, max(map(int, tenside("-P", process.pid, program="pgrep").stdout.split()))
+            yield process, max(children(process.pid))
         finally:
+            # A killed launcher could not end its ranks.
             process.terminate()
+            process.wait(PATIENCE)
 
 
 @pytest.mark.parametrize("sent", [signal.SIGUSR1, signal.SIGKILL])
@@ -269,6 +284,40 @@ def test_options_reach_petsc() -> None:
     log = on_ranks(2, "run", "drop.ron", "--petsc", "-pc_type unheard_of", code=1).stderr
     assert log.count("PETSc has failed") == 1 and "unheard_of" in log
     assert "mpirun" in tenside("run", "drop.ron", "--petsc", "-pc_type gamg", code=2).stderr
+
+
+def test_the_flag_wins_over_petscs_variable_and_files() -> None:
+    Path(".petscrc").write_text("-pc_type none\n")
+    variables = os.environ | {"PETSC_OPTIONS": "-ksp_type cgs -ksp_view"}
+    flags = ["run", scene(), "--set", "end=0.0625"]
+    assert "`jacobi`" in on_ranks(2, *flags, env=variables, code=2).stderr
+    shown = on_ranks(2, *flags, "--petsc", "-ksp_type bcgs -pc_type bjacobi", env=variables).stdout
+    assert "type: bcgs" in shown and "type: cgs" not in shown
+
+
+def with_fault(fault: str) -> list[str]:
+    """Arguments of `env` that start the command with one of those in faults_on_ranks.c."""
+    source = Path(__file__).with_name("faults_on_ranks.c")
+    tenside("-shared", "-fPIC", f"-D{fault}", source, "-o", "fault.so", program="mpicc")
+    return [f"LD_PRELOAD={Path('fault.so').resolve()}", str(TENSIDE)]
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [("ONE_THREAD", "MPI_THREAD_FUNNELED"), ("COMPLEX_NUMBERS", "real numbers")]
+)
+def test_an_unfit_library_on_one_rank_is_refused(fault: str, words: str) -> None:
+    log = on_ranks(2, *with_fault(fault), "run", scene(), program=Path("env"), code=1).stderr
+    assert log.count("×") == 1 and words in log and not Path("results").exists()
+
+
+@pytest.mark.parametrize(
+    ("fault", "words", "code"), [("FAILING_SOLVER", "PETSc has failed", 1), ("PANIC", "panicked", 101)]
+)
+def test_a_rank_that_gives_up_aborts_the_others(fault: str, words: str, code: int) -> None:
+    """The launcher is told to let the others go on when a rank exits, as `srun` does by default."""
+    lenient = {"OMPI_MCA_orte_abort_on_non_zero_status": "0", "OMPI_MCA_orte_allowed_exit_without_sync": "1"}
+    done = on_ranks(2, *with_fault(fault), "run", scene(), program=Path("env"), code=code, env=os.environ | lenient)
+    assert words in done.stderr
 
 
 @pytest.mark.parametrize(

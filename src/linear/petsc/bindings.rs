@@ -11,6 +11,8 @@ use std::sync::Mutex;
 
 use mpi::ffi::MPI_Comm;
 
+use crate::ranks::AbortOnPanic;
+
 pub type Index = i32;
 type Code = c_int;
 
@@ -26,7 +28,8 @@ unsafe impl Sync for Handle {}
 const NO_OBJECT: Handle = Handle(null_mut());
 /// Values of PETSc's enumerations.
 const DETERMINE: Index = -1;
-const DATA_TYPES: [(c_int, usize); 2] = [(16, size_of::<Index>()), (1, size_of::<f64>())];
+const DOUBLE: c_int = 1;
+const INTEGER: c_int = 16;
 const ROW_ORIENTED: c_int = -1;
 const NO_OFF_PROCESS_ENTRIES: c_int = 17;
 const INSERT_VALUES: c_int = 1;
@@ -49,11 +52,12 @@ type ErrorHandler = extern "C" fn(
 #[rustfmt::skip]
 unsafe extern "C" {
     static PETSC_COMM_WORLD: MPI_Comm;
-    fn PetscInitializeNoArguments() -> Code;
+    fn PetscInitialize(count: *mut c_int, arguments: *mut *mut *mut c_char, file: *const c_char, help: *const c_char) -> Code;
     fn PetscFinalize() -> Code;
     fn PetscDataTypeGetSize(kind: c_int, size: *mut usize) -> Code;
+    fn PetscDataTypeFromString(name: *const c_char, kind: *mut c_int, is_known: *mut c_int) -> Code;
     fn PetscPushErrorHandler(handler: ErrorHandler, context: *mut c_void) -> Code;
-    fn PetscOptionsInsertString(options: Handle, text: *const c_char) -> Code;
+    fn PetscOptionsGetAll(options: Handle, text: *mut *mut c_char) -> Code;
     fn PetscOptionsSetValue(options: Handle, name: *const c_char, value: *const c_char) -> Code;
     fn PetscOptionsHasName(options: Handle, prefix: *const c_char, name: *const c_char, has: *mut c_int) -> Code;
     fn PetscOptionsUsed(options: Handle, name: *const c_char, used: *mut c_int) -> Code;
@@ -145,17 +149,26 @@ fn index(count: usize) -> Index {
     Index::try_from(count).expect("the unknowns have been counted")
 }
 
-/// MPI must be running. Gives `false` if PETSc's numbers are not those that these bindings pass.
-pub fn start(options: &str) -> bool {
+/// MPI must be running. `options` are PETSc's command line, which wins over its environment and its files.
+pub fn start(options: &[&str]) {
     // A signal asks tenside to save its run.
     set_option("-no_signal_handler", "true");
-    call! { PetscOptionsInsertString(NO_OBJECT, text(options).as_ptr()); PetscInitializeNoArguments(); }
+    // PETSc keeps the command line until the process ends.
+    let words = ["tenside"].iter().chain(options).map(|word| text(word).into_raw());
+    let mut arguments = words.chain([null_mut()]).collect::<Vec<_>>().leak().as_mut_ptr();
+    let mut count = 1 + options.len() as c_int;
+    call! { PetscInitialize(&mut count, &mut arguments, null(), null()); }
     call! { PetscPushErrorHandler(keep_complaint, null_mut()); }
-    DATA_TYPES.into_iter().all(|(kind, expected)| {
-        let mut size = 0;
-        call! { PetscDataTypeGetSize(kind, &mut size); }
-        size == expected
-    })
+}
+
+/// Whether the library that was loaded has the numbers and indices that these bindings pass.
+pub fn has_our_numbers() -> bool {
+    let (mut scalar, mut is_known, mut index_size) = (0, 0, 0);
+    call! {
+        PetscDataTypeFromString(c"scalar".as_ptr(), &mut scalar, &mut is_known);
+        PetscDataTypeGetSize(INTEGER, &mut index_size);
+    }
+    is_known != 0 && scalar == DOUBLE && index_size == size_of::<Index>()
 }
 
 /// No object may be left.
@@ -165,6 +178,15 @@ pub fn finish() {
 
 pub fn set_option(name: &str, value: &str) {
     call! { PetscOptionsSetValue(NO_OBJECT, text(name).as_ptr(), text(value).as_ptr()); }
+}
+
+/// The options in force, from whichever source, written as a command line. None counts as used by this.
+pub fn all_options() -> String {
+    let mut line = null_mut();
+    call! { PetscOptionsGetAll(NO_OBJECT, &mut line); }
+    let copy = unsafe { CStr::from_ptr(line) }.to_string_lossy().into_owned();
+    call! { PetscFreeA(1, 0, c"".as_ptr(), c"".as_ptr(), (&raw mut line).cast()); }
+    copy
 }
 
 pub fn has_option(name: &str) -> bool {
@@ -321,6 +343,8 @@ impl Preconditioner {
 struct Shell<'a>(&'a mut dyn FnMut(&[f64], &mut [f64]), usize);
 
 extern "C" fn multiply(matrix: Handle, x: Handle, y: Handle) -> Code {
+    // A panic cannot unwind through PETSc.
+    let _abort = AbortOnPanic;
     let (mut context, mut from, mut to) = (null_mut(), null(), null_mut());
     call! { MatShellGetContext(matrix, &mut context); VecGetArrayRead(x, &mut from); VecGetArray(y, &mut to); }
     // `solve` has made the context, and PETSc gives two different vectors of its size. An empty one may have no address.

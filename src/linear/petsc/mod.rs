@@ -31,20 +31,22 @@ pub enum Unfit {
 }
 
 impl Petsc {
-    /// MPI must be running. `options` come on top of those in `PETSC_OPTIONS`. Collective.
+    /// MPI must be running. `options` win over those in `PETSC_OPTIONS`. Collective.
     pub fn start(options: &str) -> Result<Self, Unfit> {
-        let all = format!("{} {options}", std::env::var("PETSC_OPTIONS").unwrap_or_default());
-        let words: Vec<&str> = all.split_whitespace().collect();
-        if let Some(pair) = words.windows(2).find(|pair| pair[0].ends_with("pc_type") && pair[1] == "none") {
-            return Err(Unfit::NoPreconditioner(pair[0].to_owned()));
-        }
-        if !bindings::start(&all) {
+        let given = words(options);
+        bindings::start(&given);
+        if !bindings::has_our_numbers() {
             return Err(Unfit::Numbers);
+        }
+        let in_force = bindings::all_options().to_lowercase();
+        let asks_for_none = |pair: &&[&str]| pair[0].ends_with("pc_type") && pair[1] == "none";
+        if let Some(pair) = words(&in_force).windows(2).find(asks_for_none) {
+            return Err(Unfit::NoPreconditioner(pair[0].to_owned()));
         }
         LazyLock::force(&options::ARE_TUNED);
         let is_name =
             |word: &&str| word.strip_prefix('-').is_some_and(|rest| rest.starts_with(char::is_alphabetic));
-        Ok(Self { given: options.split_whitespace().filter(is_name).map(str::to_owned).collect() })
+        Ok(Self { given: given.into_iter().filter(is_name).map(str::to_owned).collect() })
     }
 
     /// Those of the user's options that nothing has asked for.
@@ -58,8 +60,19 @@ impl Petsc {
     }
 }
 
-/// An error may reach one rank alone while the others wait inside PETSc. All that can be done then is to end the process,
-/// and the launcher ends the others.
+/// As in `PETSC_OPTIONS`, what stands in double quotes is one word.
+fn words(options: &str) -> Vec<&str> {
+    let mut words = Vec::new();
+    for (index, part) in options.split('"').enumerate() {
+        match index % 2 {
+            0 => words.extend(part.split_whitespace()),
+            _ => words.push(part),
+        }
+    }
+    words
+}
+
+/// An error may reach one rank alone while the others wait inside PETSc. All that can be done then is to abort them all.
 fn give_up(complaint: &str) -> ! {
     /// Time for the first rank to say so and have the others ended, if it has the error too.
     const PATIENCE: std::time::Duration = std::time::Duration::from_secs(5);
@@ -70,5 +83,5 @@ fn give_up(complaint: &str) -> ! {
     }
     let cure = "check the options given to PETSc, and the memory of each rank; what was saved is intact";
     let _ = writeln!(std::io::stderr(), "  × PETSc has failed: {complaint}\n  help: {cure}");
-    std::process::exit(1)
+    world.abort(1)
 }
