@@ -27,7 +27,7 @@ use crate::world::{
 ///
 /// let mut simulation = Simulation::load(TensidePlugins, "scenes/shear.ron", &["n=20"])?;
 /// simulation.run()?;
-/// assert!(simulation.series().get("mass_error") < Some(1e-12));
+/// assert!(simulation.series().get("mass_error").unwrap() < 1e-12);
 /// # Ok::<(), Error>(())
 /// ```
 pub struct Simulation {
