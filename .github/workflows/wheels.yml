@@ -1,4 +1,4 @@
-# Builds the wheels for a tag such as v0.2.0, tries each, and keeps them as artifacts. It uploads to no index.
+# Builds the wheels for a tag such as v0.3.0, tries each, and keeps them as artifacts. It uploads to no index.
 # This workflow has not been run. Of its platforms, only Linux on x86-64 has been built and tested, with ./dev wheel.
 name: wheels
 

@@ -93,32 +93,39 @@ fn a_flat_interface_is_as_well_conditioned_as_a_curved_one() {
         scene.try_run_with(TensidePlugins.build().add(ConditionPlugin)).unwrap().get("condition")
     };
     // A function that the equations did not hold at all would show as the reciprocal of the rounding error.
-    assert!(condition("x - y - 0.03").max(condition("hypot(x, y) - 0.6")) < 1e-3 / f64::EPSILON);
+    for level_set in ["x - y - 0.03", "hypot(x, y) - 0.6"] {
+        assert!(condition(level_set) < 1e-3 / f64::EPSILON, "{level_set}");
+    }
 }
 
 #[test]
 fn corners_merging_drops_and_tiny_drops_keep_their_mass() {
-    for (interface, velocity, measure) in [
-        (r#""max(abs(x - 0.01), abs(y)) - 0.43""#, r#"["-y", "x"]"#, Some(8.0 * 0.43)),
+    // A corner is cut off by a share of a cell.
+    const CORNERS: f64 = 0.125 / 3.0;
+    // Where the drops overlap, each loses an arc of 2 acos(0.3 / r). The multiplier makes up for that, by ∫ dL / L.
+    let overlap = -(1.0 - (0.3 / (0.27 * 0.25_f64.exp())).acos() / PI).ln();
+    for (interface, velocity, measure, correction) in [
+        (r#""max(abs(x - 0.01), abs(y)) - 0.43""#, r#"["-y", "x"]"#, Some(8.0 * 0.43), CORNERS),
         (
             r#""min(hypot(x - 0.3, y), hypot(x + 0.3, y)) - 0.27 * exp(t)", motion: Prescribed"#,
             r#"["x - 0.3 * sign(x)", "y"]"#,
             None,
+            overlap + CORNERS,
         ),
-        (r#""hypot(x - 0.02, y) - 0.09""#, "[0.3, 0.1]", None),
-        (r#""if(hypot(x, y) < 0.5, -1, 1)""#, "[0.3, 0.1]", Some(PI)),
+        (r#""hypot(x - 0.02, y) - 0.09""#, "[0.3, 0.1]", None, CORNERS),
+        (r#""if(hypot(x, y) < 0.5, -1, 1)""#, "[0.3, 0.1]", Some(PI), CORNERS),
     ] {
         for degree in [2, 3] {
             let contents = format!(
                 r#"interface: (level_set: {interface}), velocity: {velocity},
                    bulk: {{ "b": (side: Inside, diffusivity: 0.1, initial: 1) }}, surface: {{ "s": (diffusivity: 0.1, initial: 1) }}"#
             );
-            let run = Scene::in_square(r#"end: 0.25, step: "h / 2""#, &contents).of_degree(degree).run();
+            let scene = Scene::in_square(r#"end: 0.25, step: "h / 2""#, &contents).of_degree(degree);
+            let run = scene.allowing("mass_correction", correction).run();
             assert!(run.get("s/min") > 0.0 && run.get("b/min") > 0.0, "{interface}, degree {degree}");
-            // A corner is cut off by a share of a cell.
             measure
                 .into_iter()
-                .for_each(|measure| assert_close(run.get("interface_measure"), measure, 0.125 / 3.0));
+                .for_each(|measure| assert_close(run.get("interface_measure"), measure, CORNERS));
         }
     }
 }

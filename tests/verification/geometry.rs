@@ -212,7 +212,8 @@ fn drops_that_merge_or_split_keep_their_mass() {
                 .edit("interface: (", "interface: (motion: Prescribed, ")
                 .edit("step: 0.05", "step: 0.02")
                 .set("n", n);
-            let (start, end) = (scene.start(), scene.run());
+            // No cell resolves the neck as it forms or breaks, and about a tenth of the interface lies within a cell of it.
+            let (start, end) = (scene.start(), scene.allowing("mass_correction", 0.1).run());
             assert_close(end.get("u/mass"), start.get("u/mass"), 1e-12);
             // Diffusion keeps it nearly uniform.
             assert_close(
@@ -240,10 +241,10 @@ fn an_interface_that_ends_on_walls_keeps_its_mass() {
 fn a_drop_leaves_through_the_boundary_and_takes_its_mass_along() {
     for (dimension, tolerance) in [(2, 2e-3), (3, 2e-2)] {
         let scene = insoluble(dimension, "hypot(x - 0.31, y, w) - 0.5", ["1", "0", "0"], "2");
-        let half = scene.set("end", 0.69).run();
+        let half = scene.set("end", 0.69).allowing("mass_unchecked", 0.5 + tolerance).run();
         assert_close(half.get("u/mass"), sphere(dimension, 0.5)[0], tolerance);
         assert!(half.warnings.contains("through the outer boundary"));
-        let gone = scene.set("end", 1.5).run();
+        let gone = scene.set("end", 1.5).allowing("mass_unchecked", 1.0 + tolerance).run();
         assert_eq!(
             (gone.get("u/mass"), gone.get("interface_measure"), gone.warnings_beside("mass_unchecked").len()),
             (0.0, 0.0, 1)
@@ -254,7 +255,8 @@ fn a_drop_leaves_through_the_boundary_and_takes_its_mass_along() {
 #[test]
 fn a_leaving_drop_takes_its_contents_along() {
     for (dimension, velocity) in [(2, "velocity: [1, 0.2]"), (3, "velocity: [1, 0.2, 0]")] {
-        let gone = uniform(dimension, "hypot(x - 0.4, y, w) - 0.4").with(velocity).set("end", 1.2).run();
+        let scene = uniform(dimension, "hypot(x - 0.4, y, w) - 0.4").with(velocity).set("end", 1.2);
+        let gone = scene.allowing("mass_unchecked", 1.0).run();
         assert_eq!(
             (gone.get("in/mass"), gone.warnings_beside("mass_unchecked").len()),
             (0.0, 1),
@@ -285,7 +287,8 @@ fn an_interface_may_cross_five_cells_in_a_slab() {
                 .edit("step: 0.05", r#"step: "5 * h""#);
             let run = scene.set("n", n).set("end", 0.625).run();
             assert_eq!(run.simulation.slabs(), n / 16);
-            assert_close(run.get("interface_measure"), sphere(dimension, 0.55)[0], tolerance);
+            let of_measure = (dimension - 1) as f64 * second_order(2.0 / n as f64, 0.55);
+            assert_close(run.get("interface_measure"), sphere(dimension, 0.55)[0], of_measure);
             assert!(run.get("u/l2_error") < tolerance * run.get("u/l2"), "{}", run.get("u/l2_error"));
         }
     }
@@ -293,7 +296,8 @@ fn an_interface_may_cross_five_cells_in_a_slab() {
 
 #[test]
 fn inflow_makes_no_false_interface_in_many_turns() {
-    let run = Scene::shipped("rotating").set("end", 20).run();
+    // The correction adds up, so each turn gets what a whole run usually does.
+    let run = Scene::shipped("rotating").set("end", 20).allowing("mass_correction", 10.0 * 0.01).run();
     assert_close(run.get("interface_measure"), 2.0 * PI * 0.17, 0.01);
     let from_circle = run.on_surface("", |[x, y, _], _| ((x - 0.5).hypot(y - 0.22) - 0.17).abs());
     assert!(from_circle / run.get("interface_measure") < 0.025, "it is a cell off after ten turns");

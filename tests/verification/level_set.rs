@@ -55,7 +55,8 @@ fn gap_to_distance(run: &Run, radius: f64) -> f64 {
     distances
         .filter(|(distance, _)| distance.abs() < 0.1)
         .map(|(distance, level)| (level - distance).abs() / 0.1)
-        .fold(0.0, f64::max)
+        .max_by(f64::total_cmp)
+        .unwrap()
 }
 
 #[test]

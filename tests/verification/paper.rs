@@ -15,27 +15,43 @@ fn rotating(rule: &str, conservation: &str) -> Scene {
         .edit("conservation: Exact", &format!("conservation: {conservation}"))
 }
 
-fn assert_errors(run: &Run, bulk: f64, surface: f64) {
-    assert_close(run.get("u_B/l2_error"), bulk, 0.15);
-    assert_close(run.get("u_S/l2_error"), surface, 0.15);
+/// The peer's errors are given to three digits.
+const ROUNDING: f64 = 5e-3;
+
+/// The peer has the same scheme, so its error has the same leading term. The next term is smaller by (h / R)² / 3, which is
+/// how far the peer's own errors on the surface depart from h².
+fn next_term(h: f64, radius: f64) -> f64 {
+    (h / radius).powi(2) / 3.0
+}
+
+fn agreement(n: usize) -> f64 {
+    next_term(1.0 / n as f64, 0.17) + ROUNDING
+}
+
+#[track_caller]
+fn assert_errors(run: &Run, [bulk, surface]: [f64; 2], bound: f64) {
+    assert_close(run.get("u_B/l2_error"), bulk, bound);
+    assert_close(run.get("u_S/l2_error"), surface, bound);
 }
 
 #[test]
 fn rotating_has_the_reference_errors() {
     for (n, bulk, surface) in ROTATING_ERRORS {
-        assert_errors(&Scene::shipped("rotating").set("n", n).run(), bulk, surface);
+        assert_errors(&Scene::shipped("rotating").set("n", n).run(), [bulk, surface], agreement(n));
     }
-    assert_errors(&rotating("Trapezoid", "Exact").run(), 4.65e-4, 1.04e-4);
+    assert_errors(&rotating("Trapezoid", "Exact").run(), [4.65e-4, 1.04e-4], agreement(40));
 }
 
 #[test]
 fn rotating_has_the_reference_errors_where_the_level_set_decides_them() {
-    assert_errors(&Scene::shipped("rotating").set("end", 2).run(), 5.29e-4, 1.25e-4);
+    // In a whole turn the drop passes each wall at two cells, and the peer sets no level set where the flow enters.
+    // So the two agree only to first order, which is h / R.
+    assert_errors(&Scene::shipped("rotating").set("end", 2).run(), [5.29e-4, 1.25e-4], 0.025 / 0.17);
     for (n, surface) in [(10, 1.10e-3), (20, 4.23e-4), (40, 1.03e-4)] {
         assert_close(
             rotating("Simpson", "Off").set("n", n).run_unbalanced().get("u_S/l2_error"),
             surface,
-            0.15,
+            agreement(n),
         );
     }
 }
@@ -60,8 +76,8 @@ fn rotating_is_of_second_order_for_both_rules_with_and_without_the_multiplier() 
 #[test]
 fn rotating_with_written_sources_has_the_reference_errors_and_order() {
     let runs = Scene::shipped("rotating_sources").run_each([20, 40, 80]);
-    for (run, (_, bulk, surface)) in runs.iter().zip(&ROTATING_ERRORS[1..]) {
-        assert_errors(run, *bulk, *surface);
+    for (run, &(n, bulk, surface)) in runs.iter().zip(&ROTATING_ERRORS[1..]) {
+        assert_errors(run, [bulk, surface], agreement(n));
     }
     assert_second_order(&runs, "u_B/l2_error", 0.0);
     assert_second_order(&runs, "u_S/l2_error", 0.0);
@@ -110,7 +126,8 @@ fn shear_converges_and_loses_what_crosses_the_boundary() {
         assert_second_order(&runs, column, limit);
     }
     let total = |run: &Run| run.get("u_B/mass") + 0.2 * run.get("u_S/mass");
-    assert_close(1.0 - total(&runs[2]) / total(&scene.set("n", 100).start()), 1.43e-4, 0.02);
+    let loss = 1.0 - total(&runs[2]) / total(&scene.set("n", 100).start());
+    assert_close(loss, 1.43e-4, second_order(0.02, 0.5) + ROUNDING);
 
     let constant = scene.with("conservation: Constant").run();
     assert_close(total(&constant), total(&scene.start()), 1e-13);
@@ -129,8 +146,8 @@ fn vortex_converges() {
     ] {
         assert_second_order(&runs, column, limit);
     }
-    for (run, peer) in runs.iter().zip([0.024594, 0.022388]) {
-        assert_close(run.get("u_S/mass") - 0.0217537, peer - 0.0217537, 0.03);
+    for (run, (h, peer)) in runs.iter().zip([(2.0 / 32.0, 0.024594), (2.0 / 64.0, 0.022388)]) {
+        assert_close(run.get("u_S/mass") - 0.0217537, peer - 0.0217537, next_term(h, 0.3) + ROUNDING);
     }
 }
 

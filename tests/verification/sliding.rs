@@ -1,11 +1,21 @@
 //! Steady drops with a flow along their interface, as every rising bubble has.
+//!
+//! Interpolation over a cell moves an interface of curvature κ by up to h² κ / 8. However long it slides, it must stay that close.
 
 use crate::support::*;
 
 const RADIUS: f64 = 0.6;
 
+/// Each reinitialisation smooths the interface and so moves some mass. That adds up with time, and falls with the mesh.
+const CORRECTION_PER_TIME: f64 = 0.005;
+
+fn own_frame_until(end: f64) -> Scene {
+    let scene = Scene::new(include_str!("../faults/geometry/drop_in_own_frame.ron"));
+    scene.set("end", end).allowing("mass_correction", CORRECTION_PER_TIME * end)
+}
+
 fn own_frame() -> Scene {
-    Scene::new(include_str!("../faults/geometry/drop_in_own_frame.ron")).set("end", 10)
+    own_frame_until(10.0)
 }
 
 /// The same drop off the centre, in a stream at an angle.
@@ -27,8 +37,9 @@ fn a_drop_in_its_own_frame_keeps_its_length_and_its_surfactant_profile() {
     let steep = own_frame().set("Pe", 100).set("norm", 0.039_944_379_299_096_68);
     for (scene, n) in [(own_frame(), 24), (own_frame(), 32), (own_frame(), 64), (askew(), 45), (steep, 50)] {
         let (run, on_circle) = (scene.set("n", n).run(), prescribed(&scene).set("n", n).run());
-        assert_close(run.get("interface_measure"), 2.0 * PI * RADIUS, 0.01);
-        assert_close(run.get("enclosed_volume"), PI * RADIUS * RADIUS, 0.01);
+        let of_radius = second_order(2.0 / f64::from(n), RADIUS);
+        assert_close(run.get("interface_measure"), 2.0 * PI * RADIUS, of_radius);
+        assert_close(run.get("enclosed_volume"), PI * RADIUS * RADIUS, 2.0 * of_radius);
         // The geometry's error may add as much again as the species' own.
         let (error, least) = (run.get("s/l2_error"), on_circle.get("s/l2_error"));
         assert!(error < 2.0 * least, "n = {n}: {error} and {least}");
@@ -45,11 +56,10 @@ fn the_mass_that_smoothing_moves_falls_with_the_mesh() {
 
 #[test]
 fn repeated_reinitialisation_does_not_drift() {
-    let run = own_frame().set("end", 40).run();
+    let run = own_frame_until(40.0).run();
     let from_circle = run.on_surface("", |[x, y, _], _| (x.hypot(y) - RADIUS).abs());
-    // A polygon with sides of h / 2 lies within h² / (16 R) of its circle. Allow ten times that.
-    let h = 2.0 / 32.0;
-    assert!(from_circle / run.get("interface_measure") < 10.0 * h * h / (16.0 * RADIUS), "{from_circle}");
+    let drift = from_circle / run.get("interface_measure") / RADIUS;
+    assert!(drift < second_order(2.0 / 32.0, RADIUS), "{drift}");
 }
 
 #[test]
@@ -61,12 +71,14 @@ fn an_ellipse_with_circulation_keeps_its_shape() {
             interface: (level_set: "phi"), velocity: ["diff(psi, y)", "-diff(psi, x)"])"#,
     );
     let run = scene.run();
-    // 4 a E(m) with m = 3/4.
-    assert_close(run.get("interface_measure"), 2.8 * 1.211_056, 0.01);
+    // Its length is 4 a E(m) with m = 3/4, and changes by ∫ κ² ds times h² / 8.
+    let (length, bending, h) = (2.8 * 1.211_056, 18.96, 2.0 / 48.0);
+    assert_close(run.get("interface_measure"), length, bending * h * h / 8.0 / length);
+    // The mean curvature is 2 π over the length, and the level set's slope at most 1 / b.
     assert_close(
         run.on_surface("", |[x, y, _], _| (x / 0.7).hypot(y / 0.35)),
         run.get("interface_measure"),
-        0.01,
+        2.0 * PI / length * h * h / 8.0 / 0.35,
     );
 }
 
@@ -77,13 +89,16 @@ fn an_interface_stays_flat_where_the_flow_along_it_meets_a_wall() {
             mesh: Box(min: [-1, -1], max: [1, 1], cells: [33, 33]), time: (end: 10, step: "h / 2"),
             interface: (level_set: "y - 0.1"), velocity: ["diff(psi, y)", "-diff(psi, x)"])"#,
     );
-    assert_close(scene.run().get("interface_measure"), 2.0, 0.01);
+    // The flow bends the level set with a curvature of π. Ripples of that height on half cells have a slope of π h / 4.
+    let slope = PI * (2.0 / 33.0) / 4.0;
+    assert_close(scene.run().get("interface_measure"), 2.0, slope * slope / 2.0);
 }
 
 #[test]
 fn inflow_close_to_the_drop_makes_no_false_ones() {
     let run = own_frame().set("R", 0.9).run();
-    assert_close(run.get("interface_measure"), 2.0 * PI * 0.9, 0.01);
+    // The wall is less than two cells away, so this allows the worst case, which is a cell's diagonal.
+    assert_close(run.get("interface_measure"), 2.0 * PI * 0.9, second_order(2_f64.sqrt() / 16.0, 0.9));
     assert_eq!(run.warnings_beside("mass_correction"), [""; 0]);
 }
 
@@ -97,7 +112,11 @@ fn hills_vortex_stays_a_sphere() {
             interface: (level_set: "r - R"), velocity: ["f + g * (y^2 + z^2)", "-g * x * y", "-g * x * z"])"#,
     );
     let run = scene.run();
-    assert_close(run.get("interface_measure"), 4.0 * PI * RADIUS * RADIUS, 0.01);
+    assert_close(
+        run.get("interface_measure"),
+        4.0 * PI * RADIUS * RADIUS,
+        2.0 * second_order(1.6 / 14.0, RADIUS),
+    );
     assert_eq!(run.warnings, "");
 }
 
@@ -116,7 +135,7 @@ fn refused_slabs_do_not_change_when_it_is_reinitialised() {
         }
     };
     let plugin = move |app: &mut App| _ = app.add_systems(Slab, refuse.in_set(Stage::Output));
-    let scene = |step: &str| own_frame().set("n", 24).set("end", 2).edit(r#""h/2""#, step);
+    let scene = |step: &str| own_frame_until(2.0).set("n", 24).edit(r#""h/2""#, step);
     let refused = scene("0.0625").try_run_with(TensidePlugins.build().add(plugin)).unwrap();
     let [found, expected] =
         [refused, scene("0.03125").run()].map(|run| format!("{:?}", run.simulation.series()));

@@ -23,7 +23,8 @@ fn colliding_spheres_keep_their_mass_apart_until_they_merge() {
     assert_eq!(on_left(&scene.set("n", 32).set("end", 0.03).run()), 0.0);
 
     // At t = 1 they are one sphere with r³ = 2.
-    let merged = scene.run();
+    // No cell resolves the neck when they touch, and the area of one cell round it is (h / 2 R)² of theirs.
+    let merged = scene.allowing("mass_correction", (0.25_f64 / 2.0).powi(2)).run();
     assert_close(merged.get("u/mass"), scene.start().get("u/mass"), 1e-12);
     assert_close(merged.get("enclosed_volume"), 8.0 * PI / 3.0, 0.01);
     assert!(on_left(&merged) > 0.1 * merged.get("u/mass"));

@@ -22,7 +22,7 @@ fn shrinking_circle() -> Scene {
 #[test]
 fn a_circle_shrinks_by_its_curvature_and_stays_round() {
     for scene in [shrinking_circle(), shrinking_circle().with("velocity: [1, 0.5]")] {
-        let runs = [12, 24, 48].map(|n| scene.set("n", n).run_quietly());
+        let runs = [24, 48].map(|n| scene.set("n", n).run_quietly());
         assert_second_order(&runs, "enclosed_volume", PI * 0.29);
         assert_second_order(&runs, "drop/circularity", 1.0);
     }

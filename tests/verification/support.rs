@@ -9,7 +9,12 @@ pub use tenside::prelude::*;
 pub struct Scene {
     text: String,
     overrides: Vec<String>,
+    /// The most that each column of the account of mass may reach.
+    limits: [(&'static str, f64); 3],
 }
+
+/// The balance holds by construction, so what it took to make it hold is bounded too, by the share that a run warns of.
+const LIMITS: [(&str, f64); 3] = [("mass_error", 1e-12), ("mass_correction", 0.01), ("mass_unchecked", 0.01)];
 
 pub struct Run {
     pub simulation: Simulation,
@@ -18,7 +23,7 @@ pub struct Run {
 
 impl Scene {
     pub fn new(text: impl Into<String>) -> Self {
-        Self { text: text.into(), overrides: Vec::new() }
+        Self { text: text.into(), overrides: Vec::new(), limits: LIMITS }
     }
 
     pub fn shipped(name: &str) -> Self {
@@ -70,15 +75,20 @@ impl Scene {
     }
 
     pub fn set(&self, name: &str, value: impl std::fmt::Display) -> Self {
-        Self {
-            text: self.text.clone(),
-            overrides: [&self.overrides[..], &[format!("{name}={value}")]].concat(),
-        }
+        Self { overrides: [&self.overrides[..], &[format!("{name}={value}")]].concat(), ..self.clone() }
+    }
+
+    /// For a scene that is meant to need more `mass_correction` or `mass_unchecked`.
+    pub fn allowing(&self, column: &str, share: f64) -> Self {
+        let mut scene = self.clone();
+        scene.limits.iter_mut().find(|limit| limit.0 == column).expect("it is a column of the account").1 =
+            share;
+        scene
     }
 
     pub fn edit(&self, old: &str, new: &str) -> Self {
         assert!(self.text.contains(old), "the scene has no `{old}`");
-        Self { text: self.text.replace(old, new), overrides: self.overrides.clone() }
+        Self { text: self.text.replace(old, new), ..self.clone() }
     }
 
     /// Adds top-level fields.
@@ -111,7 +121,9 @@ impl Scene {
     #[track_caller]
     pub fn run(&self) -> Run {
         let run = self.run_unbalanced();
-        assert!(run.get("mass_error") < 1e-12, "mass_error is {:e}", run.get("mass_error"));
+        for (column, limit) in self.limits {
+            assert!(run.get(column) < limit, "{column} is {:e}, and {limit:e} is allowed", run.get(column));
+        }
         run
     }
 
@@ -139,15 +151,16 @@ impl Run {
         series.get(path).or(series.get(&format!("species/{path}"))).unwrap()
     }
 
-    /// The integral over the interface of a function of the position and of one species.
+    /// The integral over the interface of a function of the position and of one species, or of none for `""`.
     pub fn on_surface(&self, species: &str, integrand: impl Fn([f64; 3], f64) -> f64) -> f64 {
         let world = self.simulation.world();
         let (setup, solution, end) =
             (world.resource::<Setup>(), world.resource::<Solution>(), world.resource::<Clock>().last());
         let mut points = world.try_query::<(&Site, &Basis, &Position, &Weight)>().unwrap();
+        let species =
+            (!species.is_empty()).then(|| setup.species(species).expect("the scene has this species"));
         let term = |(site, basis, position, weight): (&Site, &Basis, &Position, &Weight)| {
-            let value =
-                setup.species(species).map_or(0.0, |species| solution.at(setup, species, site, basis));
+            let value = species.map_or(0.0, |species| solution.at(setup, species, site, basis));
             weight.0 * integrand(position.0, value)
         };
         points.iter(world).filter(|(site, ..)| site.is(Region::Surface, end)).map(term).sum()
@@ -160,15 +173,28 @@ pub fn assert_close(value: f64, expected: f64, relative: f64) {
     assert!(miss <= relative, "{value} misses {expected} by {miss:.1e} of it, and {relative:.1e} is allowed");
 }
 
-/// The mean order of errors that belong to successive halvings.
+/// The share by which linear interpolation over a cell misses what bends within `length`.
+pub fn second_order(cell: f64, length: f64) -> f64 {
+    (cell / length).powi(2) / 8.0
+}
+
+/// The order of each halving, from the errors before and after it.
+#[track_caller]
+pub fn orders<const N: usize>(errors: [f64; N]) -> Vec<f64> {
+    assert!(N > 1 && errors.iter().all(|error| error.is_normal()), "{errors:?} have no order");
+    errors.windows(2).map(|pair| (pair[0] / pair[1]).abs().log2()).collect()
+}
+
+/// The order that every halving reaches.
+#[track_caller]
 pub fn order<const N: usize>(errors: [f64; N]) -> f64 {
-    (errors[0] / errors[N - 1]).abs().log2() / (N - 1) as f64
+    orders(errors).into_iter().fold(f64::INFINITY, f64::min)
 }
 
 #[track_caller]
 pub fn assert_order<const N: usize>(errors: [f64; N], least: f64) {
-    println!("{}: order {:.2} from {errors:?}", std::panic::Location::caller(), order(errors));
-    assert!(order(errors) >= least, "the order is {:.2}, from {errors:?}", order(errors));
+    println!("{}: orders {:.2?} from {errors:?}", std::panic::Location::caller(), orders(errors));
+    assert!(order(errors) >= least, "the orders are {:.2?}, from {errors:?}", orders(errors));
 }
 
 /// Asserts that a column tends to `limit` at an order of 1.8 or better.

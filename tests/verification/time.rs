@@ -28,6 +28,6 @@ fn an_advected_level_set_limits_the_order_to_two() {
     let error = |slabs: usize| {
         scene.set("slabs", slabs).run().get("enclosed_volume") - 2.0 * (0.1 + 0.5 * 1_f64.exp())
     };
-    let measured = order([2, 4, 8].map(error));
-    assert!((1.8..2.3).contains(&measured), "{measured}");
+    let measured = orders([2, 4, 8].map(error));
+    assert!(measured.iter().all(|order| (1.8..2.3).contains(order)), "{measured:?}");
 }
