@@ -8,7 +8,7 @@ use super::{Interpolator, Locator};
 use crate::geometry::bounding_box;
 use crate::mesh::Periods;
 use crate::scene::MeshSource;
-use crate::scene::data::{DataField, Layout};
+use crate::scene::data::DataField;
 
 type Vector = Vector3<f64>;
 
@@ -84,8 +84,7 @@ impl Unwrapped {
     }
 
     fn grid(&self) -> Option<[Vector; 2]> {
-        let Layout::Grid { min, max, .. } = self.interpolator.field.layout else { return None };
-        Some([min.into(), max.into()])
+        self.interpolator.field.layout.corners().map(|corners| corners.map(Vector::from))
     }
 
     fn spacing(&self, mesh: &MeshSource) -> f64 {

@@ -14,10 +14,9 @@ use crate::text::number;
 use crate::world::{Clock, Coefficient, Reports, Solution, Velocity};
 
 /// The cells may lose this share of ∫ 1 / k before there is a warning.
-const LOST_RESISTANCE: f64 = 0.1;
+const LOST_RESISTANCE: f64 = 0.05;
 /// A perfect insulator counts as having this share of the greatest diffusivity.
 const INSULATOR: f64 = 1e-12;
-const TOPIC: &str = "thin barrier";
 
 /// Looks at the start and at each frame.
 pub fn warn_of_barriers<const D: usize>(
@@ -33,7 +32,7 @@ pub fn warn_of_barriers<const D: usize>(
         let Some(closeup) = is_due.then(|| features.at(time)).flatten() else { continue };
         let cells = Cells { geometry: &geometry, clock: &clock, solution: &solution, closeup: &closeup };
         if let Some((share, place)) = cells.lost_resistance::<D>(species, &own.diffusivity) {
-            reports.warn(TOPIC, || {
+            reports.warn("thin barrier", || {
                 format!(
                     "{} has a barrier near {} at t = {} that is too thin for the mesh: the cells miss {:.0} % of the \
                      resistance, so too much passes; use cells a tenth as wide as the barrier or a mesh that follows its \

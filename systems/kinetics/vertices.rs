@@ -17,19 +17,38 @@ use crate::systems::geometry::Geometry;
 /// Enough shares to hide the cost of a call to a formula.
 const BATCH: usize = 256;
 
-/// Some volumes, each with the vertex that it belongs to and the place at which formulas are read for it.
+/// Some volumes, each with the vertex that it belongs to.
 #[derive(Default)]
 struct Shares {
     vertices: Vec<u32>,
     volumes: Vec<f64>,
+    /// Where formulas are read: at each vertex, or near a feature at many places for each share.
     places: Vec<[f64; 3]>,
+    /// For those many places, the share that each belongs to and the volume that it stands for.
+    portions: Vec<(usize, f64)>,
 }
 
 impl Shares {
-    fn push(&mut self, vertex: u32, volume: f64, place: [f64; 3]) {
-        self.vertices.push(vertex);
-        self.volumes.push(volume);
-        self.places.push(place);
+    /// Fills `rates.outputs` with the mean over each share's places.
+    fn evaluate(&self, sink: &Sink, process: &Process, time: usize, rates: &mut Rates) -> Result<(), Fault> {
+        if self.portions.is_empty() {
+            return sink.evaluate(process, time, &self.places, rates);
+        }
+        let (count, mut fine) = (self.vertices.len(), Rates::default());
+        for values in rates.inputs.chunks(count) {
+            fine.inputs.extend(self.portions.iter().map(|&(share, _)| values[share]));
+        }
+        sink.evaluate(process, time, &self.places, &mut fine)?;
+        rates.outputs.clear();
+        rates.outputs.resize((1 + process.inputs.len()) * count, 0.0);
+        for (means, values) in rates.outputs.chunks_mut(count).zip(fine.outputs.chunks(self.places.len())) {
+            self.portions
+                .iter()
+                .zip(values)
+                .for_each(|(&(share, volume), value)| means[share] += volume * value);
+            means.iter_mut().zip(&self.volumes).for_each(|(mean, volume)| *mean /= volume);
+        }
+        Ok(())
     }
 }
 
@@ -71,7 +90,7 @@ pub fn add_interior<const D: usize>(sink: &mut Sink, networks: &[Network]) -> Re
                 (FineQuadrature { plain: geometry.quadrature, closeup: closeup.as_ref() }, Shares::default());
             for &cell in &cells {
                 add_fine_shares::<D>(geometry, rule, cell as usize, &vertices, &mut shares);
-                if shares.volumes.len() >= BATCH {
+                if shares.places.len() >= BATCH {
                     add(std::mem::take(&mut shares), time..time + 1)?;
                 }
             }
@@ -97,13 +116,15 @@ fn plain_shares<const D: usize>(
         let measure = |cell: usize| mesh.volumes[cell] * quadrature.revolution(|| centre_of_share(cell));
         let volume: f64 = cells.iter().map(|&cell| cell as usize).filter(is_plain).map(measure).sum();
         if volume > 0.0 {
-            shares.push(vertex, volume / (D + 1) as f64, place.into());
+            shares.vertices.push(vertex);
+            shares.volumes.push(volume / (D + 1) as f64);
+            shares.places.push(place.into());
         }
     }
     shares
 }
 
-/// One for each point of a cell and each of its corners that is among the sorted `vertices`.
+/// One for each corner of a cell that is among the sorted `vertices`.
 fn add_fine_shares<const D: usize>(
     geometry: &Geometry,
     rule: FineQuadrature,
@@ -116,19 +137,24 @@ fn add_fine_shares<const D: usize>(
     if corners.is_empty() {
         return;
     }
-    let simplex = geometry.mesh.simplex::<D>(cell);
+    let (simplex, first) = (geometry.mesh.simplex::<D>(cell), shares.vertices.len());
+    shares.vertices.extend(corners.iter().map(|&(_, vertex)| vertex));
+    shares.volumes.resize(shares.vertices.len(), 0.0);
     rule.on_cell(&simplex, |point| {
         let place = simplex.point(&point.coordinates).into();
-        corners.iter().for_each(|&(corner, vertex)| {
-            shares.push(vertex, point.weight * point.coordinates[corner], place)
-        });
+        for (share, &(corner, _)) in (first..).zip(&corners) {
+            let volume = point.weight * point.coordinates[corner];
+            shares.volumes[share] += volume;
+            shares.places.push(place);
+            shares.portions.push((share, volume));
+        }
     });
 }
 
 fn add_shares(
     sink: &mut Sink,
     (network, process): (&Network, &Process),
-    Shares { vertices, volumes, places }: &Shares,
+    all @ Shares { vertices, volumes, .. }: &Shares,
     times: Range<usize>,
     rates: &mut Rates,
 ) -> Result<(), Fault> {
@@ -139,14 +165,14 @@ fn add_shares(
         if sink.owned.rows.contains(&unknowns.row(vertex, network.species[0])) { volume } else { 0.0 }
     };
     let counted: Vec<f64> = shares().map(counted).collect();
-    let (area, count) = (scheme.modes * scheme.modes, places.len());
+    let (area, count) = (scheme.modes * scheme.modes, vertices.len());
     let mut blocks = vec![0.0; process.inputs.len() * count * area];
     for time in times {
         rates.inputs.clear();
         for &input in &process.inputs {
             rates.inputs.extend(vertices.iter().map(|&vertex| sink.value(unknowns.row(vertex, input), time)));
         }
-        sink.evaluate(process, time, places, rates)?;
+        all.evaluate(sink, process, time, rates)?;
         let (of_load, of_operator) =
             (scheme.of_load(time, clock.length()), scheme.of_operator(time, clock.length()));
         for ((vertex, volume), rate) in shares().zip(&rates.outputs) {

@@ -18,7 +18,10 @@ fn the_correction_is_what_the_multiplier_has_added() {
     let scene =
         Scene::in_square("end: 1, step: 0.1", r#"bulk: { "u": (diffusivity: 1, initial: 5, source: 1) }"#);
     for stabilization in ["Scaled", "Fixed(0.01, 0.01)"] {
-        let run = scene.with(&format!("conservation: Constant, stabilization: {stabilization}")).run();
+        let run = scene
+            .with(&format!("conservation: Constant, stabilization: {stabilization}"))
+            .allowing("mass_correction", 0.21)
+            .run();
         assert_close(run.get("mass_correction"), 0.2, 1e-6);
         assert!(run.warnings.contains("mass_correction") && run.warnings.contains("`conservation: Balance`"));
     }
@@ -28,7 +31,10 @@ fn the_correction_is_what_the_multiplier_has_added() {
 #[test]
 fn a_loss_that_the_multiplier_hides_is_warned_of() {
     let scene = Scene::fault("geometry/hidden_correction");
-    let (held, free) = (scene.run(), scene.with("conservation: Off").run_unbalanced());
+    let (held, free) = (
+        scene.allowing("mass_correction", f64::INFINITY).run(),
+        scene.with("conservation: Off").run_unbalanced(),
+    );
     assert!(
         held.warnings.contains("mass_correction") && free.warnings.contains("mass_error"),
         "{}",
@@ -44,7 +50,7 @@ fn what_leaves_with_an_interface_is_unchecked() {
         "end: 0.7, step: 0.05",
         r#"interface: (level_set: "hypot(x - 0.3, y) - 0.5"), velocity: [1, 0], surface: { "u": (diffusivity: 1, initial: 2) }"#,
     );
-    let run = scene.set("n", 40).run();
+    let run = scene.set("n", 40).allowing("mass_unchecked", 0.51).run();
     assert_close(run.get("mass_unchecked"), 0.5, 0.01);
     assert!(run.warnings.contains("mass_unchecked"), "{}", run.warnings);
 }

@@ -115,6 +115,10 @@ fn a_full_surface_that_stretches_shares_its_new_sites_as_the_rates_say() {
     );
     for rate in [1e4, 1e8, 1e12] {
         // The bulk is depleted by the flux over the diffusivity, and the surface is short by 1 / k.
-        assert_close(scene.set("k", rate).run().get("a/max"), 0.25 + 0.75 / 1_f64.exp(), 1e-3);
+        assert_close(
+            scene.set("k", rate).allowing("mass_unchecked", 1.0).run().get("a/max"),
+            0.25 + 0.75 / 1_f64.exp(),
+            1e-3,
+        );
     }
 }

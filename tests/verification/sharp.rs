@@ -114,7 +114,7 @@ fn bounds_that_the_scene_contradicts_are_named() {
     );
     let error = scene.set("k", 1.5).error();
     assert!(error.exit_code() == 2 && error.to_string().contains("outside its `bounds`"), "{error}");
-    let run = scene.set("k", 0.5).run();
+    let run = scene.set("k", 0.5).allowing("mass_correction", 0.51).run();
     assert!(run.warnings.contains("no longer fits within its `bounds`"), "{}", run.warnings);
     assert_close(run.get("mass_correction"), 0.5, 1e-6);
 }

@@ -37,7 +37,7 @@ fn second_peak(scene: &Scene) -> ([f64; 2], String) {
 #[test]
 fn the_prey_comes_back_on_time() {
     assert_close(period(40.0), 44.92, 1e-3);
-    let scene = Scene::fault("kinetics/deep_trough");
+    let scene = Scene::fault("kinetics/deep_trough").edit("[8, 8]", "[4, 4]");
     let bounded = scene.edit("side: Inside", "side: Inside, bounds: [0, None]");
     for (scene, height) in [(&scene, 40.0), (&bounded, 40.0), (&scene.set("dt", 1), 40.0), (&scene, 50.0)] {
         let ([time, peak], warnings) = second_peak(&scene.set("a0", height));

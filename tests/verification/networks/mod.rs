@@ -222,13 +222,15 @@ fn judge(seed: u64, mut case: Case) -> Outcome {
         }
     }
     let [expected, peaks] = ode::solve(&case.reactions, DVector::from_vec(case.initial), case.end);
+    // `f64::max` would pass over a NaN.
+    let greater = |a: f64, b: f64| if a.is_nan() || a > b { a } else { b };
     let miss = |species: usize| {
         let extremes = ["min", "max"].map(|column| run.get(&format!("{}/{column}", NAMES[species])));
         // The reference itself is good only to a share of the largest species.
-        extremes.into_iter().map(|value| (value - expected[species]).abs()).fold(0.0, f64::max)
+        extremes.into_iter().map(|value| (value - expected[species]).abs()).fold(0.0, greater)
             / peaks[species].max(1e-9 * peaks.max())
     };
-    let worst = (0..count).map(miss).fold(0.0, f64::max);
+    let worst = (0..count).map(miss).fold(0.0, greater);
     let outcome = match (worst <= ALLOWED && run.get("mass_error") < 1e-9, run.warnings.is_empty()) {
         (true, true) => return Outcome::Right,
         (true, false) => Outcome::RightAndWarned,

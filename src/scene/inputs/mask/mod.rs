@@ -46,7 +46,10 @@ impl Inputs<'_> {
             }
             None => (self.labels(file.required()?, dataset)?, dataset.optional().unwrap_or(file.required()?)),
         };
-        let times = self.times(times, labels.source.as_ref().and_then(Stored::file))?;
+        let times = match &labels.source {
+            Some(stored) => self.times_of(times, stored)?,
+            None => self.times(times, None)?,
+        };
         self.reduce_to_one_channel(&mut labels, named, [axes, channel], times.is_some())?;
         let Labels { image: Image { array, display, is_turned, .. }, name, source } = labels;
         self.admit(&name, WORKSPACE * array.values.len() as f64).map_err(|error| named.blame(error))?;
