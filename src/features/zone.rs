@@ -60,6 +60,13 @@ impl<'a> Zone<'a> {
 
     /// This rank's cells that meet the zone, or `None` if it is empty on all.
     pub fn cells(&self) -> Option<FixedBitSet> {
+        let marked = self
+            .is_marked
+            .ones()
+            .map(|number| self.corners_of(self.indices_of(number).map(|it| [it, it + 1])));
+        let ([min, max], edge) = (bounding_box(marked.flatten()), self.mesh.whole.longest_edge);
+        // Most vertices are far from all of the zone.
+        let is_near = |vertex: &Vector3<f64>| (min - vertex).max().max((vertex - max).max()) <= edge;
         let meets = |&cell: &usize| {
             let [first, last] =
                 bounding_box(self.mesh.corners_of(cell)).map(|corner| self.indices_at(corner));
@@ -67,11 +74,16 @@ impl<'a> Zone<'a> {
             along(2)
                 .any(|k| along(1).any(|j| along(0).any(|i| self.is_marked.contains(self.number([i, j, k])))))
         };
-        (!self.is_marked.is_empty()).then(|| (0..self.mesh.cell_count()).filter(meets).collect())
+        let first_corner = |cell: usize| self.mesh.corners::<2>(cell)[0];
+        let near = (0..self.mesh.cell_count()).filter(|&cell| is_near(&first_corner(cell)));
+        (!self.is_marked.is_empty()).then(|| near.filter(meets).collect())
     }
 
     fn holds(&self, factor: &Factor, contours: &Contours, times: [f64; 2]) -> bool {
-        self.search((factor, contours), times, self.extent.reach, &mut |_| ControlFlow::Break(())).is_break()
+        !contours.is_seam
+            && self
+                .search((factor, contours), times, self.extent.reach, &mut |_| ControlFlow::Break(()))
+                .is_break()
     }
 
     /// Visits the boxes in which the contours may be sharp, or less than `reach` apart.
@@ -86,8 +98,7 @@ impl<'a> Zone<'a> {
         while let Some(block) = blocks.pop() {
             let corners @ [min, max] = self.corners_of(block);
             let breaks = contours.within(contours.coordinate.bounds_during(times, min.into(), max.into()));
-            let variation =
-                || reach * contours.steepness.bounds_during(times, min.into(), max.into())[1].sqrt();
+            let variation = || reach * contours.steepness.greatest(times, corners);
             if breaks.is_empty()
                 || variation() < tolerated_variation(breaks)
                 || factor.spread(times, corners) == 0.0
@@ -123,6 +134,11 @@ impl<'a> Zone<'a> {
         std::array::from_fn(|axis| {
             ((share[axis] * self.counts[axis] as f64) as usize).min(self.counts[axis] - 1)
         })
+    }
+
+    fn indices_of(&self, number: usize) -> [usize; 3] {
+        let [columns, rows, _] = self.counts;
+        [number % columns, number / columns % rows, number / (columns * rows)]
     }
 
     fn number(&self, [i, j, k]: [usize; 3]) -> usize {

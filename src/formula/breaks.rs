@@ -20,7 +20,7 @@ const MOST_BREAKS: usize = 4096;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Break {
     pub at: f64,
-    /// The width of the narrower panel beside it. A jump or a kink has none.
+    /// The longest stretch around it that two points can integrate. A jump or a kink has none.
     pub spacing: Option<f64>,
 }
 
@@ -121,10 +121,25 @@ impl Panels {
         panels.sort_by(|a, b| a.span[0].total_cmp(&b.span[0]));
         let spans = self.joined(&panels);
         let between = |pair: &[[f64; 2]]| {
-            let [[start, at], [next, end]] = [pair[0], pair[1]];
-            (at == next).then(|| Break { at, spacing: Some((at - start).min(end - at)) })
+            let spacing = self.spacing(pair[0]).min(self.spacing(pair[1]));
+            (pair[0][1] == pair[1][0]).then_some(Break { at: pair[0][1], spacing: Some(spacing) })
         };
         Some(spans.windows(2).filter_map(between).collect())
+    }
+
+    /// The rule's error goes as the values times the fourth power of the length, so a tail bears more than its panel.
+    fn spacing(&self, [start, end]: [f64; 2]) -> f64 {
+        let height = self
+            .signal
+            .at_each([start, start.midpoint(end), end])
+            .into_iter()
+            .fold(0.0_f64, |most, it| most.max(it.abs()));
+        (end - start) * (height / self.size()).clamp(TAIL, 1.0).powf(-0.25)
+    }
+
+    /// It is at most 1, since exp(x / w) may be vast where it is not used, and matter where it is near 1.
+    fn size(&self) -> f64 {
+        (self.seen[1] - self.seen[0]).clamp(f64::MIN_POSITIVE, 1.0)
     }
 
     /// Halving leaves more panels than are needed.
@@ -140,9 +155,8 @@ impl Panels {
         spans
     }
 
-    /// The size is at most 1, since exp(x / w) may be vast where it is not used, and matter where it is near 1.
     fn is_smooth(&self, panel: Panel) -> bool {
-        panel.roughness <= ROUGHNESS * TAIL * (self.seen[1] - self.seen[0]).clamp(0.0, 1.0)
+        panel.roughness <= ROUGHNESS * TAIL * self.size()
     }
 
     fn panel(&mut self, span @ [start, end]: [f64; 2]) -> Panel {

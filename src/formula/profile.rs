@@ -13,6 +13,8 @@ pub struct Profile {
     pub coordinate: Expr,
     /// The part, with t standing for the coordinate.
     pub shape: Expr,
+    /// It is where an angle wraps round. A cell must be cut there before it is cut along that angle, but not for its own sake.
+    pub is_seam: bool,
 }
 
 impl Expr {
@@ -46,7 +48,11 @@ impl Expr {
         let mut coordinates: Vec<Option<usize>> = Vec::with_capacity(graph.steps.len());
         let profile_of = |coordinates: &[Option<usize>], step: usize| {
             let coordinate = graph.exprs[coordinates[step].filter(|&own| own != step)?];
-            Some(Profile { coordinate: coordinate.clone(), shape: graph.exprs[step].along(coordinate) })
+            Some(Profile {
+                coordinate: coordinate.clone(),
+                shape: graph.exprs[step].along(coordinate),
+                is_seam: false,
+            })
         };
         let mut profiles = Vec::new();
         for (index, step) in graph.steps.iter().enumerate() {
@@ -57,14 +63,32 @@ impl Expr {
                 profiles.extend(step.args().iter().filter_map(|&arg| profile_of(&coordinates, arg)));
                 profiles.extend(graph.exprs[index].crease());
             }
-            coordinates.push(if is_junction || matches!(step.op, Op::Var(_)) { Some(index) } else { first });
+            // A distance is a coordinate too. As a function of its square it would have a cusp.
+            let is_distance = step.op == Op::Unary(Unary::Sqrt) && first == Some(step.operands[0]);
+            let is_coordinate = is_junction || is_distance || matches!(step.op, Op::Var(_));
+            coordinates.push(if is_coordinate { Some(index) } else { first });
         }
         profiles.extend(profile_of(&coordinates, graph.outputs[0]));
-        profiles.retain(|Profile { coordinate, shape }| {
+        profiles.retain(|Profile { coordinate, shape, .. }| {
             let slopes = Var::AXES.iter().any(|&axis| !coordinate.derivative(axis).is_zero());
             slopes && !coordinate.has_noise() && !shape.has_noise()
         });
         profiles
+    }
+
+    /// A function of t, with 1 in place of each quotient, power or logarithm that has a pole at t = 0.
+    pub fn without_poles(&self) -> Expr {
+        let at_zero = |part: &Expr| part.substitute(Var::T, &Expr::constant(0.0)).as_constant();
+        self.transform(|expr, args| match (expr.op(), args) {
+            (Op::Binary(Binary::Div), [_, base])
+            | (Op::Binary(Binary::Pow), [base, _])
+            | (Op::Unary(Unary::Ln | Unary::Log10), [base])
+                if at_zero(base) == Some(0.0) && at_zero(expr).is_some_and(f64::is_infinite) =>
+            {
+                Expr::constant(1.0)
+            }
+            _ => expr.with_args(args),
+        })
     }
 
     /// The same with t in place of a part.
@@ -83,6 +107,10 @@ impl Expr {
             (Op::Binary(Binary::Atan2), [a, _]) => (a.clone(), Unary::Abs),
             _ => return None,
         };
-        Some(Profile { coordinate, shape: Expr::var(Var::T).unary(shape) })
+        Some(Profile {
+            coordinate,
+            shape: Expr::var(Var::T).unary(shape),
+            is_seam: self.op() == Op::Binary(Binary::Atan2),
+        })
     }
 }

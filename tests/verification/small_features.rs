@@ -72,6 +72,18 @@ fn so_does_one_of_any_width_and_at_any_degree() {
 }
 
 #[test]
+fn a_spot_may_be_a_function_of_the_distance_or_of_its_square() {
+    for spot in [
+        "exp(-hypot(x - a, y - b) / w) / (2 * pi * w^2)",
+        "((x - a)^2 + (y - b)^2 < w^2) / (pi * w^2)",
+        "sqrt(max(0, w^2 - (x - a)^2 - (y - b)^2)) * 3 / (2 * pi * w^3)",
+        "(1 - tanh((hypot(x - a, y - b) - w) / (0.01 * w))) / (2 * pi * w^2)",
+    ] {
+        assert_every_role(&in_disc(spot, EVERY_ROLE), 1.0);
+    }
+}
+
+#[test]
 fn a_faint_spot_counts_beside_a_strong_one() {
     let both = format!("{} + exp(-((x + 0.3)^2 + y^2) / 0.02^2) / (pi * 0.02^2)", SPOTS[2]);
     assert_every_role(&in_disc(&both, EVERY_ROLE).set("w", 1e-5), 2.0);
