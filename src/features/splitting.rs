@@ -19,8 +19,8 @@ pub type FineRule = Vec<([f64; 4], f64)>;
 /// The halving ends once a bound on the error is this share of what the formula adds. The error itself is far less.
 const TOLERANCE: f64 = 0.01;
 /// A jump is cut flat where its coordinate is off linear by this share of its variation. The sides of a disc are
-/// then a quarter of its radius long.
-const FLAT_JUMP: f64 = 0.05;
+/// then at most a fifth of its radius long.
+const FLAT_JUMP: f64 = 0.025;
 /// A smooth profile is cut flat where its coordinate is off linear by this share of a panel.
 const FLAT_PANEL: f64 = 0.25;
 /// A coordinate is sampled this far from a piece's centre to its corners. It may jump along the piece's sides.

@@ -20,7 +20,7 @@ use crate::systems::geometry::Geometry;
 const SHARP: f64 = 0.3;
 /// How often a sharp cell is halved, in 2D and 3D, if no formula tells where it needs that.
 const HALVINGS: [usize; 2] = [3, 2];
-/// Features are interpolated like all else if that misses no more than this share of their mass.
+/// All cells near features count as sharp if more than this share of their mass would otherwise be missed.
 const MISSED_MASS: f64 = 2e-3;
 /// The cells' misses may cancel, as those of a peak and a dip do. Their sizes may add up to this share.
 const MISPLACED_MASS: f64 = 0.25;
@@ -35,37 +35,22 @@ pub fn average<const D: usize>(
     if initial.formula().is_some_and(|formula| formula.as_constant().is_some()) {
         return range;
     }
-    let (mesh, space, region) = (geometry.mesh, geometry.space, species.region);
+    let (mesh, region) = (geometry.mesh, species.region);
     let is_active = |&cell: &u32| geometry.statuses[cell as usize].slab.meets(region);
     let active: Vec<u32> = (0..mesh.cell_count() as u32).filter(is_active).collect();
-    let mut sharp = find_sharp::<D>(geometry, initial, range, values, &active);
     let (closeup, halved) = (initial.closeup(), geometry.quadrature.halved(D, mesh.degree, HALVINGS[D - 2]));
     let integrator = Integrator { geometry, initial, region, closeup: closeup.as_ref(), halved: &halved };
-    if let Some(closeup) = &closeup {
-        let near: Vec<u32> = closeup.cells().filter(is_active).collect();
-        if integrator.is_missed_by::<D>(values, &near) {
-            sharp.extend(near.iter().map(|&cell| cell as usize));
-        }
-    }
 
-    let mut dofs = FixedBitSet::with_capacity(values.len());
-    dofs.extend(sharp.ones().flat_map(|cell| space.dofs_of(cell)).map(|&dof| dof as usize));
-    let is_needed = |&cell: &u32| space.dofs_of(cell as usize).iter().any(|&dof| dofs[dof as usize]);
-    let (mut sums, mut met) = (vec![[0.0; 2]; values.len()], range);
-    for own in integrator.moments::<D>(active.into_iter().filter(is_needed), &sharp) {
-        met = met.joined(own.range);
-        for (shape, &dof) in geometry.parts.dofs(space, own.part, region).iter().enumerate() {
-            let [mass, weight] = &mut sums[dof as usize];
-            (*mass, *weight) = (*mass + own.masses[shape], *weight + own.weights[shape]);
-        }
+    let mut sharp = find_sharp::<D>(geometry, initial, range, values, &active);
+    let range = integrator.take_means::<D>((&active, &sharp), range, values);
+    let Some(closeup) = &closeup else { return range };
+    let near: Vec<u32> = closeup.cells().filter(is_active).collect();
+    geometry.parts.ownership.share(values);
+    if !integrator.is_missed_by::<D>(values, &near) {
+        return range;
     }
-    let met = met.of_all(mesh.ranks());
-    let is_sharp = |&dof: &usize| dofs[geometry.parts.original(dof as u32) as usize] && sums[dof][1] > 0.0;
-    for dof in (0..values.len()).filter(is_sharp) {
-        // Some weights of a bent piece are negative.
-        values[dof] = met.clamp(sums[dof][0] / sums[dof][1]);
-    }
-    met
+    sharp.extend(near.iter().map(|&cell| cell as usize));
+    integrator.take_means::<D>((&active, &sharp), range, values)
 }
 
 /// The cells in which a comparison or the like may change, and those whose values are far from linear.
@@ -131,6 +116,33 @@ struct Moments {
 }
 
 impl Integrator<'_> {
+    /// Sets the dofs of the sharp cells, and widens the range by the values that it meets. Collective.
+    fn take_means<const D: usize>(
+        &self,
+        (active, sharp): (&[u32], &FixedBitSet),
+        mut range: Bounds,
+        values: &mut [f64],
+    ) -> Bounds {
+        let (Geometry { mesh, space, parts, .. }, mut sums) = (self.geometry, vec![[0.0; 2]; values.len()]);
+        let mut dofs = FixedBitSet::with_capacity(values.len());
+        dofs.extend(sharp.ones().flat_map(|cell| space.dofs_of(cell)).map(|&dof| dof as usize));
+        let is_needed = |&cell: &u32| space.dofs_of(cell as usize).iter().any(|&dof| dofs[dof as usize]);
+        for own in self.moments::<D>(active.iter().copied().filter(is_needed), sharp) {
+            range = range.joined(own.range);
+            for (shape, &dof) in parts.dofs(space, own.part, self.region).iter().enumerate() {
+                let [mass, weight] = &mut sums[dof as usize];
+                (*mass, *weight) = (*mass + own.masses[shape], *weight + own.weights[shape]);
+            }
+        }
+        let range = range.of_all(mesh.ranks());
+        let is_sharp = |&dof: &usize| dofs[parts.original(dof as u32) as usize] && sums[dof][1] > 0.0;
+        for dof in (0..values.len()).filter(is_sharp) {
+            // Some weights of a bent piece are negative.
+            values[dof] = range.clamp(sums[dof][0] / sums[dof][1]);
+        }
+        range
+    }
+
     /// Whether the function with these coefficients has the wrong mass in some cells. Collective.
     fn is_missed_by<const D: usize>(&self, values: &[f64], cells: &[u32]) -> bool {
         let (Geometry { mesh, space, parts, .. }, mut range) = (self.geometry, Bounds::EMPTY);
