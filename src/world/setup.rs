@@ -72,9 +72,16 @@ impl Setup {
         &self,
         formulas: impl IntoIterator<Item = &'a Formula>,
     ) -> Option<Arc<Features>> {
+        self.features_until(self.scene.time.end, formulas)
+    }
+
+    pub(crate) fn features_until<'a>(
+        &self,
+        end: f64,
+        formulas: impl IntoIterator<Item = &'a Formula>,
+    ) -> Option<Arc<Features>> {
         let labelled = formulas.into_iter().map(|formula| (formula.label.as_str(), &formula.expr));
-        Features::find(labelled, (&self.mesh, self.scene.space.degree), self.scene.time.end, &self.misses)
-            .map(Arc::new)
+        Features::find(labelled, (&self.mesh, self.scene.space.degree), end, &self.misses).map(Arc::new)
     }
 
     /// A cell's volume, or that of its ring round the axis.

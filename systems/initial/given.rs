@@ -5,11 +5,11 @@ use std::sync::Arc;
 use crate::error::{Origin, Result};
 use crate::features::{Closeup, Features};
 use crate::fields::Interpolator;
-use crate::formula::{Expr, Var};
+use crate::formula::Expr;
 use crate::output::probe::{Probe, Sample};
 use crate::parallel;
 use crate::scene::data::Earlier;
-use crate::scene::{Formula, Initial, Range, Species};
+use crate::scene::{Initial, Range, Species};
 use crate::world::{Coefficient, Setup};
 
 pub struct Given<'a> {
@@ -35,13 +35,11 @@ impl<'a> Given<'a> {
             Initial::Data(data, origin) => (Source::Data(setup.interpolator(data)), origin),
             Initial::Earlier(earlier, origin) => (Source::Earlier(Probe::new(&earlier.0), earlier), origin),
         };
-        let at_start = match &species.initial {
-            Initial::Formula(own) => {
-                Some(Formula { expr: own.expr.substitute(Var::T, &Expr::constant(0.0)), ..own.clone() })
-            }
+        let features = match &species.initial {
+            Initial::Formula(own) => setup.features_until(0.0, [own]),
             _ => None,
         };
-        Self { source, features: setup.features(&at_start), origin }
+        Self { source, features, origin }
     }
 
     /// What a formula has that is too small for the mesh.

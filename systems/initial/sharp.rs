@@ -20,9 +20,10 @@ use crate::systems::geometry::Geometry;
 const SHARP: f64 = 0.3;
 /// How often a sharp cell is halved, in 2D and 3D, if no formula tells where it needs that.
 const HALVINGS: [usize; 2] = [3, 2];
-/// All cells near features count as sharp if more than this share of their mass would otherwise be missed.
-const MISSED_MASS: f64 = 2e-3;
-/// The cells' misses may cancel, as those of a peak and a dip do. Their sizes may add up to this share.
+/// All cells near features count as sharp if these shares would otherwise be missed: of the species' mass, or of the
+/// features' own. Less than that is the error of any interpolation, and means would only smear.
+const MISSED_MASS: [f64; 2] = [5e-3, 0.03];
+/// The cells' misses may cancel, as those of a peak and a dip do. Their sizes may add up to this share of the features' mass.
 const MISPLACED_MASS: f64 = 0.25;
 
 /// Gives the range of the values that it has met.
@@ -44,12 +45,11 @@ pub fn average<const D: usize>(
     let mut sharp = find_sharp::<D>(geometry, initial, range, values, &active);
     let range = integrator.take_means::<D>((&active, &sharp), range, values);
     let Some(closeup) = &closeup else { return range };
-    let near: Vec<u32> = closeup.cells().filter(is_active).collect();
     geometry.parts.ownership.share(values);
-    if !integrator.is_missed_by::<D>(values, &near) {
+    if !integrator.misses_features::<D>(closeup, &active, values) {
         return range;
     }
-    sharp.extend(near.iter().map(|&cell| cell as usize));
+    sharp.extend(closeup.cells().filter(is_active).map(|cell| cell as usize));
     integrator.take_means::<D>((&active, &sharp), range, values)
 }
 
@@ -143,24 +143,31 @@ impl Integrator<'_> {
         range
     }
 
-    /// Whether the function with these coefficients has the wrong mass in some cells. Collective.
-    fn is_missed_by<const D: usize>(&self, values: &[f64], cells: &[u32]) -> bool {
+    /// Whether the function with these coefficients has the wrong mass near the features. Collective.
+    fn misses_features<const D: usize>(&self, closeup: &Closeup, active: &[u32], values: &[f64]) -> bool {
         let (Geometry { mesh, space, parts, .. }, mut range) = (self.geometry, Bounds::EMPTY);
-        let (own, mut sums) = (cells.iter().copied().filter(|&cell| mesh.owns(cell as usize)), [0.0; 4]);
+        let (own, mut sums) = (active.iter().copied().filter(|&cell| mesh.owns(cell as usize)), [0.0; 5]);
         for own in self.moments::<D>(own, &FixedBitSet::new()) {
-            let dofs = parts.dofs(space, own.part, self.region).iter();
-            let interpolated: f64 =
-                dofs.zip(&own.weights).map(|(&dof, weight)| values[dof as usize] * weight).sum();
             let (mass, measure): (f64, f64) = (own.masses.iter().sum(), own.weights.iter().sum());
-            let terms = [mass, measure, interpolated - mass, (interpolated - mass).abs()];
-            sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
-            range = range.joined(own.range);
+            sums[0] += mass.abs();
+            if closeup.has(parts.cell(own.part)) {
+                let dofs = parts.dofs(space, own.part, self.region).iter();
+                let miss =
+                    dofs.zip(&own.weights).map(|(&dof, weight)| values[dof as usize] * weight).sum::<f64>()
+                        - mass;
+                sums[1..]
+                    .iter_mut()
+                    .zip([mass, measure, miss, miss.abs()])
+                    .for_each(|(sum, term)| *sum += term);
+                range = range.joined(own.range);
+            }
         }
-        let ([mass, measure, missed, misplaced], range) =
+        let ([total, mass, measure, missed, misplaced], range) =
             (mesh.ranks().sums(sums), range.of_all(mesh.ranks()));
         // That of a peak above its background, or of a dip below it.
         let own_mass = (mass - range.low * measure).min(range.high * measure - mass);
-        missed.abs() > MISSED_MASS * own_mass || misplaced > MISPLACED_MASS * own_mass
+        missed.abs() > (MISSED_MASS[0] * total).min(MISSED_MASS[1] * own_mass)
+            || misplaced > MISPLACED_MASS * own_mass
     }
 
     fn moments<const D: usize>(&self, cells: impl Iterator<Item = u32>, sharp: &FixedBitSet) -> Vec<Moments> {

@@ -16,7 +16,7 @@ use crate::geometry::describe;
 use crate::scene::Bounds;
 use crate::systems::assemble::Coefficients;
 use crate::text::number;
-use crate::world::{Band, Clock, Reports, Setup, Solution, Velocity};
+use crate::world::{Band, Clock, Peaks, Reports, Setup, Solution, Velocity};
 
 /// The reactions are judged at about this many dofs of each region.
 const PROBES: usize = 2048;
@@ -24,6 +24,8 @@ const PROBES: usize = 2048;
 const RIPPLE_DAMPING: f64 = 4.0;
 /// Neighbours that differ by this share of a species' greatest value have a front between them.
 const FRONT: f64 = 0.25;
+/// Below this share of its peak, what is left of a species may be uneven by rounding alone.
+const REMNANT: f64 = 1e-6;
 
 /// For each species, in the slab under way.
 #[derive(Resource, Default)]
@@ -40,7 +42,7 @@ struct Probes {
 pub fn choose_lumping<const D: usize>(
     (setup, clock, band, velocity): (Res<Setup>, Res<Clock>, Res<Band>, Res<Velocity>),
     (kinetics, coefficients, solution): (Res<Kinetics>, Res<Coefficients>, Res<Solution>),
-    (reports, mut lumped): (Res<Reports>, ResMut<LumpedMasses>),
+    (peaks, reports, mut lumped): (Res<Peaks>, Res<Reports>, ResMut<LumpedMasses>),
 ) {
     let (space, time) = (&*setup.space, clock.start() + clock.length() / 2.0);
     lumped.0.clear();
@@ -77,7 +79,9 @@ pub fn choose_lumping<const D: usize>(
                 // Growth and diffusion make a front as wide as √(k / rate), whose speed the mesh must resolve.
                 let too_thin =
                     (0..slopes.len()).filter(|&probe| 0.0 < damping(probe) && damping(probe) < growth(probe));
-                if let Some(probe) = probes.find_front(space, &solution.values[species], too_thin) {
+                if let Some(probe) =
+                    probes.find_front(space, (&solution.values[species], peaks.0[species]), too_thin)
+                {
                     reports.warn("thin front", || {
                         format!(
                             "near {} at t = {}, `{}` grows in a front that is thinner than a cell, so its speed will be wrong; \
@@ -146,11 +150,13 @@ impl Probes {
     fn find_front(
         &self,
         space: &Space,
-        values: &[f64],
+        (values, peak): (&[f64], f64),
         mut among: impl Iterator<Item = usize>,
     ) -> Option<usize> {
-        let greatest =
-            space.mesh.ranks().max(self.dofs.iter().map(|&dof| values[dof].abs()).fold(0.0, f64::max));
+        let greatest = space
+            .mesh
+            .ranks()
+            .max(self.dofs.iter().map(|&dof| values[dof].abs()).fold(REMNANT * peak, f64::max));
         among.find(|&probe| {
             let (dof, around) = (self.dofs[probe], space.neighbours().row(self.dofs[probe]));
             around.iter().any(|&other| (values[other as usize] - values[dof]).abs() > FRONT * greatest)

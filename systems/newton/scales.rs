@@ -61,15 +61,19 @@ impl Scales {
                 sums.into_flattened()
             })));
         let sums = sums.as_chunks::<3>().0;
+        let remnant = |species: usize| if multiplies[species] { 0.0 } else { REMNANT * peaks.0[species] };
         let noise = |species: usize| {
             let damping = sums[species][1] + activity.absolute_slopes[(species, species)];
-            (CANCELLATION * activity.turnovers.row(species).sum() / damping).max(0.0)
+            // One that has no remnant of its own still cannot be known better than those that feed it.
+            let feeders = (0..sums.len()).filter(|_| multiplies[species]);
+            let fed: f64 =
+                feeders.map(|other| activity.absolute_slopes[(species, other)] * remnant(other)).sum();
+            ((CANCELLATION * activity.turnovers.row(species).sum() + fed) / damping).max(0.0)
         };
         self.noises = (0..sums.len()).map(noise).collect();
         let size = |species: usize| {
             let [_, measure, square] = sums[species];
-            let remnant = if multiplies[species] { 0.0 } else { REMNANT * peaks.0[species] };
-            (square / measure).sqrt().max(self.noises[species]).max(remnant)
+            (square / measure).sqrt().max(self.noises[species]).max(remnant(species))
         };
         self.sizes = (0..sums.len()).map(size).collect();
         let suits = |(new, old): (&f64, &f64)| (0.5 * old..=2.0 * old).contains(new);

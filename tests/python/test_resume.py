@@ -28,6 +28,9 @@ VARIANTS = {
     },
     "speed": {"interface": '(level_set: "hypot(x, y) - 0.45", speed: "0.1 * u_S - 0.02 * curvature")'},
     "nonlinear": {"bulk": '{ "u_B": (diffusivity: "0.1 * u_B", initial: 1, boundary: { "top": Flux("1 - u_B^2") }) }'},
+    "well mixed, with a small source that moves": {
+        "bulk": '{ "u_B": (diffusivity: 1e12, initial: 1, source: "1e3 * (hypot(x - 0.1 * t, y + 0.7) < 0.01)") }',
+    },
     "3D": {
         "mesh": "Box(min: [-1, -1, -1], max: [1, 1, 1], cells: [6, 6, 6])",
         "interface": '(level_set: "hypot(x, y, z) - 0.55")',

@@ -7,7 +7,7 @@ fn the_correction_falls_with_the_mesh() {
     for (name, cells) in [("shear", [25, 50, 100]), ("stretched", [20, 40, 80])] {
         let runs = Scene::shipped(name).set("end", 0.5).run_each(cells);
         // Each of about n slabs misses by h³ or so, with either sign.
-        assert_order(runs.each_ref().map(|run| run.get("mass_correction")), 1.5);
+        assert_mean_order(runs.each_ref().map(|run| run.get("mass_correction")), 1.5);
         assert!(runs.iter().all(|run| run.get("mass_unchecked") == 0.0 && run.warnings.is_empty()));
     }
 }

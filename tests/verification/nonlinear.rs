@@ -55,7 +55,8 @@ fn every_nonlinear_term_keeps_the_order() {
         // The surface's error varies by a fifth with where the cuts fall, which one halving cannot tell from an order.
         let runs = manufactured().of_degree(degree).run_each([16, 32, 64]);
         for column in ["u/l2_error", "w/l2_error", "s/l2_error"] {
-            assert_order(runs.each_ref().map(|run| run.get(column)), degree as f64 + 0.8);
+            let assert = if column == "s/l2_error" { assert_mean_order } else { assert_order };
+            assert(runs.each_ref().map(|run| run.get(column)), degree as f64 + 0.8);
         }
     }
 }

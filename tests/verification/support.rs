@@ -197,6 +197,17 @@ pub fn assert_order<const N: usize>(errors: [f64; N], least: f64) {
     assert!(order(errors) >= least, "the orders are {:.2?}, from {errors:?}", orders(errors));
 }
 
+/// For errors that vary by a fifth with where the cuts fall. That may take half an order from one halving, but not from all.
+#[track_caller]
+pub fn assert_mean_order<const N: usize>(errors: [f64; N], least: f64) {
+    assert_order(errors, least - 0.5);
+    assert!(
+        orders(errors).iter().sum::<f64>() >= least * (N - 1) as f64,
+        "the orders are {:.2?}",
+        orders(errors)
+    );
+}
+
 /// Asserts that a column tends to `limit` at an order of 1.8 or better.
 #[track_caller]
 pub fn assert_second_order<const N: usize>(runs: &[Run; N], column: &str, limit: f64) {
