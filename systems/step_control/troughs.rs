@@ -9,6 +9,7 @@ use bevy_ecs::prelude::*;
 use super::jumps::Jumps;
 use super::{Demand, Verdict};
 use crate::error::Result;
+use crate::scene::Scene;
 use crate::systems::kinetics::Kinetics;
 use crate::systems::newton::Newton;
 use crate::text::number;
@@ -30,7 +31,7 @@ const SIGNED_FOLDINGS: f64 = 2.0;
 const SOLVED: f64 = 1e-7;
 /// A lost species has come back when its own growth could have taken what was lost to this share of its peak,
 const RETURNED: f64 = 0.01;
-/// and its least value has risen by this factor.
+/// and its least value has got there too, or has risen by this factor.
 const RISEN: f64 = 1e3;
 
 pub fn follow(
@@ -53,35 +54,40 @@ pub fn follow(
 
         let within_reach = (-trough.fastest_growth * (scene.time.end - clock.start()) - SPARE_FOLDINGS).exp();
         let deepest = scene.time.tolerance.map_or(within_reach.max(DEEPEST[0]), |_| DEEPEST[1]);
-        let noise = (SOLVED * greatest).max(newton.noise(species));
+        let noise = (SOLVED * greatest).max(newton.noise(species)).max(DEEPEST[1] * peak);
         let followed_to = (deepest * peak).max(noise);
+        // What transport does to the least value is not the slab's fault.
+        let foldings = if now > 0.0 { (now / before).ln().abs() } else { f64::INFINITY }
+            .min(activity.of_species[species]);
+        let accurate = accurate_foldings(&scene);
         if before > followed_to.min(SIGNED * peak).max(noise) && before.min(now) < RIM * peak {
-            let accurate = 2.0
-                * scene
-                    .time
-                    .tolerance
-                    .unwrap_or(USUAL_TOLERANCE)
-                    .powf(1.0 / (2 * scene.time.degree + 1) as f64);
-            let allowed = if before > followed_to { accurate.min(SIGNED_FOLDINGS) } else { SIGNED_FOLDINGS };
-            // What transport does to the least value is not the slab's fault.
-            let foldings = if now > 0.0 { (now / before).ln().abs() } else { f64::INFINITY };
-            let demand = Demand::of(foldings.min(activity.of_species[species]) / allowed, 1);
+            let allowed = if before > followed_to { accurate } else { SIGNED_FOLDINGS };
             let least = kinetics.shortest_useful_slab(species) / clock.length();
-            verdict.give(demand.at_least(least), Refusal::FastKinetics, || format!("`{name}`"));
+            verdict.give(Demand::of(foldings / allowed, 1).at_least(least), Refusal::FastKinetics, || {
+                format!("`{name}`")
+            });
         }
 
-        if trough.lost_at == 0.0 && before > followed_to && now <= followed_to {
-            (trough.lost_at, trough.lost_time) = (followed_to, clock.end());
+        let is_unresolved = now <= noise || before <= followed_to && foldings > accurate;
+        if trough.lost_at == 0.0 && before > noise && is_unresolved {
+            (trough.lost_at, trough.lost_time) =
+                (if now <= noise { noise } else { followed_to }, clock.end());
         }
         if trough.lost_at > 0.0 {
             trough.regrowth = (trough.regrowth + net).max(0.0);
-            if trough.lost_at * trough.regrowth.exp() > RETURNED * peak && now.abs() > RISEN * trough.lost_at
-            {
+            let has_risen = now.abs() > (RISEN * trough.lost_at).min(RETURNED * peak);
+            if has_risen && trough.lost_at * trough.regrowth.exp() > RETURNED * peak {
                 let can_go_deeper = scene.time.tolerance.is_none();
                 verdict.reports.warn("trough", || warning(trough, name, peak, can_go_deeper));
             }
         }
     }
+}
+
+/// The e-foldings in a slab that leave an error well below the tolerance in each.
+fn accurate_foldings(scene: &Scene) -> f64 {
+    let order = 2 * scene.time.degree + 1;
+    (2.0 * scene.time.tolerance.unwrap_or(USUAL_TOLERANCE).powf(1.0 / order as f64)).min(SIGNED_FOLDINGS)
 }
 
 fn warning(trough: &Trough, name: &str, peak: f64, can_go_deeper: bool) -> String {

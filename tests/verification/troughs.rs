@@ -63,6 +63,16 @@ fn a_trough_too_deep_to_follow_is_warned_of_and_a_tolerance_follows_it() {
 }
 
 #[test]
+fn growth_that_sets_in_later_is_right_or_warned_of() {
+    let contents = r#"bulk: { "a": (diffusivity: 1, initial: 1) }, reactions: [(equation: "0 -> a", rate: "if(t < 1, -k, k) * a")]"#;
+    let scene = Scene::in_square("end: 2, step: 0.02", contents).set("n", 4);
+    // Each slab of z e-foldings is off by z⁴ / 72, and the two halves add up.
+    assert_close(scene.set("k", 10).run_quietly().get("a/max"), 1.0, 100.0 * 0.2_f64.powi(4) / 60.0);
+    assert!(scene.set("k", 60).run().warnings.contains("wrong time; set `tolerance`"));
+    assert_close(scene.set("k", 60).with_tolerance(1e-4).run_quietly().get("a/max"), 1.0, 120.0 * 1e-4);
+}
+
+#[test]
 fn a_species_that_dies_out_is_not_warned_of() {
     let contents = r#"bulk: { "a": (diffusivity: 1, initial: 1) },
         reactions: [(equation: "a -> 2 a", forward: 1), (equation: "a -> 0", forward: 1e6)]"#;
