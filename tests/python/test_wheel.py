@@ -112,17 +112,17 @@ def test_ctrl_c_saves_a_run_that_then_resumes(programs: Path, caller: str) -> No
 
 
 def test_other_threads_go_on_during_a_slab() -> None:
-    simulation, seen = tenside.Simulation(scene(), n=128), []
-    solver = threading.Thread(target=simulation.run)
-    solver.start()
-    while solver.is_alive() and not seen:
-        try:
-            simulation.finished  # noqa: B018
-        except RuntimeError as error:
-            # Only a thread that runs while the other is within a call can find it busy.
-            seen.append(error)
-    solver.join()
-    assert seen and simulation.finished
+    simulation, order, interval = tenside.Simulation(scene(), n=128), [], sys.getswitchinterval()
+    solver = threading.Thread(target=lambda: (simulation.run(progress=False), order.append("solved")))
+    # The interpreter then changes threads only where one lets go of it.
+    sys.setswitchinterval(PATIENCE)
+    try:
+        solver.start()
+        order.append("went on")
+        solver.join()
+    finally:
+        sys.setswitchinterval(interval)
+    assert order == ["went on", "solved"] and simulation.finished
 
 
 def test_a_forked_process_runs_as_its_parent() -> None:
