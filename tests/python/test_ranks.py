@@ -82,7 +82,8 @@ CASES = {
     "a speed": {"interface": '(level_set: "hypot(x, y) - 0.45", speed: "0.3 * u_S")'},
     "features smaller than a cell": {
         "bulk": """{ "u_B": (diffusivity: 0.1, initial: "1 + 50 * exp(-(x^2 + (y - 0.7)^2) / 0.02^2)",
-            source: "1e3 * (hypot(x - 0.1 * t, y + 0.7) < 0.01)", boundary: { "top": Flux("10 * (abs(x) < 0.01)") }) }""",
+            source: "1e3 * (hypot(x - 0.1 * t, y + 0.7) < 0.01)",
+            boundary: { "top": Flux("10 * (abs(x) < 0.01)") }) }""",
         "reactions": '[(equation: "u_B -> 0", forward: "30 * (abs(y - 0.01) < 0.005)")]',
     },
     "the direct solver": {"solver": "Direct"},
